@@ -1,0 +1,44 @@
+/*
+ * Parallel regions. All of the engine's threads start here, so that the rules of the server hold
+ * in one place: signals stay on the main thread, and nothing jumps out of a region.
+ *
+ * A task may allocate private memory, poll and fail. A failure ends the other tasks at their next
+ * poll or barrier, and is raised on the main thread once the region is over. A task must not touch
+ * shared allocations' lifetimes, compare keys through the host, or start another region.
+ *
+ * Waking the team costs some tens of microseconds, so callers go parallel only for more work than
+ * that. With one thread, both calls run the task in place.
+ */
+#ifndef INCGRAPH_PARALLEL_H
+#define INCGRAPH_PARALLEL_H
+
+#include "engine/base/host.h"
+
+/* Does the items [first, end). `thread` is below host->threads and picks per-thread scratch. */
+typedef void (*RangeTask)(void *context, size_t first, size_t end, int thread);
+
+/*
+ * Hands out `count` items, `grain` at a time, to whichever thread is free. The host is polled
+ * between slices of some milliseconds, so the loop may be long as long as one grain is short.
+ */
+extern void parallel_for(Host *host, size_t count, size_t grain, RangeTask task, void *context);
+
+/*
+ * Runs one body on each thread, for work that needs barriers. The host cannot be polled meanwhile:
+ * a long body returns when parallel_should_pause() says so, and its caller starts it again.
+ */
+extern void parallel_team(Host *host, TeamBody body, void *context);
+
+/* Waits for the whole team. It spins for microseconds and then sleeps, as a server is busy. */
+extern void parallel_barrier(void);
+
+/* Whether the region has run for its slice. Threads may disagree, so let one of them ask. */
+extern bool parallel_should_pause(void);
+
+/* Whether the caller is inside a region that has several threads. */
+extern bool parallel_active(void);
+
+/* For memory.c: the host's limit was passed, and room is to be made when the region is over. */
+extern void parallel_note_overdraft(void);
+
+#endif

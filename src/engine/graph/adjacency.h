@@ -1,0 +1,45 @@
+/*
+ * One direction of a graph's edges: for each vertex, a run of places in two parallel arrays. Fresh
+ * from a load it is a CSR matrix with gaps, and sweeps read it at that speed.
+ */
+#ifndef INCGRAPH_ADJACENCY_H
+#define INCGRAPH_ADJACENCY_H
+
+#include "engine/base/memory.h"
+
+typedef uint32_t Vertex;
+
+#define NO_VERTEX UINT32_MAX
+#define MAX_VERTICES ((uint32_t) 1 << 30)
+
+typedef struct Span
+{
+	uint32_t start;
+	uint32_t degree;
+} Span;
+
+/* Another process can read these arrays once it has translated the three pointers. */
+typedef struct Adjacency
+{
+	Span *spans; /* by vertex */
+	Vertex *ends;
+	double *weights;
+} Adjacency;
+
+/* A vertex's edges, in no order. The pointers hold until the next batch. */
+typedef struct Arcs
+{
+	const Vertex *ends;
+	const double *weights;
+	uint32_t degree;
+} Arcs;
+
+static inline Arcs
+adjacency_arcs(const Adjacency *adjacency, Vertex vertex)
+{
+	Span span = adjacency->spans[vertex];
+
+	return (Arcs){adjacency->ends + span.start, adjacency->weights + span.start, span.degree};
+}
+
+#endif

@@ -1,0 +1,129 @@
+/*
+ * A weighted multigraph, with adjacency both ways in shared memory, that changes in batches.
+ *
+ * The host chooses the vertex ids. It keeps them dense, and reuses one only after the batch that
+ * removed it. Parallel edges are separate arcs. In an undirected graph `out` and `in` are the same
+ * arrays, an edge stands in the lists of both its ends, and a self-loop stands there once.
+ * Weights are finite and not negative.
+ */
+#ifndef INCGRAPH_GRAPH_H
+#define INCGRAPH_GRAPH_H
+
+#include "engine/graph/adjacency.h"
+
+/* The weight of a direction in which a row gives no edge. */
+#define NO_EDGE (-1.0)
+
+typedef struct Edge
+{
+	Vertex from;
+	Vertex to;
+	double weight;
+} Edge;
+
+typedef VECTOR(Edge) EdgeVector;
+typedef VECTOR(Vertex) VertexVector;
+
+/* A row of the edge table. Its ends are vertices while it lasts; either may be NO_VERTEX. */
+typedef struct EdgeRow
+{
+	Vertex source;
+	Vertex target;
+	double weight;         /* of source to target, or NO_EDGE */
+	double reverse_weight; /* of target to source, or NO_EDGE */
+} EdgeRow;
+
+/*
+ * The net effect of the last batch, which the graph already shows. No edge is in both lists, and no
+ * vertex. A reweight is a delete and an insert. Parallel edges are listed each, and an undirected
+ * edge once, either way round. All edges of a removed vertex are among the deleted.
+ */
+typedef struct Batch
+{
+	EdgeVector inserted;
+	EdgeVector deleted;
+	VertexVector added;
+	VertexVector removed;
+} Batch;
+
+/*
+ * The order of the users' keys. The host keeps it current for every vertex, and for those that the
+ * last batch removed. `compare` may be slow, and is not for parallel regions.
+ */
+typedef struct KeyOrder
+{
+	const int64_t *integers; /* by vertex, if the keys are integers; else NULL */
+	int (*compare)(void *context, Vertex a, Vertex b);
+	void *context;
+} KeyOrder;
+
+typedef struct Graph
+{
+	Host *host;
+	Memory *memory;
+	bool directed;
+	KeyOrder order;
+
+	uint32_t id_limit; /* every id in use is below this; it never falls */
+	uint32_t capacity; /* at least id_limit, and grows in steps: size per-vertex arrays by it */
+	uint32_t vertices;
+	uint64_t edges;
+
+	Adjacency out;
+	Adjacency in;
+	uint32_t *mentions; /* by id: the row ends that name it; 0 if it is no vertex */
+
+	/* No edge is lighter or heavier than these. Deletes do not tighten them. */
+	double least_weight;
+	double greatest_weight;
+
+	Batch batch;
+
+	/* What views build over the graph and share. engine.h keeps them in step with it. */
+	struct SimpleGraph *simple;
+	struct Layers *layers;
+
+	struct GraphUpkeep *upkeep; /* private to graph/ */
+} Graph;
+
+/* An empty graph in a child of `parent`. Destroy graph->memory to end it and its views. */
+extern Graph *graph_create(Memory *parent, bool directed);
+
+/* Makes the ids below `id_limit` valid indexes, vertices or not. Rows do so for their own ends. */
+extern void graph_reserve(Graph *graph, uint32_t id_limit);
+
+/* Filling a new graph: give it every row, then have it build its adjacency in parallel. */
+extern void graph_load_row(Graph *graph, const EdgeRow *row);
+extern void graph_load_finish(Graph *graph);
+
+/* Notes that a row came (+1) or went (-1), for the next batch. The order does not matter. */
+extern void graph_stage_row(Graph *graph, const EdgeRow *row, int sign);
+
+/*
+ * Nets the staged rows, applies them and fills graph->batch, at an amortised cost that follows the
+ * batch. False if they remove what is not there; the graph is then only fit to be destroyed.
+ */
+extern bool graph_apply(Graph *graph);
+
+static inline bool
+graph_has_vertex(const Graph *graph, Vertex vertex)
+{
+	return vertex < graph->id_limit && graph->mentions[vertex] > 0;
+}
+
+static inline bool
+graph_key_less(const Graph *graph, Vertex a, Vertex b)
+{
+	const KeyOrder *order = &graph->order;
+
+	return order->integers != NULL ? order->integers[a] < order->integers[b]
+								   : order->compare(order->context, a, b) < 0;
+}
+
+static inline size_t
+batch_size(const Batch *batch)
+{
+	return batch->inserted.count + batch->deleted.count + batch->added.count + batch->removed.count;
+}
+
+#endif
