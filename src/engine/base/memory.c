@@ -82,14 +82,34 @@ memory_create(Host *host)
 	return memory;
 }
 
+static void
+leave_parent(Memory *memory)
+{
+	if (memory->parent == NULL)
+		return;
+
+	Memory **link = &memory->parent->first_child;
+
+	while (*link != memory)
+		link = &(*link)->next_sibling;
+	*link = memory->next_sibling;
+}
+
+void
+memory_move(Memory *memory, Memory *parent)
+{
+	leave_parent(memory);
+	memory->parent = parent;
+	memory->next_sibling = parent->first_child;
+	parent->first_child = memory;
+}
+
 Memory *
 memory_create_child(Memory *parent)
 {
 	Memory *memory = memory_create(parent->host);
 
-	memory->parent = parent;
-	memory->next_sibling = parent->first_child;
-	parent->first_child = memory;
+	memory_move(memory, parent);
 	return memory;
 }
 
@@ -119,14 +139,7 @@ memory_destroy(Memory *memory)
 {
 	if (memory == NULL)
 		return;
-	if (memory->parent != NULL)
-	{
-		Memory **link = &memory->parent->first_child;
-
-		while (*link != memory)
-			link = &(*link)->next_sibling;
-		*link = memory->next_sibling;
-	}
+	leave_parent(memory);
 	destroy_subtree(memory);
 }
 

@@ -20,6 +20,9 @@ extern Memory *memory_create_child(Memory *parent);
 extern void memory_destroy(Memory *memory);
 extern Host *memory_host(const Memory *memory);
 
+/* Hangs a region under another parent, so that what was built on trial can stay. Never fails. */
+extern void memory_move(Memory *memory, Memory *parent);
+
 /* What the region and its children hold. It costs one step for each region. */
 extern size_t memory_bytes(const Memory *memory);
 
