@@ -1,0 +1,129 @@
+/*
+ * One run of a view: what has to be in place before its algorithm is called, which of the
+ * algorithm's functions runs, and the account of it.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "engine/engine.h"
+#include "engine/graph/simple.h"
+
+View *
+view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Options *options)
+{
+	View *view = memory_alloc(memory, sizeof(View));
+	size_t source_bytes = options->source_count * sizeof(Vertex);
+
+	*view = (View){
+		.graph = graph,
+		.host = graph->host,
+		.memory = memory,
+		.algorithm = algorithm,
+		.options = *options,
+		.output.summary = {.scale = 1, .quality = {NAN, NAN, NAN, NAN, NAN}},
+	};
+	if (source_bytes > 0)
+		view->options.sources =
+			memcpy(memory_alloc(memory, source_bytes), options->sources, source_bytes);
+	return view;
+}
+
+/* It is built in the view's region, so that it goes with the view if the build jumps out. */
+static void
+provide_simple_graph(View *view)
+{
+	Graph *graph = view->graph;
+
+	if (graph->simple != NULL)
+	{
+		simple_reserve(graph->simple, graph);
+		return;
+	}
+
+	Memory *memory = memory_create_child(view->memory);
+
+	graph->simple = simple_create(graph, memory);
+	memory_move(memory, graph->memory);
+}
+
+static void
+begin_run(View *view)
+{
+	Output *output = &view->output;
+
+	view->run = (Run){.predicted_ms = NAN, .budget = UINT64_MAX};
+	marks_reserve(&output->changed, view->memory, view->graph->capacity);
+	marks_clear(&output->changed);
+	for (int i = 0; i < MAX_SHEETS; i++)
+		if (output->sheets[i].changed != NULL && output->sheets[i].changed != &output->changed)
+			marks_clear(output->sheets[i].changed);
+	if (view->algorithm->needs_simple_graph)
+		provide_simple_graph(view);
+}
+
+static void
+end_run(View *view, Strategy strategy, double start)
+{
+	const Output *output = &view->output;
+	Run *run = &view->run;
+
+	run->strategy = strategy;
+	run->elapsed_ms = clock_ms() - start;
+	if (run->changed_rows == 0)
+		run->changed_rows = output->changed.all ? output->summary.rows : output->changed.list.count;
+}
+
+void
+view_compute(View *view, const Rows *stored)
+{
+	begin_run(view);
+
+	double start = clock_ms();
+
+	if (stored != NULL && view->algorithm->resume != NULL)
+		view->algorithm->resume(view, stored);
+	else
+		view->algorithm->compute(view);
+	view->output.changed.all = true;
+	end_run(view, STRATEGY_RECOMPUTE, start);
+}
+
+void
+view_update(View *view)
+{
+	const Algorithm *algorithm = view->algorithm;
+	Strategy strategy = view->options.strategy;
+
+	begin_run(view);
+
+	double start = clock_ms();
+
+	view->run.predicted_ms = 0;
+	if (strategy == STRATEGY_AUTO ||
+		(strategy == STRATEGY_LAYERED && algorithm->repair_layered == NULL))
+		strategy = STRATEGY_FLAT;
+	if (strategy == STRATEGY_RECOMPUTE ||
+		!(strategy == STRATEGY_FLAT ? algorithm->repair : algorithm->repair_layered)(view))
+	{
+		strategy = STRATEGY_RECOMPUTE;
+		view->run.budget = UINT64_MAX;
+		algorithm->compute(view);
+	}
+	end_run(view, strategy, start);
+}
+
+void
+view_phase(View *view, const char *name, double *since)
+{
+	Run *run = &view->run;
+	double now = clock_ms();
+	int i = 0;
+
+	while (i < run->phase_count && strcmp(run->phases[i].name, name) != 0)
+		i++;
+	if (i == run->phase_count && i < MAX_PHASES)
+		run->phases[run->phase_count++] = (Phase){name, 0};
+	if (i < MAX_PHASES)
+		run->phases[i].ms += now - *since;
+	*since = now;
+}
