@@ -83,6 +83,7 @@ typedef struct Algorithm
 	 */
 	bool (*repair)(View *view);
 	bool (*repair_layered)(View *view);
+	bool moves_up; /* repair_layered can finish a batch on which repair has just given way */
 
 	/*
 	 * Optional. Guesses, at about the cost of reading the batch, how many activations a strategy

@@ -31,6 +31,14 @@ typedef struct Run
 	int phase_count;
 } Run;
 
+/* What a view under auto has had from layers, or might. The sums only grow, or fall for a loss. */
+typedef struct LayerEvidence
+{
+	double wave_ms;        /* spent, without layers, on small batches that sent large waves */
+	double saved_ms;       /* by layered runs, against the best other prediction; may be negative */
+	uint64_t layered_runs; /* that auto chose */
+} LayerEvidence;
+
 struct View
 {
 	Graph *graph;
@@ -49,6 +57,7 @@ struct View
 	Output output;
 	Run run;
 	struct CostModel *cost;
+	LayerEvidence evidence;
 };
 
 /* The size of a graph's layers; zeroes while it has none. */
