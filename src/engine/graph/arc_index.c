@@ -1,0 +1,231 @@
+/*
+ * Linear probing over one slot for each distinct arc. Arcs that are alike, twins, hang from the
+ * first in a doubly linked chain, so that they neither lengthen the probes nor have to be searched
+ * when one of them moves. Most lists have no twins, and never pay for the chains.
+ */
+#include "engine/graph/arc_index.h"
+
+#include <string.h>
+
+#include "engine/base/hash.h"
+
+#define POLL_ARCS 65536
+#define LOOKAHEAD 8
+
+typedef struct Twin
+{
+	uint32_t previous; /* NO_POSITION for the arc that has the slot */
+	uint32_t next;
+} Twin;
+
+struct ArcIndex
+{
+	Memory *memory;
+	Twin *twins; /* by position; NULL until two arcs are alike */
+	uint32_t room;
+	uint32_t size;
+	bool by_weight;
+
+	/*
+	 * A slot is 0, or a position plus one in these bits. The other bits are from the arc's hash,
+	 * and spare most probes a look at the list.
+	 */
+	uint32_t position_bits;
+	uint32_t slots[];
+};
+
+static uint64_t
+hash_arc(const ArcIndex *index, Vertex end, double weight)
+{
+	uint64_t bits = 0;
+
+	if (index->by_weight)
+		memcpy(&bits, &weight, sizeof bits);
+	return hash_mix(bits ^ (end * UINT64_C(0xd6e8feb86659fd93)));
+}
+
+static uint64_t
+hash_at(const ArcIndex *index, Arcs arcs, uint32_t position)
+{
+	return hash_arc(index, arcs.ends[position], index->by_weight ? arcs.weights[position] : 0);
+}
+
+static uint32_t
+home_slot(const ArcIndex *index, uint64_t hash)
+{
+	return (uint32_t) (((hash >> 32) * index->size) >> 32);
+}
+
+static uint32_t
+next_slot(const ArcIndex *index, uint32_t slot)
+{
+	return slot + 1 < index->size ? slot + 1 : 0;
+}
+
+/* NO_POSITION for an empty slot. */
+static uint32_t
+position_in(const ArcIndex *index, uint32_t slot)
+{
+	return (index->slots[slot] & index->position_bits) - 1;
+}
+
+static void
+point_slot(ArcIndex *index, uint32_t slot, uint32_t hash, uint32_t position)
+{
+	index->slots[slot] = (hash & ~index->position_bits) | (position + 1);
+}
+
+/* The slot of such an arc, or the empty one that it would take. */
+static uint32_t
+probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight)
+{
+	uint32_t slot = home_slot(index, hash);
+
+	for (; index->slots[slot] != 0; slot = next_slot(index, slot))
+	{
+		uint32_t position = position_in(index, slot);
+
+		if (((index->slots[slot] ^ (uint32_t) hash) & ~index->position_bits) == 0 &&
+			arcs.ends[position] == end && (!index->by_weight || arcs.weights[position] == weight))
+			break;
+	}
+	return slot;
+}
+
+static uint32_t
+slot_of(const ArcIndex *index, Arcs arcs, uint32_t position)
+{
+	uint32_t slot = home_slot(index, hash_at(index, arcs, position));
+
+	while (position_in(index, slot) != position)
+		slot = next_slot(index, slot);
+	return slot;
+}
+
+static void
+add_position(ArcIndex *index, Arcs arcs, uint32_t position)
+{
+	uint64_t hash = hash_at(index, arcs, position);
+	uint32_t slot = probe(index, arcs, hash, arcs.ends[position], arcs.weights[position]);
+	uint32_t first = position_in(index, slot);
+
+	if (first == NO_POSITION)
+	{
+		point_slot(index, slot, (uint32_t) hash, position);
+		return;
+	}
+	if (index->twins == NULL)
+		MEMORY_EXTEND(index->memory, index->twins, 0, index->room, 0xff);
+
+	uint32_t second = index->twins[first].next;
+
+	index->twins[position] = (Twin){first, second};
+	index->twins[first].next = position;
+	if (second != NO_POSITION)
+		index->twins[second].previous = position;
+}
+
+ArcIndex *
+arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight)
+{
+	uint32_t size = room + room / 2 + 1;
+	ArcIndex *index = memory_zeroed(memory, sizeof(ArcIndex) + (size_t) size * sizeof(uint32_t));
+
+	index->memory = memory;
+	index->room = room;
+	index->size = size;
+	index->by_weight = by_weight;
+	index->position_bits = UINT32_MAX >> __builtin_clz(room);
+	for (uint32_t position = 0; position < arcs.degree; position++)
+	{
+		if (position + LOOKAHEAD < arcs.degree)
+			__builtin_prefetch(
+				&index->slots[home_slot(index, hash_at(index, arcs, position + LOOKAHEAD))]);
+		add_position(index, arcs, position);
+		if (position % POLL_ARCS == POLL_ARCS - 1)
+			host_poll(memory_host(memory));
+	}
+	return index;
+}
+
+void
+arc_index_free(ArcIndex *index)
+{
+	if (index == NULL)
+		return;
+	memory_free(index->memory, index->twins);
+	memory_free(index->memory, index);
+}
+
+uint32_t
+arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight)
+{
+	return position_in(index, probe(index, arcs, hash_arc(index, end, weight), end, weight));
+}
+
+void
+arc_index_append(ArcIndex *index, Arcs arcs)
+{
+	add_position(index, arcs, arcs.degree);
+}
+
+/* Closes the gap with later slots that probes would otherwise no longer reach. */
+static void
+empty_slot(ArcIndex *index, Arcs arcs, uint32_t gap)
+{
+	for (uint32_t slot = next_slot(index, gap); index->slots[slot] != 0;
+		 slot = next_slot(index, slot))
+	{
+		uint32_t home = home_slot(index, hash_at(index, arcs, position_in(index, slot)));
+		bool reachable = gap < slot ? gap < home && home <= slot : gap < home || home <= slot;
+
+		if (!reachable)
+		{
+			index->slots[gap] = index->slots[slot];
+			gap = slot;
+		}
+	}
+	index->slots[gap] = 0;
+}
+
+/* Takes an arc out of its chain, and puts `heir`, a free position or none, in its place. */
+static void
+succeed(ArcIndex *index, Arcs arcs, uint32_t position, uint32_t heir)
+{
+	Twin twin = {NO_POSITION, NO_POSITION};
+
+	if (index->twins != NULL)
+	{
+		Twin none = twin;
+
+		twin = index->twins[position];
+		index->twins[position] = none;
+		if (heir != NO_POSITION)
+			index->twins[heir] = twin;
+		if (twin.next != NO_POSITION)
+			index->twins[twin.next].previous = heir != NO_POSITION ? heir : twin.previous;
+	}
+
+	uint32_t follower = heir != NO_POSITION ? heir : twin.next;
+
+	if (twin.previous != NO_POSITION)
+	{
+		index->twins[twin.previous].next = follower;
+		return;
+	}
+
+	uint32_t slot = slot_of(index, arcs, position);
+
+	if (follower != NO_POSITION)
+		point_slot(index, slot, index->slots[slot], follower);
+	else
+		empty_slot(index, arcs, slot);
+}
+
+void
+arc_index_remove(ArcIndex *index, Arcs arcs, uint32_t position)
+{
+	succeed(index, arcs, position, NO_POSITION);
+	if (position != arcs.degree - 1)
+		succeed(index, arcs, arcs.degree - 1, position);
+}

@@ -1,0 +1,28 @@
+/*
+ * Finds an arc in a hub's list in constant time, however many of its arcs are alike.
+ *
+ * The index holds positions only, and reads the arcs from the list, which each call is given as it
+ * stands before the change. Private to graph/.
+ */
+#ifndef INCGRAPH_ARC_INDEX_H
+#define INCGRAPH_ARC_INDEX_H
+
+#include "engine/graph/adjacency.h"
+
+#define NO_POSITION UINT32_MAX
+
+typedef struct ArcIndex ArcIndex;
+
+/* Indexes a list that may grow to `room` arcs. Without `by_weight` an arc is known by its end. */
+extern ArcIndex *arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight);
+extern void arc_index_free(ArcIndex *index);
+
+extern uint32_t arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight);
+
+/* Takes in the arc that has been written just past the list's end. */
+extern void arc_index_append(ArcIndex *index, Arcs arcs);
+
+/* Forgets the arc at `position`, whose place the last arc is about to take. */
+extern void arc_index_remove(ArcIndex *index, Arcs arcs, uint32_t position);
+
+#endif

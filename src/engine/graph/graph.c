@@ -1,0 +1,339 @@
+/*
+ * Turns rows into vertices and edges. edges.c puts the edges into the lists.
+ */
+#include "engine/graph/graph.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "engine/graph/upkeep.h"
+
+#define LEAST_CAPACITY 16
+#define MAX_STAGED_EDGES ((size_t) UINT32_MAX - 1)
+#define POLL_ENDS 262144
+
+/* Set in `mentions` while a batch is applied, for an id that was no vertex before it. */
+#define NEW_FLAG ((uint32_t) 1 << 31)
+
+static void
+share_if_undirected(Graph *graph)
+{
+	if (!graph->directed)
+		graph->in = graph->out;
+}
+
+static uint32_t *
+shared_mentions(const Graph *graph, uint32_t capacity)
+{
+	uint32_t *mentions = memory_alloc_shared(graph->memory, capacity * sizeof(uint32_t));
+
+	if (graph->capacity > 0)
+		memcpy(mentions, graph->mentions, graph->capacity * sizeof(uint32_t));
+	memset(mentions + graph->capacity, 0, (capacity - graph->capacity) * sizeof(uint32_t));
+	return mentions;
+}
+
+static void
+reserve_lists(Graph *graph, uint32_t capacity)
+{
+	lists_reserve(&graph->upkeep->out, capacity);
+	if (graph->directed)
+		lists_reserve(&graph->upkeep->in, capacity);
+	share_if_undirected(graph);
+}
+
+static void
+grow(Graph *graph, uint32_t capacity)
+{
+	if (graph->upkeep->loading)
+		MEMORY_EXTEND(graph->memory, graph->mentions, graph->capacity, capacity, 0);
+	else
+	{
+		reserve_lists(graph, capacity);
+
+		uint32_t *mentions = shared_mentions(graph, capacity);
+
+		memory_free_shared(graph->memory, graph->mentions, graph->capacity * sizeof(uint32_t));
+		graph->mentions = mentions;
+	}
+	graph->capacity = capacity;
+}
+
+Graph *
+graph_create(Memory *parent, bool directed)
+{
+	Memory *memory = memory_create_child(parent);
+	Graph *graph = memory_alloc(memory, sizeof(Graph));
+
+	*graph = (Graph){.host = memory_host(memory),
+					 .memory = memory,
+					 .directed = directed,
+					 .least_weight = INFINITY,
+					 .upkeep = memory_zeroed(memory, sizeof(GraphUpkeep))};
+	lists_init(&graph->upkeep->out, memory, &graph->out, LISTS_OF_EDGES);
+	if (directed)
+		lists_init(&graph->upkeep->in, memory, &graph->in, LISTS_OF_EDGES);
+	grow(graph, LEAST_CAPACITY);
+	return graph;
+}
+
+static uint32_t
+capped(uint32_t capacity)
+{
+	return capacity < MAX_VERTICES ? capacity : MAX_VERTICES;
+}
+
+void
+graph_reserve(Graph *graph, uint32_t id_limit)
+{
+	if (id_limit > MAX_VERTICES)
+		host_fail(graph->host, FAILURE_TOO_LARGE, "Split the edges over several graphs.",
+				  "a graph can have at most %u vertices", MAX_VERTICES);
+	if (id_limit > graph->capacity)
+		grow(graph, capped(id_limit + id_limit / 8 + LEAST_CAPACITY));
+	if (id_limit > graph->id_limit)
+		graph->id_limit = id_limit;
+}
+
+/* False for NO_VERTEX. */
+static inline bool
+reserve_end(Graph *graph, Vertex end)
+{
+	if (end >= graph->id_limit && end != NO_VERTEX)
+		graph_reserve(graph, end + 1);
+	return end != NO_VERTEX;
+}
+
+static _Noreturn void
+fail_too_many_rows(const Graph *graph)
+{
+	host_fail(graph->host, FAILURE_TOO_LARGE, "Split the edges over several graphs.",
+			  "the graph has more rows than 32 bits can count");
+}
+
+static inline void
+push_edge(Graph *graph, EdgeVector *edges, Vertex from, Vertex to, double weight)
+{
+	if (weight < 0)
+		return;
+	if (edges->count == MAX_STAGED_EDGES)
+		fail_too_many_rows(graph);
+
+	/* Adding zero turns -0.0 into 0.0, so that equal weights hash alike. */
+	VECTOR_PUSH(graph->memory, *edges, (Edge){from, to, weight + 0.0});
+}
+
+static inline void
+push_edges(Graph *graph, EdgeVector *edges, const EdgeRow *row)
+{
+	if (row->source == NO_VERTEX || row->target == NO_VERTEX)
+		return;
+	push_edge(graph, edges, row->source, row->target, row->weight);
+	push_edge(graph, edges, row->target, row->source, row->reverse_weight);
+}
+
+/* True if it is the first. */
+static inline bool
+add_mention(Graph *graph, Vertex vertex)
+{
+	uint32_t before = graph->mentions[vertex]++;
+
+	if ((before & ~NEW_FLAG) == NEW_FLAG - 1)
+		fail_too_many_rows(graph);
+	return before == 0;
+}
+
+static void
+widen_weight_range(Graph *graph, const EdgeVector *edges)
+{
+	double least = graph->least_weight;
+	double greatest = graph->greatest_weight;
+
+	for (size_t i = 0; i < edges->count; i++)
+	{
+		double weight = edges->items[i].weight;
+
+		least = weight < least ? weight : least;
+		greatest = weight > greatest ? weight : greatest;
+	}
+	graph->least_weight = least;
+	graph->greatest_weight = greatest;
+}
+
+static void
+begin_loading(Graph *graph)
+{
+	uint32_t *mentions = memory_zeroed(graph->memory, graph->capacity * sizeof(uint32_t));
+
+	memory_free_shared(graph->memory, graph->mentions, graph->capacity * sizeof(uint32_t));
+	graph->mentions = mentions;
+	graph->upkeep->loading = true;
+}
+
+void
+graph_load_row(Graph *graph, const EdgeRow *row)
+{
+	if (!graph->upkeep->loading)
+		begin_loading(graph);
+	if (reserve_end(graph, row->source))
+		graph->vertices += add_mention(graph, row->source);
+	if (reserve_end(graph, row->target))
+		graph->vertices += add_mention(graph, row->target);
+	push_edges(graph, &graph->upkeep->came.edges, row);
+}
+
+void
+graph_load_finish(Graph *graph)
+{
+	GraphUpkeep *upkeep = graph->upkeep;
+	EdgeVector *edges = &upkeep->came.edges;
+
+	if (!upkeep->loading)
+		return;
+
+	/* The peak of memory is still to come, and counts what the vector holds in reserve. */
+	edges->items = memory_resize(graph->memory, edges->items, edges->count * sizeof(Edge));
+	edges->capacity = edges->count;
+
+	/* The first new vertices are not to make every array of every view grow. */
+	uint32_t capacity = capped(graph->id_limit + graph->id_limit / 32);
+
+	if (capacity < graph->capacity)
+		capacity = graph->capacity;
+
+	uint32_t *mentions = shared_mentions(graph, capacity);
+
+	memory_free(graph->memory, graph->mentions);
+	graph->mentions = mentions;
+	graph->capacity = capacity;
+	reserve_lists(graph, capacity);
+
+	edges_insert(graph, edges);
+	share_if_undirected(graph);
+	widen_weight_range(graph, edges);
+	VECTOR_FREE(graph->memory, *edges);
+	upkeep->loading = false;
+}
+
+static inline void
+stage_end(Graph *graph, Staged *staged, Vertex end)
+{
+	if (!reserve_end(graph, end))
+		return;
+	VECTOR_PUSH(graph->memory, staged->ends, end);
+
+	/* A small batch is a chain of cache misses, and these can start now. */
+	__builtin_prefetch(&graph->mentions[end]);
+	__builtin_prefetch(&graph->out.spans[end]);
+	__builtin_prefetch(&graph->in.spans[end]);
+}
+
+void
+graph_stage_row(Graph *graph, const EdgeRow *row, int sign)
+{
+	Staged *staged = sign > 0 ? &graph->upkeep->came : &graph->upkeep->went;
+
+	stage_end(graph, staged, row->source);
+	stage_end(graph, staged, row->target);
+	push_edges(graph, &staged->edges, row);
+}
+
+/* Counting up first means that a count falls to zero only once, and for good. */
+static bool
+apply_mentions(Graph *graph)
+{
+	const VertexVector *came = &graph->upkeep->came.ends;
+	const VertexVector *went = &graph->upkeep->went.ends;
+	VertexVector *added = &graph->batch.added;
+	uint32_t *mentions = graph->mentions;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < came->count; i++)
+	{
+		if (add_mention(graph, came->items[i]))
+		{
+			mentions[came->items[i]] |= NEW_FLAG;
+			VECTOR_PUSH(graph->memory, *added, came->items[i]);
+		}
+		if (i % POLL_ENDS == POLL_ENDS - 1)
+			host_poll(graph->host);
+	}
+	for (size_t i = 0; i < went->count; i++)
+	{
+		Vertex vertex = went->items[i];
+
+		if ((mentions[vertex] & ~NEW_FLAG) == 0)
+			return false;
+		if (--mentions[vertex] == 0)
+			VECTOR_PUSH(graph->memory, graph->batch.removed, vertex);
+		if (i % POLL_ENDS == POLL_ENDS - 1)
+			host_poll(graph->host);
+	}
+	for (size_t i = 0; i < added->count; i++)
+	{
+		mentions[added->items[i]] &= ~NEW_FLAG;
+		if (mentions[added->items[i]] > 0)
+			added->items[kept++] = added->items[i];
+	}
+	added->count = kept;
+	graph->vertices += (uint32_t) added->count - (uint32_t) graph->batch.removed.count;
+	return true;
+}
+
+/* The staged edges become the batch's, whose old vector is used for the next ones. */
+static void
+take_edges(Graph *graph, EdgeVector *edges, Staged *staged)
+{
+	VECTOR_CLEAR(graph->memory, *edges);
+
+	EdgeVector spare = *edges;
+
+	*edges = staged->edges;
+	staged->edges = spare;
+	VECTOR_CLEAR(graph->memory, staged->ends);
+}
+
+/* Rows that were never there can cancel each other's mentions and yet leave edges behind. */
+static bool
+edges_have_vertices(const Graph *graph)
+{
+	const Batch *batch = &graph->batch;
+
+	for (size_t i = 0; i < batch->removed.count; i++)
+	{
+		Vertex vertex = batch->removed.items[i];
+
+		if (graph->out.spans[vertex].degree > 0 || graph->in.spans[vertex].degree > 0)
+			return false;
+	}
+	for (size_t i = 0; i < batch->inserted.count; i++)
+	{
+		Edge edge = batch->inserted.items[i];
+
+		if (graph->mentions[edge.from] == 0 || graph->mentions[edge.to] == 0)
+			return false;
+	}
+	return true;
+}
+
+bool
+graph_apply(Graph *graph)
+{
+	Batch *batch = &graph->batch;
+
+	VECTOR_CLEAR(graph->memory, batch->added);
+	VECTOR_CLEAR(graph->memory, batch->removed);
+	if (!apply_mentions(graph))
+		return false;
+
+	take_edges(graph, &batch->inserted, &graph->upkeep->came);
+	take_edges(graph, &batch->deleted, &graph->upkeep->went);
+	edges_net(graph, &batch->inserted, &batch->deleted);
+	if (!edges_delete(graph, &batch->deleted))
+		return false;
+	edges_insert(graph, &batch->inserted);
+	edges_trim(graph);
+	share_if_undirected(graph);
+	widen_weight_range(graph, &batch->inserted);
+	return edges_have_vertices(graph);
+}

@@ -1,0 +1,364 @@
+/*
+ * A new pool has a quarter more places than arcs. About half of those are spread over the lists,
+ * and the rest is the tail. Using up either takes inserts in proportion, which pay for the copying.
+ */
+#include "engine/graph/lists.h"
+
+#include <string.h>
+
+#include "engine/base/parallel.h"
+
+#define NO_RUN UINT32_MAX
+#define LEAST_TAIL 64
+#define BLOCK_VERTICES 4096
+#define SCAN_WIDTH 16
+
+typedef struct Layout
+{
+	Lists *lists;
+	const uint32_t *incoming;
+	Adjacency pool;         /* the new one */
+	uint32_t *block_starts; /* where the runs of each BLOCK_VERTICES ids begin in it */
+} Layout;
+
+/*
+ * The shortest run that gets an index. Scanning is quick and an index is a fifth of the memory that
+ * an edge takes, so edges go far without; neighbours are looked up much more often than they
+ * change.
+ */
+static uint32_t
+least_hub_room(const Lists *lists)
+{
+	return lists->kind == LISTS_OF_EDGES ? 2048 : 256;
+}
+
+static void *
+alloc_array(const Lists *lists, size_t count, size_t width)
+{
+	return lists->kind == LISTS_OF_EDGES ? memory_alloc_shared(lists->memory, count * width)
+										 : memory_alloc(lists->memory, count * width);
+}
+
+static void
+free_array(const Lists *lists, void *array, size_t count, size_t width)
+{
+	if (lists->kind == LISTS_OF_EDGES)
+		memory_free_shared(lists->memory, array, count * width);
+	else
+		memory_free(lists->memory, array);
+}
+
+static Adjacency
+alloc_pool(const Lists *lists, uint32_t size)
+{
+	Adjacency pool = {.spans = lists->adjacency->spans};
+
+	pool.ends = alloc_array(lists, size, sizeof(Vertex));
+	pool.weights = alloc_array(lists, size, sizeof(double));
+	return pool;
+}
+
+static void
+replace_pool(Lists *lists, Adjacency pool, uint32_t size, uint32_t tail)
+{
+	free_array(lists, lists->adjacency->ends, lists->pool_size, sizeof(Vertex));
+	free_array(lists, lists->adjacency->weights, lists->pool_size, sizeof(double));
+	*lists->adjacency = pool;
+	lists->pool_size = size;
+	lists->tail = tail;
+	memset(lists->free_runs, 0xff, sizeof lists->free_runs);
+}
+
+void
+lists_init(Lists *lists, Memory *memory, Adjacency *adjacency, ListsKind kind)
+{
+	*adjacency = (Adjacency){0};
+	*lists = (Lists){.memory = memory, .adjacency = adjacency, .kind = kind};
+	replace_pool(lists, alloc_pool(lists, LEAST_TAIL), LEAST_TAIL, 0);
+}
+
+void
+lists_reserve(Lists *lists, uint32_t capacity)
+{
+	if (capacity <= lists->capacity)
+		return;
+	MEMORY_EXTEND(lists->memory, lists->rooms, lists->capacity, capacity, 0);
+
+	Span *spans = alloc_array(lists, capacity, sizeof(Span));
+
+	if (lists->capacity > 0)
+		memcpy(spans, lists->adjacency->spans, lists->capacity * sizeof(Span));
+	memset(spans + lists->capacity, 0, (capacity - lists->capacity) * sizeof(Span));
+	free_array(lists, lists->adjacency->spans, lists->capacity, sizeof(Span));
+	lists->adjacency->spans = spans;
+	lists->capacity = capacity;
+}
+
+static Hub *
+hub_of(const Lists *lists, Vertex vertex)
+{
+	uint32_t room = lists->rooms[vertex];
+
+	return room & HUB_FLAG ? &lists->hubs.items[room & ~HUB_FLAG] : NULL;
+}
+
+static void
+add_hub(Lists *lists, Vertex vertex, uint32_t room)
+{
+	VECTOR_PUSH(lists->memory, lists->hubs, (Hub){.vertex = vertex, .room = room});
+	lists->rooms[vertex] = HUB_FLAG | (uint32_t) (lists->hubs.count - 1);
+}
+
+static void
+index_hub(const Lists *lists, Hub *hub)
+{
+	hub->index = arc_index_create(lists->memory, adjacency_arcs(lists->adjacency, hub->vertex),
+								  hub->room, lists->kind == LISTS_OF_EDGES);
+}
+
+static void
+index_some_hubs(void *context, size_t first, size_t end, int thread)
+{
+	Lists *lists = context;
+
+	(void) thread;
+	for (size_t i = first; i < end; i++)
+		index_hub(lists, &lists->hubs.items[i]);
+}
+
+void
+lists_index_hubs(Lists *lists)
+{
+	parallel_for(memory_host(lists->memory), lists->hubs.count, 4, index_some_hubs, lists);
+}
+
+static _Noreturn void
+fail_too_large(const Lists *lists)
+{
+	host_fail(memory_host(lists->memory), FAILURE_TOO_LARGE, "Split the edges over several graphs.",
+			  "the graph has more edges than 32-bit positions can address");
+}
+
+/* The share of the ids keeps new layouts rare where there are far more vertices than arcs. */
+static uint64_t
+pool_size_for(const Lists *lists, uint64_t arcs)
+{
+	return arcs + arcs / 4 + lists->capacity / 16 + LEAST_TAIL;
+}
+
+static uint64_t
+coming_degree(const Layout *layout, Vertex vertex)
+{
+	return (uint64_t) layout->pool.spans[vertex].degree +
+		   (layout->incoming != NULL ? layout->incoming[vertex] : 0);
+}
+
+/* A spare place in every short list would cost a road network a third more memory. */
+static uint64_t
+room_for(uint64_t degree)
+{
+	return degree + (degree + 2) / 8;
+}
+
+static Vertex
+block_end(const Lists *lists, size_t block)
+{
+	size_t end = (block + 1) * BLOCK_VERTICES;
+
+	return end < lists->capacity ? (Vertex) end : lists->capacity;
+}
+
+/* Points the span at its new run, which may be in another pool. */
+static inline void
+copy_list(const Adjacency *from, const Adjacency *to, Vertex vertex, uint32_t start)
+{
+	Arcs arcs = adjacency_arcs(from, vertex);
+
+	if (arcs.degree > 0)
+	{
+		memcpy(to->ends + start, arcs.ends, arcs.degree * sizeof(Vertex));
+		memcpy(to->weights + start, arcs.weights, arcs.degree * sizeof(double));
+	}
+	to->spans[vertex].start = start;
+}
+
+static void
+copy_blocks(void *context, size_t first, size_t end, int thread)
+{
+	Layout *layout = context;
+	uint32_t start = layout->block_starts[first];
+
+	(void) thread;
+	for (Vertex vertex = first * BLOCK_VERTICES, last = block_end(layout->lists, end - 1);
+		 vertex < last; vertex++)
+	{
+		copy_list(layout->lists->adjacency, &layout->pool, vertex, start);
+		start += (uint32_t) room_for(coming_degree(layout, vertex));
+	}
+}
+
+void
+lists_lay_out(Lists *lists, const uint32_t *incoming)
+{
+	Host *host = memory_host(lists->memory);
+	size_t blocks = ((size_t) lists->capacity + BLOCK_VERTICES - 1) / BLOCK_VERTICES;
+	Layout layout = {lists, incoming, *lists->adjacency,
+					 memory_alloc(lists->memory, blocks * sizeof(uint32_t))};
+	uint32_t hub_room = least_hub_room(lists);
+	uint64_t arcs = 0;
+	uint64_t tail = 0;
+
+	for (size_t i = 0; i < lists->hubs.count; i++)
+		arc_index_free(lists->hubs.items[i].index);
+	VECTOR_FREE(lists->memory, lists->hubs);
+
+	for (size_t block = 0; block < blocks; block++)
+	{
+		layout.block_starts[block] = (uint32_t) tail;
+		for (Vertex vertex = block * BLOCK_VERTICES, end = block_end(lists, block); vertex < end;
+			 vertex++)
+		{
+			uint64_t degree = coming_degree(&layout, vertex);
+			uint64_t room = room_for(degree);
+
+			if (room >= HUB_FLAG)
+				fail_too_large(lists);
+			if (room >= hub_room)
+				add_hub(lists, vertex, (uint32_t) room);
+			else
+				lists->rooms[vertex] = (uint32_t) room;
+			arcs += degree;
+			tail += room;
+		}
+		host_poll(host);
+	}
+
+	uint64_t size = pool_size_for(lists, arcs);
+
+	if (size >= NO_RUN)
+		fail_too_large(lists);
+	layout.pool = alloc_pool(lists, (uint32_t) size);
+	parallel_for(host, blocks, 2, copy_blocks, &layout);
+	replace_pool(lists, layout.pool, (uint32_t) size, (uint32_t) tail);
+	memory_free(lists->memory, layout.block_starts);
+}
+
+static void
+compact(Lists *lists)
+{
+	lists_lay_out(lists, NULL);
+	lists_index_hubs(lists);
+}
+
+void
+lists_trim(Lists *lists, uint64_t arcs)
+{
+	if (lists->pool_size > pool_size_for(lists, arcs + arcs / 2) + LEAST_TAIL)
+		compact(lists);
+}
+
+static uint32_t
+take_run(Lists *lists, uint64_t room)
+{
+	uint32_t start = room <= LARGEST_REUSED_RUN ? lists->free_runs[room] : NO_RUN;
+
+	if (start != NO_RUN)
+		lists->free_runs[room] = lists->adjacency->ends[start];
+	else if (room <= lists->pool_size - lists->tail)
+	{
+		start = lists->tail;
+		lists->tail += (uint32_t) room;
+	}
+	return start;
+}
+
+/* Moves a full list to a longer run; false if the pool has none. */
+static bool
+move_list(Lists *lists, Vertex vertex)
+{
+	Span old = lists->adjacency->spans[vertex];
+	uint32_t room = old.degree + old.degree / 4 + 2;
+	uint32_t start = take_run(lists, room);
+
+	if (start == NO_RUN)
+		return false;
+	copy_list(lists->adjacency, lists->adjacency, vertex, start);
+	if (old.degree > 0 && old.degree <= LARGEST_REUSED_RUN)
+	{
+		lists->adjacency->ends[old.start] = lists->free_runs[old.degree];
+		lists->free_runs[old.degree] = old.start;
+	}
+	if (room < least_hub_room(lists))
+	{
+		lists->rooms[vertex] = room;
+		return true;
+	}
+	if (!(lists->rooms[vertex] & HUB_FLAG))
+		add_hub(lists, vertex, room);
+
+	Hub *hub = &lists->hubs.items[lists->rooms[vertex] & ~HUB_FLAG];
+
+	arc_index_free(hub->index);
+	hub->room = room;
+	index_hub(lists, hub);
+	return true;
+}
+
+void
+lists_append(Lists *lists, Vertex vertex, Vertex end, double weight)
+{
+	/* In a new pool, a list has either a spare place or a length that the least tail can take. */
+	while (!lists_try_append(lists, vertex, end, weight))
+		if (!move_list(lists, vertex))
+			compact(lists);
+}
+
+/* Written so that compilers use vector instructions. */
+static inline bool
+any_equal(const Vertex *ends, Vertex end)
+{
+	uint32_t found = 0;
+
+	for (int i = 0; i < SCAN_WIDTH; i++)
+		found |= ends[i] == end ? UINT32_MAX : 0;
+	return found != 0;
+}
+
+uint32_t
+lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight)
+{
+	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
+	const Hub *hub = arcs.degree > SCAN_WIDTH ? hub_of(lists, vertex) : NULL;
+
+	if (hub != NULL)
+		return arc_index_find(hub->index, arcs, end, weight);
+
+	for (uint32_t first = 0; first < arcs.degree; first += SCAN_WIDTH)
+	{
+		uint32_t last = first + SCAN_WIDTH;
+
+		if (last > arcs.degree)
+			last = arcs.degree;
+		else if (!any_equal(arcs.ends + first, end))
+			continue;
+		for (uint32_t i = first; i < last; i++)
+			if (arcs.ends[i] == end &&
+				(lists->kind == LISTS_OF_NEIGHBOURS || arcs.weights[i] == weight))
+				return i;
+	}
+	return NO_POSITION;
+}
+
+void
+lists_remove(Lists *lists, Vertex vertex, uint32_t position)
+{
+	const Adjacency *adjacency = lists->adjacency;
+	Span *span = &adjacency->spans[vertex];
+	const Hub *hub = hub_of(lists, vertex);
+
+	if (hub != NULL)
+		arc_index_remove(hub->index, adjacency_arcs(adjacency, vertex), position);
+	span->degree--;
+	adjacency->ends[span->start + position] = adjacency->ends[span->start + span->degree];
+	adjacency->weights[span->start + position] = adjacency->weights[span->start + span->degree];
+}

@@ -1,0 +1,98 @@
+/*
+ * The upkeep of one Adjacency. Private to graph/.
+ *
+ * All lists lie in one pool, each in a run with some room to spare. A list that outgrows its run
+ * moves to the pool's tail, and a pool whose tail is used up is laid out anew. A list with a long
+ * run is a hub, and has an index.
+ *
+ * Threads may find, remove and try to append at the same time, each in lists of its own. All else
+ * is for the main thread.
+ */
+#ifndef INCGRAPH_LISTS_H
+#define INCGRAPH_LISTS_H
+
+#include "engine/graph/arc_index.h"
+
+#define LARGEST_REUSED_RUN 32
+#define HUB_FLAG ((uint32_t) 1 << 31)
+
+typedef enum ListsKind
+{
+	LISTS_OF_EDGES,      /* in shared memory; an arc is known by its end and its weight */
+	LISTS_OF_NEIGHBOURS, /* in private memory; an arc is known by its end */
+} ListsKind;
+
+typedef struct Hub
+{
+	Vertex vertex;
+	uint32_t room;
+	ArcIndex *index; /* NULL between lists_lay_out() and lists_index_hubs() */
+} Hub;
+
+typedef struct Lists
+{
+	Memory *memory;
+	Adjacency *adjacency;
+	ListsKind kind;
+
+	uint32_t capacity; /* vertices */
+	uint32_t *rooms;   /* by vertex: the length of its run, or HUB_FLAG and its place in `hubs` */
+	VECTOR(Hub) hubs;
+
+	uint32_t pool_size;
+	uint32_t tail; /* the pool is unused from here on */
+	/* By length: the start of a run that a list has left. Its first end names the next one. */
+	uint32_t free_runs[LARGEST_REUSED_RUN + 1];
+} Lists;
+
+extern void lists_init(Lists *lists, Memory *memory, Adjacency *adjacency, ListsKind kind);
+
+/* Gives every id below `capacity` a list. */
+extern void lists_reserve(Lists *lists, uint32_t capacity);
+
+/*
+ * Moves all lists to a new pool, in the order of their ids, with room for incoming[vertex] more
+ * arcs unless that is NULL. Fill that room, if at all, and then call lists_index_hubs().
+ */
+extern void lists_lay_out(Lists *lists, const uint32_t *incoming);
+extern void lists_index_hubs(Lists *lists);
+
+/* Gives memory back if the pool is far too large for the `arcs` that it holds. */
+extern void lists_trim(Lists *lists, uint64_t arcs);
+
+/* The position of such an arc in the vertex's list, or NO_POSITION. */
+extern uint32_t lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight);
+
+/* The list's last arc takes the place. */
+extern void lists_remove(Lists *lists, Vertex vertex, uint32_t position);
+
+/* May move this list or all of them. */
+extern void lists_append(Lists *lists, Vertex vertex, Vertex end, double weight);
+
+/* Moves nothing; false if the list's run is full. */
+static inline bool
+lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
+{
+	const Adjacency *adjacency = lists->adjacency;
+	Span *span = &adjacency->spans[vertex];
+	uint32_t room = lists->rooms[vertex];
+	ArcIndex *index = NULL;
+
+	if (room & HUB_FLAG)
+	{
+		const Hub *hub = &lists->hubs.items[room & ~HUB_FLAG];
+
+		room = hub->room;
+		index = hub->index;
+	}
+	if (span->degree == room)
+		return false;
+	adjacency->ends[span->start + span->degree] = end;
+	adjacency->weights[span->start + span->degree] = weight;
+	if (index != NULL)
+		arc_index_append(index, adjacency_arcs(adjacency, vertex));
+	span->degree++;
+	return true;
+}
+
+#endif
