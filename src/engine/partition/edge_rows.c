@@ -1,0 +1,370 @@
+#include "engine/partition/edge_rows.h"
+
+/* A batch's edges are followed so many at a time, after asking for the memory that they need. */
+#define LOOKAHEAD 32
+
+/* Looking at every copy of a vertex that has more than these is not worth the time. */
+#define FILTERED_COPIES 8
+
+#define SLOTS_BETWEEN_POLLS 65536
+
+static EdgePartition *
+state_of(Partition *partition)
+{
+	return (EdgePartition *) partition;
+}
+
+static void
+load(Partition *partition)
+{
+	View *view = partition->view;
+	PairTable *table = &state_of(partition)->table;
+
+	pair_table_load(table, view->memory, view->graph);
+
+	uint32_t count = (uint32_t) table->records.count;
+
+	placement_reserve(partition->placement, count);
+	marks_reserve(&view->output.changed, view->memory, count);
+	for (uint32_t slot = 0; slot < count; slot++)
+	{
+		partition_add_row(partition, slot);
+		view_spend(view, 1);
+	}
+}
+
+/* An edge leads to memory all over the place, in two steps. Waiting for it side by side is faster.
+ */
+static void
+prefetch_edges(Partition *partition, const Edge *edges, size_t count)
+{
+	const PairTable *table = &state_of(partition)->table;
+	const Copies *copies = partition->placement->copies;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		__builtin_prefetch(pair_table_bucket(table, edges[i].from, edges[i].to));
+		__builtin_prefetch(copies_of(copies, edges[i].from));
+		__builtin_prefetch(copies_of(copies, edges[i].to));
+	}
+	for (size_t i = 0; i < count; i++)
+	{
+		uint32_t slot = *pair_table_bucket(table, edges[i].from, edges[i].to);
+
+		__builtin_prefetch(&copies->pool.items[copies_of(copies, edges[i].from)->start]);
+		__builtin_prefetch(&copies->pool.items[copies_of(copies, edges[i].to)->start]);
+		if (slot == NO_SLOT)
+			continue;
+		__builtin_prefetch(&table->records.items[slot]);
+		__builtin_prefetch(&partition->placement->part_of[slot]);
+		__builtin_prefetch(&partition->view->output.changed.bits[slot / 64]);
+	}
+}
+
+static bool
+follow_edge(Partition *partition, Edge edge, bool inserted)
+{
+	EdgePartition *state = state_of(partition);
+	uint32_t slot = inserted ? pair_table_insert(&state->table, edge.from, edge.to)
+							 : pair_table_delete(&state->table, edge.from, edge.to);
+
+	if (slot == NO_SLOT)
+		return false;
+	if (inserted)
+	{
+		partition_add_row(partition, slot);
+		marks_reserve(&state->arrivals, partition->view->memory, slot + 1);
+		marks_add(&state->arrivals, slot);
+	}
+	else
+		partition_remove_row(partition, slot);
+	return true;
+}
+
+/* Returns the number of pairs that came or went. */
+static uint64_t
+follow_edges(Partition *partition, const EdgeVector *edges, bool inserted)
+{
+	uint64_t changes = 0;
+
+	for (size_t i = 0; i < edges->count; i++)
+	{
+		if (i % LOOKAHEAD == 0)
+		{
+			size_t count = edges->count - i < LOOKAHEAD ? edges->count - i : LOOKAHEAD;
+
+			prefetch_edges(partition, edges->items + i, count);
+			view_spend(partition->view, count);
+		}
+		changes += follow_edge(partition, edges->items[i], inserted);
+	}
+	return changes;
+}
+
+/* Inserts go first: a reweighted pair stays where it is, and no slot has two rows in one batch. */
+static uint64_t
+follow(Partition *partition)
+{
+	const Graph *graph = partition->view->graph;
+
+	copies_reserve(partition->placement->copies, graph->capacity);
+
+	uint64_t changes = follow_edges(partition, &graph->batch.inserted, true);
+
+	return changes + follow_edges(partition, &graph->batch.deleted, false);
+}
+
+static uint64_t
+extent(const Partition *partition)
+{
+	return partition->placement->rows;
+}
+
+static uint32_t
+find(const Partition *partition, const Cell *cells)
+{
+	const EdgePartition *state = (const EdgePartition *) partition;
+
+	return pair_table_find(&state->table, cells[0].vertex, cells[1].vertex);
+}
+
+static void
+adopt(Partition *partition)
+{
+	Placement *placement = partition->placement;
+	const PairRecord *pairs = edge_rows_pairs(partition);
+	Copies *copies = copies_create(placement, partition->view->graph->capacity);
+
+	for (uint32_t slot = 0; slot < placement->slots; slot++)
+	{
+		if (slot % SLOTS_BETWEEN_POLLS == 0)
+			host_poll(partition->view->host);
+		if (!placement_has(placement, slot))
+			continue;
+		copies_mark(copies, pairs[slot].source, placement->part_of[slot]);
+		copies_mark(copies, pairs[slot].target, placement->part_of[slot]);
+	}
+	placement->price = copies_make_records(copies);
+	for (uint32_t slot = 0; slot < placement->slots; slot++)
+	{
+		PairRecord pair = pairs[slot];
+
+		if (slot % SLOTS_BETWEEN_POLLS == 0)
+			host_poll(partition->view->host);
+		if (!placement_has(placement, slot))
+			continue;
+		copies_count_pair(copies, pair.source, placement->part_of[slot], pair.target);
+		if (pair.target != pair.source)
+			copies_count_pair(copies, pair.target, placement->part_of[slot], pair.source);
+	}
+}
+
+/* A pair and its reverse, if the graph can have both. */
+static uint32_t
+pairs_between_two(const Partition *partition)
+{
+	return partition->view->graph->directed ? 2 : 1;
+}
+
+static void
+suspect(Partition *partition, Vertex vertex)
+{
+	uint32_t count = copies_of(partition->placement->copies, vertex)->count;
+
+	if (count > 1 && count <= FILTERED_COPIES)
+		marks_add(&partition->suspects, vertex);
+}
+
+/* A new copy may make an older one needless. */
+static void
+add_end(Partition *partition, Vertex vertex, Part part, Vertex other)
+{
+	if (copies_add(partition->placement->copies, vertex, part, other) > 1)
+		return;
+	partition->placement->price++;
+	suspect(partition, vertex);
+}
+
+static void
+remove_end(Partition *partition, Vertex vertex, Part part, Vertex other)
+{
+	uint32_t left = copies_remove(partition->placement->copies, vertex, part, other);
+
+	if (left == 0)
+		partition->placement->price--;
+	else if (left <= pairs_between_two(partition))
+		suspect(partition, vertex);
+}
+
+static void
+put(Partition *partition, uint32_t slot, Part part)
+{
+	PairRecord pair = edge_rows_pairs(partition)[slot];
+
+	placement_put(partition->placement, slot, part);
+	add_end(partition, pair.source, part, pair.target);
+	if (pair.target != pair.source)
+		add_end(partition, pair.target, part, pair.source);
+}
+
+static void
+take(Partition *partition, uint32_t slot)
+{
+	PairRecord pair = edge_rows_pairs(partition)[slot];
+	Part part = partition->placement->part_of[slot];
+
+	placement_take(partition->placement, slot);
+	remove_end(partition, pair.source, part, pair.target);
+	if (pair.target != pair.source)
+		remove_end(partition, pair.target, part, pair.source);
+}
+
+/* Releases what lies in `part` between two vertices, if that is all `pairs` pairs of a copy. */
+static void
+release_between(Partition *partition, Vertex vertex, Vertex other, Part part, uint32_t pairs)
+{
+	const PairTable *table = &state_of(partition)->table;
+	const Part *part_of = partition->placement->part_of;
+	uint32_t slots[2];
+	uint32_t found = 0;
+
+	for (uint32_t way = 0; way < (vertex == other ? 1 : pairs_between_two(partition)); way++)
+	{
+		uint32_t slot = way == 0 ? pair_table_find(table, vertex, other)
+								 : pair_table_find(table, other, vertex);
+
+		if (slot != NO_SLOT && part_of[slot] == part)
+			slots[found++] = slot;
+	}
+	for (uint32_t i = 0; found == pairs && i < found; i++)
+		partition_release(partition, slots[i]);
+}
+
+/* Whether the vertex's copy in the part was found needless. */
+static bool
+filter_copy(Partition *partition, Vertex vertex, Part part)
+{
+	const Placement *placement = partition->placement;
+	const Copies *copies = placement->copies;
+	Copy copy = *copies_record(copies, vertex, part);
+
+	if (copy.pairs > pairs_between_two(partition) || copy.others % copy.pairs != 0)
+		return false;
+
+	/* For two pairs this is a guess that they are each other's reverse. It is a valid id anyway. */
+	Vertex other = copy.others / copy.pairs;
+
+	if (!copies_has(copies, other, part))
+		return false;
+
+	/* A copy is saved if both ends are in another part, or if both copies go and one end is. */
+	if (copies_lightest(placement, vertex, other, placement->comfort, part) == NO_PART &&
+		(copies_record(copies, other, part)->pairs != copy.pairs ||
+		 copies_lightest(placement, vertex, vertex, placement->comfort, part) == NO_PART))
+		return false;
+	release_between(partition, vertex, other, part, copy.pairs);
+	return !copies_has(copies, vertex, part);
+}
+
+void
+edge_rows_filter(Partition *partition, Vertex suspect)
+{
+	const Copies *copies = partition->placement->copies;
+	const CopySet *set = copies_of(copies, suspect);
+
+	if (set->count > FILTERED_COPIES)
+		return;
+	view_spend(partition->view, set->count);
+
+	/* One copy at a time, since the pairs may be counting on the others. */
+	for (uint32_t word = 0; word < copies->words; word++)
+		for (uint64_t bits = set->bits[word]; bits != 0; bits &= bits - 1)
+			if (filter_copy(partition, suspect, (Part) (word * 64 + __builtin_ctzll(bits))))
+				return;
+}
+
+/* Pairs at a vertex with few left in the part go first, so that copies go too. */
+static int32_t
+hold(Partition *partition, uint32_t slot)
+{
+	const Placement *placement = partition->placement;
+	PairRecord pair = edge_rows_pairs(partition)[slot];
+	Part part = placement->part_of[slot];
+	uint32_t at_source = copies_record(placement->copies, pair.source, part)->pairs;
+	uint32_t at_target = copies_record(placement->copies, pair.target, part)->pairs;
+	int32_t fewer = (int32_t) (at_source < at_target ? at_source : at_target);
+
+	if (copies_lightest(placement, pair.source, pair.target, placement->limit, part) != NO_PART)
+		return -1;
+	return fewer;
+}
+
+static uint32_t
+list_pairs(Partition *partition, Vertex vertex, bool outward, uint32_t most, uint32_t *slots)
+{
+	const Graph *graph = partition->view->graph;
+	const PairTable *table = &state_of(partition)->table;
+	Arcs arcs = adjacency_arcs(outward ? &graph->out : &graph->in, vertex);
+
+	if (arcs.degree > most)
+		return 0;
+	for (uint32_t i = 0; i < arcs.degree; i++)
+		slots[i] = outward ? pair_table_find(table, vertex, arcs.ends[i])
+						   : pair_table_find(table, arcs.ends[i], vertex);
+	return arcs.degree;
+}
+
+/* The pairs at both ends, as far as they fit, and those at the end with fewer edges first. */
+static uint32_t
+nearby(Partition *partition, uint32_t slot, uint32_t *slots)
+{
+	const Graph *graph = partition->view->graph;
+	PairRecord pair = edge_rows_pairs(partition)[slot];
+	bool swap = edge_rows_degree(graph, pair.target) < edge_rows_degree(graph, pair.source);
+	Vertex ends[2] = {swap ? pair.target : pair.source, swap ? pair.source : pair.target};
+	uint32_t count = 0;
+
+	for (int end = 0; end < 2; end++)
+		for (uint32_t way = 0; way < pairs_between_two(partition); way++)
+			count += list_pairs(partition, ends[end], way == 0, MAX_NEARBY - count, slots + count);
+	view_spend(partition->view, count);
+	return count;
+}
+
+static double
+unit_price(const Partition *partition)
+{
+	const Placement *placement = partition->placement;
+	uint32_t vertices = placement->copies->vertices;
+
+	return vertices > 0 ? (double) placement->price / vertices : 1;
+}
+
+static void
+show(Partition *partition)
+{
+	EdgePartition *state = state_of(partition);
+	Output *output = &partition->view->output;
+
+	marks_reserve(&state->arrivals, partition->view->memory, partition->placement->slots);
+	output->sheets[PAIRS_SHEET] = (Sheet){state->table.records.items, sizeof(PairRecord),
+										  partition->placement->slots, &state->arrivals};
+	if (partition->placement->rows > 0)
+		output->summary.quality.replication_factor = unit_price(partition);
+}
+
+const RowKind edge_rows = {
+	.state_bytes = sizeof(EdgePartition),
+	.local_pace = 0.3,
+	.load = load,
+	.follow = follow,
+	.extent = extent,
+	.find = find,
+	.adopt = adopt,
+	.put = put,
+	.take = take,
+	.hold = hold,
+	.nearby = nearby,
+	.unit_price = unit_price,
+	.show = show,
+};

@@ -1,0 +1,40 @@
+/*
+ * Distinct pairs as rows. The price is the number of copies of vertices: each vertex counts once
+ * for every part that holds one of its pairs.
+ */
+#ifndef INCGRAPH_EDGE_ROWS_H
+#define INCGRAPH_EDGE_ROWS_H
+
+#include "engine/partition/copies.h"
+#include "engine/partition/pair_table.h"
+#include "engine/partition/partition.h"
+
+/* The sheet of PairRecord records, by slot. Only their ends are kept current for readers. */
+#define PAIRS_SHEET 1
+
+typedef struct EdgePartition
+{
+	Partition base;
+	PairTable table;
+	Marks arrivals; /* the slots that have a new pair */
+} EdgePartition;
+
+extern const RowKind edge_rows;
+
+static inline const PairRecord *
+edge_rows_pairs(const Partition *partition)
+{
+	return ((const EdgePartition *) partition)->table.records.items;
+}
+
+/* Parallel edges count each. */
+static inline uint32_t
+edge_rows_degree(const Graph *graph, Vertex vertex)
+{
+	return graph->out.spans[vertex].degree + (graph->directed ? graph->in.spans[vertex].degree : 0);
+}
+
+/* The filter of both methods: releases the pairs that alone keep a copy of the suspect alive. */
+extern void edge_rows_filter(Partition *partition, Vertex suspect);
+
+#endif

@@ -1,0 +1,102 @@
+/*
+ * HDRF, "high degree replicated first" (Petroni, Querzoni, Daudjee, Kamali and Iacoboni). Pairs
+ * come as a stream. A part scores for each end that it holds, more for the end of lower degree, and
+ * less than 1 for being light. So a part with both ends beats any with one, which beats any with
+ * none, and only the lightest of each sort need be looked at.
+ */
+#include "engine/partition/edge_rows.h"
+
+typedef struct Stream
+{
+	const Graph *graph;
+	Placement *placement;
+	uint32_t cap;
+	uint32_t largest; /* of the parts' sizes */
+} Stream;
+
+static Part
+choose(const Stream *stream, PairRecord pair)
+{
+	Placement *placement = stream->placement;
+	Part both = copies_lightest(placement, pair.source, pair.target, stream->cap, NO_PART);
+
+	if (both != NO_PART)
+		return both;
+
+	Part at_source = copies_lightest(placement, pair.source, pair.source, stream->cap, NO_PART);
+	Part at_target = copies_lightest(placement, pair.target, pair.target, stream->cap, NO_PART);
+
+	if (at_source == NO_PART)
+		return at_target != NO_PART ? at_target : placement_lightest(placement);
+	if (at_target == NO_PART)
+		return at_source;
+
+	const uint32_t *sizes = placement->sizes;
+	double source_degree = edge_rows_degree(stream->graph, pair.source);
+	double target_degree = edge_rows_degree(stream->graph, pair.target);
+	double spread = 1.0 + stream->largest - sizes[placement_lightest(placement)];
+	double source_lead = (target_degree - source_degree) / (source_degree + target_degree) +
+						 ((double) sizes[at_target] - sizes[at_source]) / spread;
+
+	return source_lead >= 0 ? at_source : at_target;
+}
+
+static Vertex
+owner_of(const Graph *graph, PairRecord pair)
+{
+	return graph->directed || pair.source < pair.target ? pair.source : pair.target;
+}
+
+/* The pairs of a vertex come together, as they do after a load, whatever slots they have by now. */
+static void
+order_by_vertex(Partition *partition, Placement *draft)
+{
+	const Graph *graph = partition->view->graph;
+	const PairRecord *pairs = edge_rows_pairs(partition);
+	uint32_t *starts = memory_zeroed(draft->memory, (graph->id_limit + 1) * sizeof(uint32_t));
+
+	for (size_t i = 0; i < draft->unplaced.count; i++)
+		starts[owner_of(graph, pairs[draft->unplaced.items[i]]) + 1]++;
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+		starts[vertex + 1] += starts[vertex];
+	host_poll(graph->host);
+	for (uint32_t slot = 0; slot < draft->slots; slot++)
+		if (draft->part_of[slot] != VACANT)
+			draft->unplaced.items[starts[owner_of(graph, pairs[slot])]++] = slot;
+	memory_free(draft->memory, starts);
+}
+
+static void
+place(Partition *partition, Placement *placement)
+{
+	const PairRecord *pairs = edge_rows_pairs(partition);
+	Stream stream = {partition->view->graph, placement, placement->limit,
+					 placement_largest_size(placement)};
+
+	if (placement->draft)
+	{
+		stream.cap = placement_draft_limit(placement);
+		copies_create(placement, stream.graph->capacity);
+		order_by_vertex(partition, placement);
+	}
+	for (size_t i = 0; i < placement->unplaced.count; i++)
+	{
+		uint32_t slot = placement->unplaced.items[i];
+		PairRecord pair = pairs[slot];
+		Part part = choose(&stream, pair);
+
+		if (!placement->draft)
+			edge_rows.put(partition, slot, part);
+		else
+		{
+			placement_put(placement, slot, part);
+			placement->price += copies_mark(placement->copies, pair.source, part);
+			placement->price += copies_mark(placement->copies, pair.target, part);
+		}
+		if (placement->sizes[part] > stream.largest)
+			stream.largest = placement->sizes[part];
+		view_spend(partition->view, 1);
+	}
+}
+
+const Method hdrf_method = {&edge_rows, edge_rows_filter, place};

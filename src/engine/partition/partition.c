@@ -1,0 +1,353 @@
+#include "engine/partition/partition.h"
+
+#include <math.h>
+
+#include "engine/partition/migration.h"
+#include "engine/partition/rebalance.h"
+
+/* Rows that move make suspects of their neighbours. Little is gained by following that far. */
+#define FILTER_ROUNDS 3
+
+/* A guess at the edges that one change makes a repair examine. */
+#define ACTIVATIONS_PER_CHANGE 8.0
+
+void
+partition_add_row(Partition *partition, uint32_t slot)
+{
+	Placement *placement = partition->placement;
+	View *view = partition->view;
+
+	if (slot >= placement->slots)
+	{
+		placement_reserve(placement, slot + 1);
+		marks_reserve(&view->output.changed, view->memory, placement->slots);
+	}
+	placement->part_of[slot] = NO_PART;
+	placement->rows++;
+	VECTOR_PUSH(placement->memory, placement->unplaced, slot);
+	if (!view->output.changed.all)
+		marks_add(&view->output.changed, slot);
+}
+
+void
+partition_remove_row(Partition *partition, uint32_t slot)
+{
+	partition->method->kind->take(partition, slot);
+	partition->placement->part_of[slot] = VACANT;
+	partition->placement->rows--;
+	migration_forget(partition->migration, slot);
+	marks_add(&partition->view->output.changed, slot);
+}
+
+static void
+note_origin(Partition *partition, uint32_t slot, Part origin)
+{
+	Memory *memory = partition->view->memory;
+
+	marks_reserve(&partition->lifted, memory, partition->placement->slots);
+	if (marks_add(&partition->lifted, slot))
+		VECTOR_PUSH(memory, partition->origins, origin);
+}
+
+void
+partition_lift(Partition *partition, uint32_t slot)
+{
+	/* Moves are marked when the batch ends, so a row that is marked by now is new. */
+	if (!marks_has(&partition->view->output.changed, slot))
+		note_origin(partition, slot, partition->placement->part_of[slot]);
+	partition->method->kind->take(partition, slot);
+}
+
+void
+partition_release(Partition *partition, uint32_t slot)
+{
+	Placement *placement = partition->placement;
+
+	if (migration_covers(partition->migration, slot))
+		return;
+	partition_lift(partition, slot);
+	VECTOR_PUSH(placement->memory, placement->unplaced, slot);
+	partition->allowance -= partition->allowance > 0;
+}
+
+static void
+place_unplaced(Partition *partition, Placement *placement)
+{
+	if (placement->unplaced.count == 0)
+		return;
+	partition->method->place(partition, placement);
+	VECTOR_CLEAR(placement->memory, placement->unplaced);
+}
+
+Placement *
+partition_draft(Partition *partition)
+{
+	const Placement *present = partition->placement;
+	Placement *draft = placement_create_draft(partition->view->memory, present);
+
+	place_unplaced(partition, draft);
+	if (present->unplaced.count < present->rows)
+		placement_relabel(draft, present);
+	return draft;
+}
+
+/* Puts a draft in the place of the placement, and returns the number of rows that this moves. */
+static uint64_t
+start_over(Partition *partition, double *since)
+{
+	View *view = partition->view;
+	Placement *old = partition->placement;
+	Placement *draft = partition_draft(partition);
+	uint64_t moved = 0;
+
+	view_phase(view, "place", since);
+	for (uint32_t slot = 0; slot < old->slots; slot++)
+		if (old->part_of[slot] != draft->part_of[slot] && placement_has(old, slot))
+		{
+			marks_add(&view->output.changed, slot);
+			moved++;
+		}
+	migration_drop(partition);
+	memory_destroy(old->memory);
+	partition->placement = draft;
+	partition->method->kind->adopt(partition);
+	draft->draft = false;
+	migration_reset_drift(partition);
+	view_phase(view, "index", since);
+	return moved;
+}
+
+static void
+filter_suspects(Partition *partition)
+{
+	Memory *memory = partition->view->memory;
+	VertexVector *accused = &partition->accused;
+
+	/* Releasing a row names the suspects of the next round. */
+	for (size_t i = 0; i < partition->suspects.list.count; i++)
+		VECTOR_PUSH(memory, *accused, partition->suspects.list.items[i]);
+	marks_clear(&partition->suspects);
+	for (size_t i = 0; i < accused->count && partition->allowance > 0; i++)
+	{
+		partition->method->filter(partition, accused->items[i]);
+		view_spend(partition->view, 1);
+	}
+	VECTOR_CLEAR(memory, *accused);
+}
+
+/* The scheme: rebalance, release what is badly placed, and resume the iteration. */
+static void
+settle(Partition *partition)
+{
+	Placement *placement = partition->placement;
+
+	rebalance_parts(partition);
+	for (int round = 0; round < FILTER_ROUNDS; round++)
+	{
+		filter_suspects(partition);
+		if (placement->unplaced.count == 0)
+			break;
+		place_unplaced(partition, placement);
+	}
+}
+
+/* The rows that may move for the sake of quality: `pace` times the share that changed. */
+static uint64_t
+allowance_for(const Partition *partition, uint64_t changes, double pace)
+{
+	double most = partition->view->options.values[PARTITION_MIGRATION];
+	double extent = (double) partition->method->kind->extent(partition);
+	double share = (double) changes / fmax(extent, 1);
+
+	return (uint64_t) ceil(fmin(fmin(pace, most) * share, 4) * partition->placement->rows);
+}
+
+/* Counts and marks the lifted rows that did not come back to where they were. */
+static uint64_t
+count_moves(Partition *partition)
+{
+	uint64_t moved = 0;
+
+	for (size_t i = 0; i < partition->lifted.list.count; i++)
+	{
+		uint32_t slot = partition->lifted.list.items[i];
+
+		if (partition->placement->part_of[slot] != partition->origins.items[i])
+			moved += marks_add(&partition->view->output.changed, slot);
+	}
+	marks_clear(&partition->lifted);
+	VECTOR_CLEAR(partition->view->memory, partition->origins);
+	return moved;
+}
+
+static void
+finish_run(Partition *partition, uint64_t moved)
+{
+	Placement *placement = partition->placement;
+	Output *output = &partition->view->output;
+	double even = (double) placement->rows / placement->parts;
+
+	moved += count_moves(partition);
+	marks_clear(&partition->suspects);
+	placement_tidy(placement);
+
+	output->summary.rows = placement->rows;
+	output->summary.slots = placement->slots;
+	output->summary.quality = (Quality){
+		.parts = placement->parts,
+		.imbalance = placement->rows > 0 ? placement_largest_size(placement) / even - 1 : 0,
+		.cut_edges = NAN,
+		.replication_factor = NAN,
+		.moved_rows = (double) moved,
+	};
+	output->sheets[PARTS_SHEET] =
+		(Sheet){placement->part_of, sizeof(Part), placement->slots, &output->changed};
+	partition->method->kind->show(partition);
+}
+
+/* The view's state, with every row unplaced. */
+static Partition *
+load_rows(View *view, const Method *const *methods)
+{
+	const double *options = view->options.values;
+	const Method *method = methods[(int) options[PARTITION_METHOD]];
+	Partition *partition = memory_zeroed(view->memory, method->kind->state_bytes);
+
+	partition->view = view;
+	partition->method = method;
+	partition->frontier.memory = view->memory;
+	partition->placement = placement_create(view->memory, (uint32_t) options[PARTITION_PARTS],
+											options[PARTITION_IMBALANCE]);
+	view->state = partition;
+	view->output.changed.all = true;
+	marks_reserve(&partition->suspects, view->memory, view->graph->capacity);
+	placement_reserve(partition->placement, 0);
+	method->kind->load(partition);
+	placement_set_limits(partition->placement);
+	return partition;
+}
+
+static uint64_t
+follow_batch(Partition *partition)
+{
+	View *view = partition->view;
+
+	marks_reserve(&partition->suspects, view->memory, view->graph->capacity);
+
+	uint64_t changes = partition->method->kind->follow(partition);
+
+	placement_set_limits(partition->placement);
+	return changes;
+}
+
+void
+partition_compute(View *view, const Method *const *methods)
+{
+	Partition *partition = view->state;
+	double since = clock_ms();
+
+	/* No repair stops half way, so the rows are as the last batch left them, and keep their slots.
+	 */
+	if (partition != NULL)
+		follow_batch(partition);
+	else
+		partition = load_rows(view, methods);
+	view_phase(view, "rows", &since);
+	finish_run(partition, start_over(partition, &since));
+}
+
+bool
+partition_repair(View *view)
+{
+	Partition *partition = view->state;
+	Placement *placement = partition->placement;
+	double since = clock_ms();
+	uint64_t changes = follow_batch(partition);
+
+	view_phase(view, "rows", &since);
+
+	/* If every row is new, as when an empty table is filled, starting over moves none. */
+	if (placement->unplaced.count == placement->rows &&
+		migration_can_afford_draft(partition, changes))
+	{
+		finish_run(partition, start_over(partition, &since));
+		return true;
+	}
+
+	partition->allowance = allowance_for(partition, changes, partition->method->kind->local_pace);
+	settle(partition);
+	view_phase(view, "place", &since);
+
+	if (migration_review(partition, changes))
+		view_phase(view, "review", &since);
+	if (partition->migration != NULL)
+	{
+		migration_advance(partition, allowance_for(partition, changes, INFINITY));
+		settle(partition);
+		view_phase(view, "migrate", &since);
+	}
+	finish_run(partition, 0);
+	return true;
+}
+
+/* Puts rows where the stored ones say. Of two for one slot, the first in a real part counts. */
+static void
+restore_rows(Partition *partition, const Rows *stored)
+{
+	Placement *placement = partition->placement;
+	size_t missing = 0;
+
+	for (size_t i = 0; i < stored->count; i++)
+	{
+		const Cell *cells = stored->cells + i * (size_t) stored->width;
+		uint32_t slot = partition->method->kind->find(partition, cells);
+		int64_t part = cells[stored->width - 1].integer;
+
+		view_spend(partition->view, 1);
+		if (slot == NO_SLOT || placement_has(placement, slot))
+			continue;
+		if (part >= 0 && part < placement->parts)
+			placement_put(placement, slot, (Part) part);
+		else
+			note_origin(partition, slot, NO_PART);
+	}
+	for (size_t i = 0; i < placement->unplaced.count; i++)
+		if (!placement_has(placement, placement->unplaced.items[i]))
+			placement->unplaced.items[missing++] = placement->unplaced.items[i];
+	placement->unplaced.count = missing;
+}
+
+void
+partition_resume(View *view, const Method *const *methods, const Rows *stored)
+{
+	double since = clock_ms();
+	Partition *partition = load_rows(view, methods);
+	Placement *placement = partition->placement;
+
+	restore_rows(partition, stored);
+	view_phase(view, "rows", &since);
+	if (placement->unplaced.count == placement->rows)
+	{
+		finish_run(partition, start_over(partition, &since));
+		return;
+	}
+	partition->method->kind->adopt(partition);
+	view_phase(view, "index", &since);
+
+	/* Only rows that are missing or have to move name suspects. */
+	partition->allowance =
+		allowance_for(partition, placement->unplaced.count, partition->method->kind->local_pace);
+	settle(partition);
+	VECTOR_CLEAR(placement->memory, placement->unplaced);
+	migration_reset_drift(partition);
+	view_phase(view, "place", &since);
+	finish_run(partition, 0);
+}
+
+double
+partition_estimate(View *view, Strategy strategy)
+{
+	if (strategy != STRATEGY_FLAT)
+		return INFINITY;
+	return ACTIVATIONS_PER_CHANGE * (double) batch_size(&view->graph->batch);
+}

@@ -1,0 +1,309 @@
+#include "engine/partition/vertex_rows.h"
+
+#include "engine/base/parallel.h"
+
+/* A vertex sits out this fraction of its degree in changes, which pay for scanning it. */
+#define SCANS_PER_TURNOVER 8
+
+/* Rebalancing takes a vertex with more neighbours than this for firmly held, without looking. */
+#define HEAVY_DEGREE 64
+
+#define CUT_GRAIN 4096
+
+typedef struct CutCount
+{
+	const Partition *partition;
+	const Part *part_of;
+	uint64_t ends;
+} CutCount;
+
+static VertexPartition *
+state_of(Partition *partition)
+{
+	return (VertexPartition *) partition;
+}
+
+const Tally *
+vertex_rows_tally(Partition *partition, const Placement *placement, Vertex vertex)
+{
+	Tally *tally = &state_of(partition)->tally;
+	Arcs links = vertex_rows_links(partition, vertex);
+	const Part *part_of = placement->part_of;
+	uint32_t part_count = 0;
+
+	for (uint32_t i = 0; i < tally->part_count; i++)
+		tally->counts[tally->parts[i]] = 0;
+	for (uint32_t i = 0; i < links.degree; i++)
+	{
+		Part part = part_of[links.ends[i]];
+
+		tally->parts[part_count] = part;
+		part_count += tally->counts[part]++ == 0;
+	}
+	tally->part_count = part_count;
+	tally->degree = links.degree;
+	view_spend(partition->view, links.degree + 1);
+	return tally;
+}
+
+Part
+vertex_rows_favourite(const Tally *tally, const Placement *placement, uint32_t cap, Part except)
+{
+	Part best = NO_PART;
+
+	for (uint32_t i = 0; i < tally->part_count; i++)
+	{
+		Part part = tally->parts[i];
+
+		if (part == NO_PART || part == except || placement->sizes[part] >= cap)
+			continue;
+		if (best == NO_PART || tally->counts[part] > tally->counts[best] ||
+			(tally->counts[part] == tally->counts[best] &&
+			 placement->sizes[part] < placement->sizes[best]))
+			best = part;
+	}
+	return best;
+}
+
+void
+vertex_rows_acquit(Partition *partition, Vertex vertex, int64_t lead)
+{
+	uint32_t degree = vertex_rows_links(partition, vertex).degree;
+
+	state_of(partition)->patience[vertex] =
+		degree / SCANS_PER_TURNOVER + (lead > 0 ? (uint32_t) lead : 0);
+}
+
+static void
+doubt(Partition *partition, Vertex vertex)
+{
+	uint32_t *patience = &state_of(partition)->patience[vertex];
+
+	if (*patience > 0)
+		--*patience;
+	else
+		marks_add(&partition->suspects, vertex);
+}
+
+static void
+count_cut_ends(void *context, size_t first, size_t end, int thread)
+{
+	CutCount *count = context;
+	const Part *part_of = count->part_of;
+	uint64_t ends = 0;
+
+	(void) thread;
+	for (size_t vertex = first; vertex < end; vertex++)
+	{
+		Arcs links = vertex_rows_links(count->partition, (Vertex) vertex);
+		Part part = part_of[vertex];
+
+		if (part >= MAX_PARTS)
+			continue;
+		for (uint32_t i = 0; i < links.degree; i++)
+			ends += part_of[links.ends[i]] < part;
+	}
+	__atomic_fetch_add(&count->ends, ends, __ATOMIC_RELAXED);
+}
+
+void
+vertex_rows_count_cut(Partition *partition, Placement *placement)
+{
+	CutCount count = {partition, placement->part_of, 0};
+
+	parallel_for(partition->view->host, placement->slots, CUT_GRAIN, count_cut_ends, &count);
+	placement->price = count.ends;
+}
+
+static void
+reserve(Partition *partition)
+{
+	VertexPartition *state = state_of(partition);
+	View *view = partition->view;
+
+	if (state->capacity < view->graph->capacity)
+	{
+		MEMORY_EXTEND(view->memory, state->patience, state->capacity, view->graph->capacity, 0);
+		state->capacity = view->graph->capacity;
+	}
+	placement_reserve(partition->placement, view->graph->id_limit);
+}
+
+static void
+load(Partition *partition)
+{
+	const Graph *graph = partition->view->graph;
+
+	reserve(partition);
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		if (graph_has_vertex(graph, vertex))
+			partition_add_row(partition, vertex);
+		view_spend(partition->view, 1);
+	}
+}
+
+/* Returns how many of the pairs are cut. Those that join parts, or part a part, raise doubts. */
+static uint64_t
+follow_pairs(Partition *partition, const PairVector *pairs, bool joined)
+{
+	const Part *part_of = partition->placement->part_of;
+	uint64_t cut = 0;
+
+	for (size_t i = 0; i < pairs->count; i++)
+	{
+		Pair pair = pairs->items[i];
+		Part low = part_of[pair.low];
+		Part high = part_of[pair.high];
+
+		view_spend(partition->view, 1);
+		if (low >= MAX_PARTS || high >= MAX_PARTS)
+			continue;
+		cut += low != high;
+		if ((low != high) == joined)
+		{
+			doubt(partition, pair.low);
+			doubt(partition, pair.high);
+		}
+	}
+	return cut;
+}
+
+static uint64_t
+follow(Partition *partition)
+{
+	const Graph *graph = partition->view->graph;
+	const SimpleGraph *simple = graph->simple;
+	const Batch *batch = &graph->batch;
+
+	reserve(partition);
+	partition->placement->price += follow_pairs(partition, &simple->joined, true);
+	partition->placement->price -= follow_pairs(partition, &simple->parted, false);
+	for (size_t i = 0; i < batch->removed.count; i++)
+		partition_remove_row(partition, batch->removed.items[i]);
+	for (size_t i = 0; i < batch->added.count; i++)
+		partition_add_row(partition, batch->added.items[i]);
+	return simple->joined.count + simple->parted.count + batch->added.count + batch->removed.count;
+}
+
+static uint64_t
+extent(const Partition *partition)
+{
+	return partition->view->graph->simple->pairs + partition->placement->rows;
+}
+
+static uint32_t
+find(const Partition *partition, const Cell *cells)
+{
+	return graph_has_vertex(partition->view->graph, cells[0].vertex) ? cells[0].vertex : NO_SLOT;
+}
+
+static void
+adopt(Partition *partition)
+{
+	for (Vertex vertex = 0; vertex < partition->placement->slots; vertex++)
+		vertex_rows_acquit(partition, vertex, 0);
+	if (!partition->placement->draft)
+		vertex_rows_count_cut(partition, partition->placement);
+}
+
+/* Counts a vertex's cut edges, and raises doubts about the neighbours inside or outside its part.
+ */
+static uint64_t
+stir_neighbours(Partition *partition, Vertex vertex, bool inside)
+{
+	const Part *part_of = partition->placement->part_of;
+	Arcs links = vertex_rows_links(partition, vertex);
+	Part part = part_of[vertex];
+	uint64_t cut = 0;
+
+	for (uint32_t i = 0; i < links.degree; i++)
+	{
+		Part other = part_of[links.ends[i]];
+
+		if (other >= MAX_PARTS)
+			continue;
+		cut += other != part;
+		if ((other == part) == inside)
+			doubt(partition, links.ends[i]);
+	}
+	view_spend(partition->view, links.degree + 1);
+	return cut;
+}
+
+static void
+put(Partition *partition, uint32_t vertex, Part part)
+{
+	placement_put(partition->placement, vertex, part);
+	partition->placement->price += stir_neighbours(partition, vertex, false);
+	vertex_rows_acquit(partition, vertex, 0);
+}
+
+static void
+take(Partition *partition, uint32_t vertex)
+{
+	partition->placement->price -= stir_neighbours(partition, vertex, true);
+	placement_take(partition->placement, vertex);
+}
+
+/* Unplaced neighbours have mostly just left the same part, and will go where this vertex goes. */
+static int32_t
+hold(Partition *partition, uint32_t vertex)
+{
+	const Placement *placement = partition->placement;
+	uint32_t degree = vertex_rows_links(partition, vertex).degree;
+
+	if (degree > HEAVY_DEGREE)
+		return (int32_t) degree;
+
+	const Tally *tally = vertex_rows_tally(partition, placement, vertex);
+	Part home = placement->part_of[vertex];
+	Part away = vertex_rows_favourite(tally, placement, placement->limit, home);
+	uint32_t pull = tally->counts[NO_PART] + (away != NO_PART ? tally->counts[away] : 0);
+
+	return (int32_t) tally->counts[home] - (int32_t) pull;
+}
+
+static uint32_t
+nearby(Partition *partition, uint32_t vertex, uint32_t *slots)
+{
+	Arcs links = vertex_rows_links(partition, vertex);
+	uint32_t count = links.degree < MAX_NEARBY ? links.degree : MAX_NEARBY;
+
+	for (uint32_t i = 0; i < count; i++)
+		slots[i] = links.ends[i];
+	return count;
+}
+
+static double
+unit_price(const Partition *partition)
+{
+	uint64_t pairs = partition->view->graph->simple->pairs;
+
+	return pairs > 0 ? (double) partition->placement->price / (double) pairs : 0;
+}
+
+static void
+show(Partition *partition)
+{
+	Summary *summary = &partition->view->output.summary;
+
+	summary->slots_per_vertex = 1;
+	summary->quality.cut_edges = (double) partition->placement->price;
+}
+
+const RowKind vertex_rows = {
+	.state_bytes = sizeof(VertexPartition),
+	.local_pace = 1.5,
+	.load = load,
+	.follow = follow,
+	.extent = extent,
+	.find = find,
+	.adopt = adopt,
+	.put = put,
+	.take = take,
+	.hold = hold,
+	.nearby = nearby,
+	.unit_price = unit_price,
+	.show = show,
+};
