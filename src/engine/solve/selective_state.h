@@ -1,0 +1,273 @@
+/*
+ * What the files of the selective solver share.
+ *
+ * The solver always minimises: it negates the values of an INCGRAPH_MAX program, and INFINITY means
+ * unreached. A vertex's label is its value and then its level, which counts the tree edges since
+ * the value last rose. Between runs the parents form a forest of real edges, in which NO VERTEX HAS
+ * A GREATER LABEL THAN ITS CHILD. So a vertex with a lesser label than v is not below v, and may
+ * become its parent, even where edges are worth nothing.
+ *
+ * A run works on `values` and `links`, and notes the vertices that it touches. `records` keeps the
+ * last result meanwhile, so the run can end by publishing the difference or by undoing it.
+ */
+#ifndef INCGRAPH_SELECTIVE_STATE_H
+#define INCGRAPH_SELECTIVE_STATE_H
+
+#include <math.h>
+
+#include "engine/engine.h"
+#include "engine/layers/layers.h"
+#include "engine/solve/ladder.h"
+#include "engine/solve/selective.h"
+
+/* In Offer.via, beside the parent: the edge left the value as it was. */
+#define VIA_PLATEAU ((uint32_t) 1 << 31)
+
+typedef struct TreeLink
+{
+	Vertex parent; /* NO_VERTEX at a root, and while the vertex is in doubt */
+	uint32_t level;
+} TreeLink;
+
+typedef struct TreeRecord
+{
+	double value;
+	TreeLink link;
+} TreeRecord;
+
+/* A vertex and its label. */
+typedef struct Labelled
+{
+	double value;
+	uint32_t level;
+	Vertex vertex;
+} Labelled;
+
+/* What one thread gathers in a run. */
+typedef struct Tally
+{
+	VertexVector touched; /* may repeat; not kept once the solver is sweeping */
+	uint64_t activations;
+	uint64_t settled;
+	uint64_t redone; /* improvements of vertices that the current round had already taken */
+	char apart[80];  /* keeps threads off each other's cache lines */
+} Tally;
+
+typedef struct Selective
+{
+	View *view;
+	const SelectiveKernels *kernels;
+	const IncgraphProgram *program;
+	Flow flow;
+	const Adjacency *forward; /* the way in which values go */
+	const Adjacency *backward;
+
+	Marks sources;
+	double source_value; /* the initial values */
+	double other_value;
+
+	uint32_t capacity;
+	double *values;
+	TreeLink *links;
+	TreeRecord *records;
+	double *totals; /* of the forward weights, if the program uses them */
+	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
+	bool worn;      /* a level is near its limit, and only starting over brings it down */
+
+	struct Shortcuts *shortcuts; /* NULL while the view has none */
+
+	/* The rest lasts for one run. */
+	Ladder ladder;
+	Tally *tallies; /* one for each lane of the ladder */
+	size_t stride;  /* the most offers that the next round should take */
+	double horizon; /* about the greatest value that this round took */
+	bool sweeping;  /* so much is touched that the run ends with a pass over all ids */
+
+	Marks tails;                /* whose totals the batch changed */
+	VECTOR(Labelled) cuts;      /* the vertices whose tree edge the batch took */
+	VertexVector doubted;       /* those whose parent has been lost since */
+	VertexVector lost;          /* those that found no other */
+	VECTOR(Offer) replacements; /* for the lost */
+} Selective;
+
+/* Whether a loop is to pass over the edge to or from this neighbour. NULL skips none. */
+typedef bool (*Skip)(const Selective *solver, Vertex neighbor);
+
+/* The kernel that assigns is built for each of these, and the processor's own is picked to run. */
+#if defined(__x86_64__) && defined(__GNUC__)
+#define FOLD_BY_PROCESSOR
+#endif
+
+enum
+{
+	FOLD_PLAIN,
+	FOLD_AVX2,
+	FOLD_AVX512,
+	FOLD_KINDS,
+};
+
+struct Draft;
+struct Fold;
+struct Shortcut;
+
+typedef void (*FoldRow)(const Selective *solver, const struct Fold *fold);
+
+/* The loops that call the program. selective_kernels.h describes them. */
+struct SelectiveKernels
+{
+	void (*settle)(Selective *solver, int thread, const Offer *offers, size_t count);
+	void (*settle_shared)(Selective *solver, int thread, const Offer *offers, size_t count);
+	void (*spread)(Selective *solver, Vertex tail, Arcs arcs, Skip skip);
+	Vertex (*adopt)(const Selective *solver, Vertex head, Arcs arcs, Skip skip);
+	Offer (*pull)(const Selective *solver, Offer offer, Arcs arcs, Skip skip);
+	double (*cross)(const Selective *solver, double value, Vertex tail, double weight);
+
+	void (*search_row)(const Selective *solver, struct Draft *draft, uint32_t entry, double unit);
+	bool (*take_shortcuts)(Selective *solver, Vertex entry, const struct Shortcut *shortcuts,
+						   size_t count, const Vertex *members);
+	FoldRow folds[FOLD_KINDS];
+
+	/* Optional: a faster way to fill the cleared arrays. */
+	void (*search)(Selective *solver);
+};
+
+/* selective.c: the steps of a repair, which the layered one takes too. */
+
+/* Doubts the children of a vertex that is lost, and counts its activations. */
+typedef void (*Orphan)(Selective *solver, Vertex vertex);
+
+extern void selective_begin(Selective *solver);
+extern void selective_find_cuts(Selective *solver);
+extern void selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip);
+extern void selective_offer_batch(Selective *solver);
+
+/* Works down from the cuts. Parents are sought among `tails`. False if the budget ran out. */
+extern bool selective_trim(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip skip,
+						   Orphan orphan);
+
+/*
+ * Gives each lost vertex its initial value, or what its surviving neighbours among `tails` offer if
+ * that is better. `tails` may be NULL.
+ */
+extern void selective_replace_lost(Selective *solver, Arcs (*tails)(const Selective *, Vertex),
+								   Skip skip);
+
+/* Lists the vertices that have a value, in place of the doubted. */
+extern void selective_list_survivors(Selective *solver, Skip skip);
+
+extern _Noreturn void selective_refuse(const Selective *solver, double value, double extended);
+
+/* selective_wave.c */
+
+extern void selective_reserve_threads(Selective *solver, int threads);
+
+/* Takes the offers of the next round into ladder.taken; false if there are none. */
+extern bool selective_next_round(Selective *solver);
+
+/* Hands the tallies' activations to the view; false once it is over its budget. */
+extern bool selective_spend(Selective *solver);
+
+/* Settles all offers on the real graph; false if the budget ran out first. */
+extern bool selective_settle(Selective *solver);
+
+/* selective_publish.c: a run ends with one of these. */
+
+extern void selective_publish(Selective *solver);
+extern void selective_undo(Selective *solver);
+
+/* selective_breadth.c: SelectiveKernels.search for a program that counts edges from 0. */
+
+extern void selective_search_breadth(Selective *solver);
+
+static inline bool
+label_less(double value, uint32_t level, double other_value, uint32_t other_level)
+{
+	return value < other_value || (value == other_value && level < other_level);
+}
+
+/* For qsort(), over Labelled items. */
+extern int selective_compare_labels(const void *a, const void *b);
+
+#define KERNEL static inline __attribute__((always_inline))
+
+/* Between a program's values and the solver's, either way. */
+KERNEL double
+selective_orient(const IncgraphProgram *program, double value)
+{
+	return program->aggregate == INCGRAPH_MAX ? -value : value;
+}
+
+KERNEL double
+selective_extend(const IncgraphProgram *program, double a, double b)
+{
+	return selective_orient(
+		program, program->extend(selective_orient(program, a), selective_orient(program, b)));
+}
+
+static inline bool
+selective_is_source(const Selective *solver, Vertex vertex)
+{
+	return vertex < solver->sources.range && marks_has(&solver->sources, vertex);
+}
+
+/* Whether so many are lost that a pass over all ids is the cheap way to find the survivors. */
+static inline bool
+selective_most_are_lost(const Selective *solver, size_t lost)
+{
+	return lost > solver->view->output.summary.rows / 4 * 3 &&
+		   lost > solver->view->graph->id_limit / 16;
+}
+
+static inline double
+selective_initial(const Selective *solver, Vertex vertex)
+{
+	double value = selective_is_source(solver, vertex) ? solver->source_value : solver->other_value;
+
+	return value < INFINITY && graph_has_vertex(solver->view->graph, vertex) ? value : INFINITY;
+}
+
+static inline void
+selective_touch(Selective *solver, Tally *tally, Vertex vertex)
+{
+	if (!solver->sweeping)
+		VECTOR_PUSH(solver->view->memory, tally->touched, vertex);
+}
+
+/* Cuts a vertex off from its parent, and queues it to look for another. */
+static inline void
+selective_doubt(Selective *solver, Vertex vertex)
+{
+	solver->links[vertex].parent = NO_VERTEX;
+	VECTOR_PUSH(solver->view->memory, solver->doubted, vertex);
+	__builtin_prefetch(&solver->forward->spans[vertex]);
+	__builtin_prefetch(&solver->backward->spans[vertex]);
+}
+
+static inline uint32_t
+offer_via(Vertex parent, double parent_value, double value)
+{
+	return parent | (value == parent_value ? VIA_PLATEAU : 0);
+}
+
+/* The parent's level is read atomically, as another thread may be improving that vertex. */
+static inline TreeLink
+offer_link(const TreeLink *links, Offer offer)
+{
+	if (offer.via < VIA_PLATEAU || offer.via == NO_VERTEX)
+		return (TreeLink){offer.via, 0};
+
+	Vertex parent = offer.via - VIA_PLATEAU;
+
+	return (TreeLink){parent, __atomic_load_n(&links[parent].level, __ATOMIC_RELAXED) + 1};
+}
+
+/* Gives a vertex a better value, and queues it to pass that on. Main thread only. */
+static inline void
+selective_accept(Selective *solver, Offer offer, TreeLink link)
+{
+	solver->values[offer.vertex] = offer.value;
+	solver->links[offer.vertex] = link;
+	ladder_push(&solver->ladder, solver->ladder.lanes[0], offer);
+}
+
+#endif
