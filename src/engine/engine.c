@@ -4,20 +4,58 @@
 #include "engine/engine.h"
 
 #include "engine/graph/simple.h"
+#include "engine/layers/keeper.h"
+
+/* So many layered runs under auto have to have lost time, on balance, to count against layers. */
+#define TELLING_RUNS 8
 
 bool
 engine_apply(Graph *graph)
 {
 	if (!graph_apply(graph))
 		return false;
+	layers_apply(graph);
 	if (graph->simple != NULL)
 		simple_apply(graph->simple, graph);
 	return true;
 }
 
+static LayerDemand
+demand_of(const View *view)
+{
+	const LayerEvidence *evidence = &view->evidence;
+
+	if (view->algorithm->repair_layered == NULL)
+		return DEMAND_NONE;
+	if (view->options.strategy != STRATEGY_AUTO)
+		return view->options.strategy == STRATEGY_LAYERED ? DEMAND_FORCED : DEMAND_NONE;
+	return evidence->layered_runs >= TELLING_RUNS && evidence->saved_ms < 0 ? DEMAND_DOUBTED
+																			: DEMAND_IF_GOOD;
+}
+
+static LayerDemand
+greatest_demand(View *const *views, int count)
+{
+	LayerDemand greatest = DEMAND_NONE;
+
+	for (int i = 0; i < count; i++)
+		if (demand_of(views[i]) > greatest)
+			greatest = demand_of(views[i]);
+	return greatest;
+}
+
 bool
 engine_idle(Graph *graph, View *const *views, int count)
 {
+	LayerDemand demand = greatest_demand(views, count);
+
+	if (layers_idle(graph, demand))
+		return true;
+
+	/* The layers are gone now. The next ones, for a graph that has changed, get a fresh trial. */
+	for (int i = 0; i < count && demand == DEMAND_DOUBTED; i++)
+		views[i]->evidence = (LayerEvidence){0};
+
 	for (int i = 0; i < count; i++)
 	{
 		View *view = views[i];
@@ -41,6 +79,8 @@ engine_idle_failed(Graph *graph)
 	View *view = graph->idle_view;
 
 	graph->idle_view = NULL;
+	if (view == NULL)
+		layers_give_up(graph);
 	return view;
 }
 
@@ -57,11 +97,12 @@ engine_trim(Graph *graph, View *const *views, int count)
 		memory_destroy(graph->simple->memory);
 		graph->simple = NULL;
 	}
+	if (greatest_demand(views, count) == DEMAND_NONE)
+		layers_drop(graph);
 }
 
 LayerCounts
 engine_layer_counts(const Graph *graph)
 {
-	(void) graph;
-	return (LayerCounts){0};
+	return layers_count(graph);
 }

@@ -150,9 +150,15 @@ memory_host(const Memory *memory)
 }
 
 size_t
+memory_own_bytes(const Memory *memory)
+{
+	return atomic_load_explicit(&memory->bytes, memory_order_relaxed);
+}
+
+size_t
 memory_bytes(const Memory *memory)
 {
-	size_t bytes = atomic_load_explicit(&memory->bytes, memory_order_relaxed);
+	size_t bytes = memory_own_bytes(memory);
 
 	for (const Memory *child = memory->first_child; child != NULL; child = child->next_sibling)
 		bytes += memory_bytes(child);

@@ -26,6 +26,9 @@ extern void memory_move(Memory *memory, Memory *parent);
 /* What the region and its children hold. It costs one step for each region. */
 extern size_t memory_bytes(const Memory *memory);
 
+/* The same, without the children. */
+extern size_t memory_own_bytes(const Memory *memory);
+
 /* Private blocks, aligned to 16 bytes. memory_resize() and memory_free() take NULL. */
 extern void *memory_alloc(Memory *memory, size_t bytes);
 extern void *memory_zeroed(Memory *memory, size_t bytes);

@@ -82,7 +82,8 @@ typedef struct Graph
 	/* What views build over the graph and share. engine.h keeps them in step with it. */
 	struct SimpleGraph *simple;
 	struct Layers *layers;
-	struct View *idle_view; /* the one whose idle step is running, should that jump out */
+	struct LayerKeeper *layer_keeper; /* private to layers/; it outlasts the layers */
+	struct View *idle_view;           /* the one whose idle step is running, should that jump out */
 
 	struct GraphUpkeep *upkeep; /* private to graph/ */
 } Graph;

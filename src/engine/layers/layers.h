@@ -37,7 +37,7 @@
 
 #define MAX_MEMBERS 8192 /* of one community */
 #define MAX_PORTS 4096   /* entries of one community, and exits: local indexes fit in 16 bits */
-#define LAYERS_CELL_BYTES 10
+#define LAYERS_CELL_BYTES 8
 
 /* The way in which a view's values cross edges. In an undirected graph the two are alike. */
 typedef enum Flow
@@ -69,6 +69,7 @@ typedef struct Community
 	uint32_t next;        /* private: the open communities, or the free slots */
 	uint32_t first_ports; /* private: entries and exits when it was formed */
 	uint32_t wear;        /* private: members lost since */
+	uint32_t touches;     /* private: edges between members that changed since it was closed */
 } Community;
 
 /* An upper vertex is the community's entry with this index. */

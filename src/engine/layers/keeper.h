@@ -1,0 +1,34 @@
+/*
+ * Decides when a graph's layers are built, kept up, built again and dropped. For engine.c.
+ *
+ * graph->layers is NULL while the layers are being changed. If that work jumps out it stays so, and
+ * the next call here throws away what was left half done.
+ */
+#ifndef INCGRAPH_KEEPER_H
+#define INCGRAPH_KEEPER_H
+
+#include "engine/engine.h"
+
+/* What the views of a graph ask of its layers. */
+typedef enum LayerDemand
+{
+	DEMAND_NONE,
+	DEMAND_DOUBTED, /* views under auto have tried them, and all have lost time */
+	DEMAND_IF_GOOD, /* a view under auto could use them */
+	DEMAND_FORCED,
+} LayerDemand;
+
+/* Follows graph->batch, at the cost of its size. It neither allocates nor jumps out. */
+extern void layers_apply(Graph *graph);
+
+/* About two milliseconds of building or upkeep; false if there was nothing to do. */
+extern bool layers_idle(Graph *graph, LayerDemand demand);
+
+extern void layers_drop(Graph *graph);
+
+/* After a jump out of layers_idle(): drops them, and builds none again unless they are forced. */
+extern void layers_give_up(Graph *graph);
+
+extern LayerCounts layers_count(const Graph *graph);
+
+#endif
