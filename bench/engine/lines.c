@@ -1,0 +1,181 @@
+#include "lines.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "host.h"
+
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define NO_BREAK_SPACE "\xc2\xa0"
+#define LONGEST_LINE (1 << 24)
+
+Lines
+lines_open(Memory *memory, const char *path)
+{
+	gzFile file = strcmp(path, "-") == 0 ? gzdopen(STDIN_FILENO, "r") : gzopen(path, "r");
+
+	if (file == NULL)
+		die("cannot open %s: %s", path, strerror(errno));
+	gzbuffer(file, 1 << 18);
+	return (Lines){.memory = memory, .path = path, .file = file};
+}
+
+void
+lines_fail(const Lines *lines, const char *format, ...)
+{
+	char message[512];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(message, sizeof message, format, arguments);
+	va_end(arguments);
+	die("%s, line %zu: %s", lines->path, lines->number, message);
+}
+
+static void
+fail_if_unreadable(const Lines *lines)
+{
+	int code;
+	const char *message = gzerror(lines->file, &code);
+
+	if (code != Z_OK)
+		die("cannot read %s", message);
+}
+
+/* A line ends with LF, CR or both. */
+static bool
+read_line(Lines *lines)
+{
+	int byte;
+
+	lines->number++;
+	lines->text.count = 0;
+	while ((byte = gzgetc(lines->file)) >= 0 && byte != '\n' && byte != '\r')
+	{
+		if (byte == 0 || lines->text.count == LONGEST_LINE)
+			lines_fail(lines, "this is not plain text; if it is UTF-16, save it as UTF-8");
+		VECTOR_PUSH(lines->memory, lines->text, (char) byte);
+	}
+	if (byte < 0)
+		fail_if_unreadable(lines);
+	if (byte == '\r' && (byte = gzgetc(lines->file)) >= 0 && byte != '\n')
+		gzungetc(byte, lines->file);
+	VECTOR_PUSH(lines->memory, lines->text, '\0');
+	return byte >= 0 || lines->text.count > 1;
+}
+
+/* Commas come last, as the other kinds of file may have them in their numbers. */
+static char
+find_separator(const char *text)
+{
+	for (const char *separator = "\t;|,"; *separator != '\0'; separator++)
+	{
+		bool quoted = false;
+
+		for (const char *at = text; *at != '\0'; at++)
+			if (*at == '"')
+				quoted = !quoted;
+			else if (*at == *separator && !quoted)
+				return *separator;
+	}
+	return ' ';
+}
+
+static bool
+is_separator(const Lines *lines, char byte)
+{
+	return byte == lines->separator || (lines->separator == ' ' && byte == '\t');
+}
+
+/* The length of the padding that begins here, if any. */
+static size_t
+padding_at(const Lines *lines, const char *at)
+{
+	if (*at == ' ' || (*at == '\t' && lines->separator != '\t'))
+		return 1;
+	return at[0] == NO_BREAK_SPACE[0] && at[1] == NO_BREAK_SPACE[1] ? 2 : 0;
+}
+
+/* Rewrites the field in place, and returns where the next begins, or NULL. */
+static char *
+cut_field(Lines *lines, char *at)
+{
+	char *field = at;
+	char *written = at;
+	char *end = at; /* of what is not padding */
+	bool quoted = *at == '"';
+
+	for (at += quoted; *at != '\0' && (quoted || !is_separator(lines, *at));)
+	{
+		size_t padding = padding_at(lines, at);
+
+		if (quoted && *at == '"' && *++at != '"')
+			quoted = false;
+		else if (padding > 0)
+		{
+			*written = ' ';
+			written += written > field;
+			at += padding;
+		}
+		else
+		{
+			*written++ = *at++;
+			end = written;
+		}
+	}
+	if (quoted)
+		lines_fail(lines, "a quote is not closed; a field cannot span lines");
+
+	char *next = *at != '\0' ? at + 1 : NULL;
+
+	*end = '\0';
+	VECTOR_PUSH(lines->memory, lines->fields, field);
+	return next;
+}
+
+/* Leaves out the empty fields at the end, with which spreadsheets pad their rows. */
+static void
+split_line(Lines *lines, char *at)
+{
+	lines->fields.count = 0;
+	while (at != NULL)
+	{
+		for (size_t padding; (padding = padding_at(lines, at)) > 0;)
+			at += padding;
+		at = cut_field(lines, at);
+	}
+	while (lines->fields.count > 0 && *lines->fields.items[lines->fields.count - 1] == '\0')
+		lines->fields.count--;
+}
+
+bool
+lines_next(Lines *lines)
+{
+	while (read_line(lines))
+	{
+		char *text = lines->text.items;
+
+		if (*text == BYTE_ORDER_MARK[0] && strncmp(text, BYTE_ORDER_MARK, 3) == 0)
+			text += 3;
+
+		char first = text[strspn(text, " \t\x1a")];
+
+		if (first == '\0' || first == '#' || first == '%')
+			continue;
+		if (lines->separator == 0 && strncmp(text, "sep=", 4) == 0)
+		{
+			lines->separator = text[4];
+			continue;
+		}
+		if (lines->separator == 0)
+			lines->separator = find_separator(text);
+		split_line(lines, text);
+		if (lines->fields.count > 0)
+			return true;
+	}
+	gzclose(lines->file);
+	return false;
+}
