@@ -83,6 +83,7 @@ typedef struct Graph
 	struct SimpleGraph *simple;
 	struct Layers *layers;
 	struct LayerKeeper *layer_keeper; /* private to layers/; it outlasts the layers */
+	bool layers_given_up;             /* building them in idle time has failed, likely for memory */
 	struct View *idle_view;           /* the one whose idle step is running, should that jump out */
 
 	struct GraphUpkeep *upkeep; /* private to graph/ */

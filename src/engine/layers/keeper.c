@@ -22,9 +22,8 @@ typedef struct LayerKeeper
 	Graph *graph;
 	uint64_t epoch;
 	uint64_t clock;
-	bool working;  /* found set, it means that the work jumped out */
-	bool given_up; /* for want of memory, most likely */
-	int refusals;  /* builds in a row that were not worth keeping */
+	bool working; /* found set, it means that the work jumped out */
+	int refusals; /* builds in a row that were not worth keeping */
 
 	/* The graph when the last build began, and since. */
 	uint64_t built_edges;
@@ -111,9 +110,8 @@ is_outdated(const LayerKeeper *keeper)
 static bool
 is_worth_trying(const LayerKeeper *keeper)
 {
-	return !keeper->given_up && keeper->graph->edges > 0 &&
-		   (keeper->refusals == 0 || has_been_resized(keeper) ||
-			keeper->changes >> keeper->refusals > keeper->graph->edges);
+	return keeper->graph->edges > 0 && (keeper->refusals == 0 || has_been_resized(keeper) ||
+										keeper->changes >> keeper->refusals > keeper->graph->edges);
 }
 
 /* Gathering the free vertices reads every id, and planning reads all their edges. */
@@ -248,6 +246,8 @@ layers_idle(Graph *graph, LayerDemand demand)
 		layers_drop(graph);
 		return false;
 	}
+	if (graph->layers_given_up && graph->layers == NULL)
+		return false;
 
 	LayerKeeper *keeper = provide_keeper(graph);
 
@@ -255,8 +255,7 @@ layers_idle(Graph *graph, LayerDemand demand)
 		refuse(keeper);
 	if (is_outdated(keeper))
 		drop(keeper);
-	if (keeper->structure == NULL &&
-		(demand == DEMAND_FORCED ? keeper->given_up : !is_worth_trying(keeper)))
+	if (keeper->structure == NULL && demand != DEMAND_FORCED && !is_worth_trying(keeper))
 		return false;
 
 	bool worked = has_work(keeper);
@@ -281,8 +280,7 @@ void
 layers_give_up(Graph *graph)
 {
 	layers_drop(graph);
-	if (graph->layer_keeper != NULL)
-		graph->layer_keeper->given_up = true;
+	graph->layers_given_up = true;
 }
 
 LayerCounts
