@@ -7,6 +7,7 @@
 
 #include "engine/engine.h"
 #include "engine/graph/simple.h"
+#include "engine/solve/cost.h"
 
 View *
 view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Options *options)
@@ -21,6 +22,7 @@ view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Opti
 		.algorithm = algorithm,
 		.options = *options,
 		.output.summary = {.scale = 1, .quality = {NAN, NAN, NAN, NAN, NAN}},
+		.cost = cost_create(memory),
 	};
 	if (source_bytes > 0)
 		view->options.sources =
@@ -62,13 +64,13 @@ begin_run(View *view)
 }
 
 static void
-end_run(View *view, Strategy strategy, double start)
+end_run(View *view, Strategy strategy, double ms)
 {
 	const Output *output = &view->output;
 	Run *run = &view->run;
 
 	run->strategy = strategy;
-	run->elapsed_ms = clock_ms() - start;
+	run->elapsed_ms = ms;
 	if (run->changed_rows == 0)
 		run->changed_rows = output->changed.all ? output->summary.rows : output->changed.list.count;
 }
@@ -85,31 +87,52 @@ view_compute(View *view, const Rows *stored)
 	else
 		view->algorithm->compute(view);
 	view->output.changed.all = true;
-	end_run(view, STRATEGY_RECOMPUTE, start);
+	end_run(view, STRATEGY_RECOMPUTE, clock_ms() - start);
+	cost_learn_first(view, view->run.elapsed_ms, view->run.activations);
+}
+
+/* False if it gave way. */
+static bool
+make_attempt(View *view, const Attempt *attempt)
+{
+	Run *run = &view->run;
+
+	run->budget = attempt->budget == UINT64_MAX ? UINT64_MAX : run->activations + attempt->budget;
+	run->changed_rows = 0;
+	if (attempt->strategy == STRATEGY_FLAT)
+		return view->algorithm->repair(view);
+	if (attempt->strategy == STRATEGY_LAYERED)
+		return view->algorithm->repair_layered(view);
+	view->algorithm->compute(view);
+	return true;
 }
 
 void
 view_update(View *view)
 {
-	const Algorithm *algorithm = view->algorithm;
-	Strategy strategy = view->options.strategy;
+	Decision decision;
 
 	begin_run(view);
 
 	double start = clock_ms();
+	double since = start;
 
-	view->run.predicted_ms = 0;
-	if (strategy == STRATEGY_AUTO ||
-		(strategy == STRATEGY_LAYERED && algorithm->repair_layered == NULL))
-		strategy = STRATEGY_FLAT;
-	if (strategy == STRATEGY_RECOMPUTE ||
-		!(strategy == STRATEGY_FLAT ? algorithm->repair : algorithm->repair_layered)(view))
+	cost_decide(view, &decision);
+	view->run.predicted_ms = decision.predicted_ms;
+	for (const Attempt *attempt = decision.attempts;; attempt++)
 	{
-		strategy = STRATEGY_RECOMPUTE;
-		view->run.budget = UINT64_MAX;
-		algorithm->compute(view);
+		uint64_t before = view->run.activations;
+		bool finished = make_attempt(view, attempt);
+		double now = clock_ms();
+
+		cost_learn(view, &decision, attempt, finished, now - since, view->run.activations - before);
+		if (finished)
+		{
+			end_run(view, attempt->strategy, now - start);
+			return;
+		}
+		since = now;
 	}
-	end_run(view, strategy, start);
 }
 
 void

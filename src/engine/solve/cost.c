@@ -1,0 +1,502 @@
+/*
+ * Prices from history, after the iGAS cost model, with what that lacks: batches are told apart by
+ * their size and by the algorithm's guess, a repair has a budget, and a strategy that lost gets
+ * another trial now and then.
+ */
+#include "engine/solve/cost.h"
+
+#include <math.h>
+
+/* Sizes are filed by their logarithm to base 4. */
+#define CHANGE_CLASSES 12
+#define WORK_CLASSES 18
+
+#define WORK_PER_CHANGE 16.0 /* the guess for an algorithm that makes none */
+#define RUN_WORK 16.0        /* what any run costs, in activations */
+#define COMPUTE_WORK 4096.0  /* what a recompute costs besides vertices and edges */
+#define WAVE_WORK 16384.0    /* from here on, a run's time is all in its activations */
+
+#define SMALL_CHANGES 64
+#define RESTART_MS 0.03 /* a recompute also has every row published again */
+#define PLACEMENT_MS 1000.0
+#define MOVED_ROW_MS 0.05
+
+#define MEMORY_RUNS 6    /* a mean follows about so many */
+#define OUTLIER 2.0      /* more than so many times the usual time for its work is noise */
+#define PROBE_SHARE 0.03 /* of the price of what runs if the probe fails */
+#define WAVE_SHARE 0.1   /* of a recompute: less than that is no work for layers */
+#define TRIAL_SHARE 0.04 /* of all time may go on trials */
+#define TRIAL_ODDS 2.5   /* of the best price: dearer strategies get no trial */
+
+/* The last few times for a unit of work, newest first. */
+typedef struct Pace
+{
+	float ms[3];
+	int count;
+} Pace;
+
+/* Running means over the attempts of one strategy. */
+typedef struct Record
+{
+	float ms; /* with what had to follow when it gave way */
+	float work;
+	float guess;
+	int count;
+} Record;
+
+/* The history of batches of one size and one guess. */
+typedef struct Situation
+{
+	Record flat;
+	Record layered;
+	float credit_ms; /* to be spent on trials */
+	Strategy last_trial;
+} Situation;
+
+struct CostModel
+{
+	Record recompute; /* its guess is the size of the graph; its times are in recompute_pace */
+	Pace recompute_pace;
+	double repair_pace; /* of the last flat run, for a unit of its guess */
+	Pace wave_paces[STRATEGY_COUNT];
+	Pace paces[STRATEGY_COUNT][WORK_CLASSES];
+	Situation situations[CHANGE_CLASSES][WORK_CLASSES];
+};
+
+static inline double
+lesser(double a, double b)
+{
+	return a < b ? a : b;
+}
+
+static inline double
+greater(double a, double b)
+{
+	return a > b ? a : b;
+}
+
+static inline int
+class_of(double size, int classes)
+{
+	int rank = (63 - __builtin_clzll((int64_t) lesser(size, 0x1p60) | 1)) / 2;
+
+	return rank < classes ? rank : classes - 1;
+}
+
+/* Noise only ever adds time, so of two it is the lesser, and of three the middle one. */
+static inline double
+pace_usual(const Pace *pace)
+{
+	double low = lesser(pace->ms[0], pace->ms[1]);
+
+	if (pace->count < 3)
+		return pace->count < 2 ? pace->ms[0] : low;
+	return greater(low, lesser(greater(pace->ms[0], pace->ms[1]), pace->ms[2]));
+}
+
+static inline void
+pace_add(Pace *pace, double ms)
+{
+	*pace = (Pace){{greater(ms, 1e-12), pace->ms[0], pace->ms[1]}, pace->count + (pace->count < 3)};
+}
+
+static inline void
+record_add(Record *record, double ms, double work, double guess)
+{
+	record->count += record->count < MEMORY_RUNS;
+
+	float share = 1.0F / record->count;
+
+	record->ms = (1 - share) * record->ms + share * (float) ms;
+	record->work = (1 - share) * record->work + share * (float) work;
+	record->guess = (1 - share) * record->guess + share * (float) guess;
+}
+
+static inline Record *
+record_of(Situation *situation, Strategy strategy)
+{
+	return strategy == STRATEGY_FLAT ? &situation->flat : &situation->layered;
+}
+
+static inline double
+graph_size(const Graph *graph)
+{
+	return (double) graph->edges + graph->vertices + COMPUTE_WORK;
+}
+
+CostModel *
+cost_create(Memory *memory)
+{
+	return memory_zeroed(memory, sizeof(CostModel));
+}
+
+static void
+learn_recompute(View *view, double ms, uint64_t activations)
+{
+	CostModel *model = view->cost;
+	double size = graph_size(view->graph);
+
+	/* What a graph of quite another size took says little. */
+	if (size > 4 * model->recompute.guess || size < model->recompute.guess / 4)
+		model->recompute.count = model->recompute_pace.count = 0;
+	record_add(&model->recompute, 0, greater((double) activations, size), size);
+	pace_add(&model->recompute_pace, ms / size);
+}
+
+void
+cost_learn_first(View *view, double ms, uint64_t activations)
+{
+	learn_recompute(view, ms, activations);
+}
+
+/* The time of one activation in a long run. A single timing is believed only so far. */
+static inline double
+wave_pace(const CostModel *model, Strategy strategy)
+{
+	const Pace *own = &model->wave_paces[strategy];
+
+	if (own->count > 1)
+		return pace_usual(own);
+
+	double pace =
+		pace_usual(&model->recompute_pace) * model->recompute.guess / model->recompute.work;
+
+	return own->count > 0 ? lesser(pace_usual(own), 4 * pace) : pace;
+}
+
+/* The situation's own record, or else that of one beside it; NULL if there is none. */
+static inline const Record *
+nearest_record(CostModel *model, Situation *situation, Strategy strategy)
+{
+	static const int steps[][2] = {{0, -1}, {0, 1}, {-1, 0}, {1, 0}, {-1, -1}, {1, 1}};
+
+	if (record_of(situation, strategy)->count > 0)
+		return record_of(situation, strategy);
+
+	ptrdiff_t index = ((char *) situation - (char *) model->situations) / sizeof(Situation);
+
+	for (size_t i = 0; i < sizeof steps / sizeof *steps; i++)
+	{
+		size_t row = index / WORK_CLASSES + steps[i][0];
+		size_t column = index % WORK_CLASSES + steps[i][1];
+
+		if (row < CHANGE_CLASSES && column < WORK_CLASSES &&
+			record_of(&model->situations[row][column], strategy)->count > 0)
+			return record_of(&model->situations[row][column], strategy);
+	}
+	return NULL;
+}
+
+/* Guesses are rough and large waves overlap, so a price follows the root of the guess. */
+static inline double
+record_price(const Record *record, double guess)
+{
+	return record->ms * sqrt(guess / record->guess);
+}
+
+static inline double
+guess_work(View *view, Strategy strategy, double changes)
+{
+	if (view->algorithm->estimate == NULL)
+		return RUN_WORK + changes * WORK_PER_CHANGE;
+
+	double estimate = view->algorithm->estimate(view, strategy);
+
+	return estimate == INFINITY ? INFINITY
+								: RUN_WORK + changes + lesser(greater(estimate, 0), 0x1p60);
+}
+
+static inline bool
+rewrites_graph(const Graph *graph)
+{
+	uint64_t changes = graph->batch.inserted.count + graph->batch.deleted.count;
+
+	return changes > SMALL_CHANGES && changes * 4 >= graph->edges * 3;
+}
+
+static inline void
+price_flat(View *view, Decision *decision, double changes)
+{
+	CostModel *model = view->cost;
+	double guess = guess_work(view, STRATEGY_FLAT, changes);
+	double recompute = decision->prices[STRATEGY_RECOMPUTE];
+	double *price = &decision->prices[STRATEGY_FLAT];
+
+	decision->guesses[STRATEGY_FLAT] = guess;
+	decision->situation =
+		&model->situations[class_of(changes, CHANGE_CLASSES)][class_of(guess, WORK_CLASSES)];
+
+	const Record *record = nearest_record(model, decision->situation, STRATEGY_FLAT);
+
+	if (guess == INFINITY)
+		*price = INFINITY;
+	else if (decision->situation->flat.count == 0 && rewrites_graph(view->graph))
+		*price = 2 * (recompute + RESTART_MS);
+	else if (record != NULL)
+		*price = record_price(record, guess);
+	else
+	{
+		double pace = model->repair_pace > 0 ? model->repair_pace : wave_pace(model, STRATEGY_FLAT);
+
+		/* The unknown is priced to be tried once; its budget limits the harm. */
+		*price = lesser(guess * pace, 0.45 * recompute);
+	}
+}
+
+static void
+price_layered(View *view, Decision *decision, double changes)
+{
+	double guess = guess_work(view, STRATEGY_LAYERED, changes);
+	double flat_guess = decision->guesses[STRATEGY_FLAT];
+	double flat = decision->prices[STRATEGY_FLAT];
+	const Record *record = nearest_record(view->cost, decision->situation, STRATEGY_LAYERED);
+	double *price = &decision->prices[STRATEGY_LAYERED];
+
+	if (guess == INFINITY)
+		return;
+	decision->guesses[STRATEGY_LAYERED] = guess;
+	if (record != NULL)
+		*price = record_price(record, guess);
+	else if (flat_guess == INFINITY)
+		*price = guess * wave_pace(view->cost, STRATEGY_LAYERED);
+	else if (rewrites_graph(view->graph))
+		*price = flat;
+	else
+		*price =
+			0.9 * lesser(flat, 0.45 * decision->prices[STRATEGY_RECOMPUTE]) * guess / flat_guess;
+}
+
+/* What starting over costs the user, in time and in trouble. */
+static inline double
+restart_price(const View *view, const Decision *decision)
+{
+	double price = decision->prices[STRATEGY_RECOMPUTE] + RESTART_MS;
+
+	if (view->algorithm->keeps_placement)
+		price += PLACEMENT_MS + MOVED_ROW_MS * (double) view->output.summary.rows;
+	return price;
+}
+
+static inline uint64_t
+budget_for(const CostModel *model, Strategy strategy, double ms, double least)
+{
+	return (int64_t) lesser(greater(ms / wave_pace(model, strategy), least), 0x1p62);
+}
+
+/* A repair gives way at the price of what would follow, unless it was expected to come close. */
+static inline Attempt
+attempt_repair(const View *view, const Decision *decision, Strategy strategy, double fallback)
+{
+	double price = decision->prices[strategy];
+	double ms = price < fallback ? greater(fallback, 2 * price) : fallback;
+
+	return (Attempt){strategy, budget_for(view->cost, strategy, ms, WAVE_WORK), false};
+}
+
+/* The activations that history expects of a strategy. Unlike its time, they are free of noise. */
+static double
+usual_work(CostModel *model, const Decision *decision, Strategy strategy)
+{
+	const Record *record = strategy == STRATEGY_RECOMPUTE
+							   ? &model->recompute
+							   : nearest_record(model, decision->situation, strategy);
+
+	return record != NULL ? record->work : decision->guesses[strategy];
+}
+
+/* Another strategy that might win if its history is out of date or was timed badly, or `best`. */
+static Strategy
+pick_trial(View *view, Decision *decision, const double *stakes, Strategy best)
+{
+	Situation *situation = decision->situation;
+	double pace = stakes[best] / usual_work(view->cost, decision, best);
+
+	for (int i = 0; i < STRATEGY_RECOMPUTE; i++)
+	{
+		Strategy other = (situation->last_trial + i) % STRATEGY_RECOMPUTE + 1;
+		double hope = lesser(stakes[other], pace * usual_work(view->cost, decision, other));
+
+		if (other == best || stakes[other] == INFINITY || hope > TRIAL_ODDS * stakes[best] ||
+			(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
+			continue;
+		decision->trial = true;
+		situation->last_trial = other;
+		return other;
+	}
+	situation->credit_ms = 0;
+	return best;
+}
+
+static Strategy
+choose(View *view, Decision *decision, double restart)
+{
+	const double *prices = decision->prices;
+	double stakes[STRATEGY_COUNT] = {INFINITY, prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED],
+									 restart};
+	Strategy best = STRATEGY_FLAT;
+
+	/* The first computation was also the first to touch its memory. */
+	if (view->cost->recompute_pace.count < 2)
+		stakes[STRATEGY_RECOMPUTE] -= prices[STRATEGY_RECOMPUTE] / 2;
+	for (Strategy strategy = STRATEGY_FLAT; strategy <= STRATEGY_RECOMPUTE; strategy++)
+	{
+		if (stakes[strategy] < INFINITY)
+			stakes[strategy] = lesser(stakes[strategy], 2 * restart);
+		if (stakes[strategy] < stakes[best])
+			best = strategy;
+	}
+	if (decision->situation->credit_ms >= stakes[best])
+		best = pick_trial(view, decision, stakes, best);
+	return best;
+}
+
+static void
+plan_auto(View *view, Decision *decision, double changes)
+{
+	const Algorithm *algorithm = view->algorithm;
+	const double *prices = decision->prices;
+	double restart = restart_price(view, decision);
+	double wave = WAVE_SHARE * prices[STRATEGY_RECOMPUTE];
+	bool small = prices[STRATEGY_FLAT] < greater(wave / 4, RESTART_MS) ||
+				 (changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < WAVE_WORK &&
+				  prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
+	Attempt *next = decision->attempts;
+
+	if (algorithm->repair_layered != NULL && view->graph->layers != NULL &&
+		(!small || algorithm->moves_up))
+		price_layered(view, decision, changes);
+
+	Strategy first = small ? STRATEGY_FLAT : choose(view, decision, restart);
+	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < restart;
+
+	decision->predicted_ms = prices[first];
+	if (first == STRATEGY_FLAT)
+		*next++ = attempt_repair(view, decision, STRATEGY_FLAT,
+								 moves_up ? greater(prices[STRATEGY_LAYERED], wave) : restart);
+	else if (first == STRATEGY_RECOMPUTE || algorithm->moves_up)
+	{
+		/* Costs are heavy-tailed: among batches that look alike, most may be over at once. */
+		uint64_t budget = budget_for(view->cost, STRATEGY_FLAT, PROBE_SHARE * prices[first], 0);
+
+		if (decision->guesses[STRATEGY_FLAT] < (double) budget && !rewrites_graph(view->graph))
+			*next++ = (Attempt){STRATEGY_FLAT, budget, true};
+	}
+	if (first == STRATEGY_LAYERED || (first == STRATEGY_FLAT && moves_up))
+		*next++ = attempt_repair(view, decision, STRATEGY_LAYERED, restart);
+	*next = (Attempt){STRATEGY_RECOMPUTE, UINT64_MAX, false};
+}
+
+void
+cost_decide(View *view, Decision *decision)
+{
+	Strategy forced = view->options.strategy;
+	double changes = (double) batch_size(&view->graph->batch);
+	double size = graph_size(view->graph);
+	double *prices = decision->prices;
+
+	*decision = (Decision){
+		.guesses = {INFINITY, INFINITY, INFINITY, size},
+		.prices = {INFINITY, INFINITY, INFINITY, pace_usual(&view->cost->recompute_pace) * size},
+	};
+	if (forced != STRATEGY_RECOMPUTE)
+		price_flat(view, decision, changes);
+	if (forced == STRATEGY_AUTO)
+	{
+		plan_auto(view, decision, changes);
+		return;
+	}
+
+	if (forced == STRATEGY_LAYERED && view->algorithm->repair_layered == NULL)
+		forced = STRATEGY_FLAT;
+	if (forced == STRATEGY_LAYERED && view->graph->layers != NULL)
+		price_layered(view, decision, changes);
+	decision->predicted_ms = prices[prices[forced] < INFINITY ? forced : STRATEGY_RECOMPUTE];
+	decision->attempts[0] = (Attempt){forced, UINT64_MAX, false};
+	decision->attempts[1] = (Attempt){STRATEGY_RECOMPUTE, UINT64_MAX, false};
+}
+
+/* Returns the time, less what looks like noise. */
+static inline double
+learn_pace(CostModel *model, Strategy strategy, double ms, double work)
+{
+	Pace *pace = &model->paces[strategy][class_of(work, WORK_CLASSES)];
+
+	pace_add(pace, ms / work);
+	if (work >= WAVE_WORK)
+		pace_add(&model->wave_paces[strategy], ms / work);
+	return lesser(ms, OUTLIER * work * pace_usual(pace));
+}
+
+static inline void
+learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool finished, double ms,
+			 uint64_t activations)
+{
+	Strategy strategy = attempt->strategy;
+	Record *record = record_of(decision->situation, strategy);
+	double guess = decision->guesses[strategy];
+	double work = RUN_WORK + (double) batch_size(&view->graph->batch) + (double) activations;
+
+	if (guess == INFINITY || (attempt->probe && !finished))
+		return;
+	ms = learn_pace(view->cost, strategy, ms, work);
+	if (!finished)
+	{
+		ms += decision->prices[attempt[1].strategy];
+		work *= 2;
+	}
+	else if (strategy == STRATEGY_FLAT)
+		view->cost->repair_pace = ms / guess;
+
+	/* A trial is there because the history is in doubt. */
+	if (decision->trial && !attempt->probe)
+		record->count = 0;
+	record_add(record, ms, work, guess);
+}
+
+static void
+weigh_layers(View *view, const Decision *decision, const Attempt *attempt, double ms)
+{
+	const double *prices = decision->prices;
+	const Graph *graph = view->graph;
+	bool overran = attempt > decision->attempts && !decision->attempts[0].probe;
+
+	if (attempt->strategy == STRATEGY_LAYERED)
+	{
+		double flat = overran ? INFINITY : prices[STRATEGY_FLAT];
+
+		view->evidence.saved_ms += lesser(flat, prices[STRATEGY_RECOMPUTE]) - ms;
+		view->evidence.layered_runs++;
+	}
+	else if (decision->spent_ms >= greater(WAVE_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
+			 batch_size(&graph->batch) <= graph->edges / 100)
+		view->evidence.wave_ms += decision->spent_ms;
+}
+
+void
+cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished, double ms,
+		   uint64_t activations)
+{
+	if (attempt->strategy != STRATEGY_RECOMPUTE)
+		learn_repair(view, decision, attempt, finished, ms, activations);
+	else
+	{
+		if (decision->trial && view->cost->recompute_pace.count > 1)
+			view->cost->recompute_pace.count = 1;
+		learn_recompute(view, ms, activations);
+	}
+	decision->spent_ms += ms;
+	if (!finished || view->options.strategy != STRATEGY_AUTO)
+		return;
+
+	Situation *situation = decision->situation;
+	const double *prices = decision->prices;
+	double best =
+		lesser(lesser(prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED]), prices[STRATEGY_RECOMPUTE]);
+
+	if (decision->trial)
+		situation->credit_ms -= greater(decision->spent_ms - best, best);
+	else
+		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, OUTLIER * best);
+	if (view->algorithm->repair_layered != NULL)
+		weigh_layers(view, decision, attempt, ms);
+}

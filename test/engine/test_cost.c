@@ -1,0 +1,273 @@
+/*
+ * The cost model against a pretended algorithm, whose work and times are given and read no clock.
+ */
+#include <math.h>
+
+#include "engine/solve/cost.h"
+#include "harness/harness.h"
+
+#define EDGES 1000000
+#define PACE 1e-5 /* milliseconds for an activation */
+
+/* A batch, by what each strategy would take in activations. */
+typedef struct Load
+{
+	size_t changes;
+	double flat;
+	double layered;
+	double guess; /* what the algorithm estimates for flat, and half of it for layered */
+	double noise; /* milliseconds added to the batch's first attempt */
+} Load;
+
+typedef struct Bench
+{
+	View view;
+	Graph graph;
+	Algorithm algorithm;
+	TestHost host;
+	Load load;
+	double recompute; /* activations */
+	Strategy ran;
+	double predicted_ms;
+} Bench;
+
+static double
+estimate(View *view, Strategy strategy)
+{
+	return ((Bench *) view)->load.guess / (strategy == STRATEGY_FLAT ? 1 : 2);
+}
+
+static bool
+never_called(View *view)
+{
+	(void) view;
+	FAIL("the model runs nothing");
+}
+
+static void
+bench_begin(Bench *bench, uint64_t edges, double first_noise)
+{
+	*bench = (Bench){.graph = {.edges = edges, .vertices = edges / 4}, .recompute = 2.0 * edges};
+	test_host_init(&bench->host, 1);
+	bench->view = (View){.graph = &bench->graph,
+						 .algorithm = &bench->algorithm,
+						 .memory = memory_create(&bench->host.host),
+						 .output.summary.rows = edges / 4};
+	bench->view.cost = cost_create(bench->view.memory);
+	cost_learn_first(&bench->view, bench->recompute * PACE + first_noise, bench->recompute);
+}
+
+static void
+bench_add_layers(Bench *bench, bool moves_up)
+{
+	bench->algorithm.repair_layered = never_called;
+	bench->algorithm.moves_up = moves_up;
+	bench->graph.layers = (struct Layers *) bench;
+}
+
+static void
+bench_end(Bench *bench)
+{
+	memory_destroy(bench->view.memory);
+	test_host_finish(&bench->host);
+}
+
+/* Returns the activations that it took. */
+static double
+run_batch(Bench *bench, Load load)
+{
+	const double needs[STRATEGY_COUNT] = {0, load.flat, load.layered, bench->recompute};
+	Decision decision;
+	double total = 0;
+
+	bench->load = load;
+	bench->graph.batch.inserted.count = load.changes;
+	cost_decide(&bench->view, &decision);
+	bench->predicted_ms = decision.predicted_ms;
+	EXPECT(isfinite(decision.predicted_ms) && decision.predicted_ms >= 0);
+	for (const Attempt *attempt = decision.attempts;; attempt++, load.noise = 0)
+	{
+		double work = fmin(needs[attempt->strategy], (double) attempt->budget);
+		bool finished = work == needs[attempt->strategy];
+
+		cost_learn(&bench->view, &decision, attempt, finished, work * PACE + load.noise, work);
+		total += work;
+		bench->ran = attempt->strategy;
+		if (finished)
+			return total;
+	}
+}
+
+/* Against the best forced strategy, over batches that vary by half around the load. */
+static double
+overhead(Bench *bench, Load load, int warm_up, int batches)
+{
+	Random random = random_create(1);
+	double spent = 0;
+
+	for (int batch = 0; batch < warm_up + batches; batch++)
+	{
+		Load varied = load;
+
+		varied.flat *= 0.75 + random_real(&random) / 2;
+		varied.layered *= 0.75 + random_real(&random) / 2;
+
+		double work = run_batch(bench, varied);
+
+		spent += batch >= warm_up ? work : 0;
+	}
+	return spent / batches /
+		   fmin(fmin(load.flat, bench->graph.layers ? load.layered : INFINITY), bench->recompute);
+}
+
+static void
+test_first_batches(void)
+{
+	for (uint64_t edges = 3; edges < 100000000; edges *= 7)
+	{
+		Bench bench;
+
+		bench_begin(&bench, edges, 0.001);
+		for (int i = 0; i < 1000; i++)
+		{
+			run_batch(&bench, (Load){.changes = 2, .flat = 50, .noise = i % 9 ? 0.002 : 20});
+			EXPECT(bench.ran == STRATEGY_FLAT);
+		}
+
+		double work = run_batch(&bench, (Load){.changes = edges, .flat = 10.0 * edges});
+
+		EXPECT(edges < 100 || (bench.ran == STRATEGY_RECOMPUTE && work == bench.recompute));
+		bench_end(&bench);
+	}
+}
+
+static void
+test_finds_the_cheapest(void)
+{
+	static const double shares[] = {0.05, 0.3, 0.7, 1.4, 4};
+
+	for (size_t flat = 0; flat < COUNT_OF(shares); flat++)
+		for (size_t layered = 0; layered < COUNT_OF(shares); layered++)
+			for (int variant = 0; variant < 6; variant++)
+			{
+				Bench bench;
+
+				bench_begin(&bench, EDGES, 10);
+				bench.algorithm.estimate = variant % 2 ? estimate : NULL;
+				if (variant >= 2)
+					bench_add_layers(&bench, variant >= 4);
+
+				Load load = {.changes = 10,
+							 .flat = shares[flat] * bench.recompute,
+							 .layered = shares[layered] * bench.recompute,
+							 .guess = shares[flat] * EDGES};
+				double ratio = overhead(&bench, load, 3, 30);
+
+				EXPECT_THAT(ratio < 1.3, "%g times the best with flat %g, layered %g, variant %d",
+							ratio, shares[flat], shares[layered], variant);
+				bench_end(&bench);
+			}
+}
+
+static void
+test_gives_way(void)
+{
+	Bench bench;
+
+	bench_begin(&bench, EDGES, 0);
+	for (int i = 0; i < 200; i++)
+	{
+		bool wave = i % 20 >= 17;
+		double work = run_batch(&bench, (Load){.changes = 1, .flat = wave ? 1e12 : 100});
+
+		EXPECT(bench.ran == (wave ? STRATEGY_RECOMPUTE : STRATEGY_FLAT));
+		EXPECT(work <= 3.1 * bench.recompute);
+	}
+	bench_end(&bench);
+}
+
+static void
+test_recovers(void)
+{
+	Bench bench;
+
+	/* From a first computation, and then from a repair, that lost the processor. */
+	bench_begin(&bench, EDGES, 2000);
+	EXPECT(overhead(&bench, (Load){.changes = 5000, .flat = 6.0 * EDGES}, 60, 100) < 1.15);
+	run_batch(&bench, (Load){.changes = 100, .flat = 0.4 * EDGES, .noise = 2000});
+	EXPECT(overhead(&bench, (Load){.changes = 100, .flat = 0.4 * EDGES}, 80, 100) < 1.15);
+
+	/* From history that no longer holds. */
+	EXPECT(overhead(&bench, (Load){.changes = 5000, .flat = 0.4 * EDGES}, 150, 100) < 1.15);
+	bench_end(&bench);
+}
+
+static void
+test_keeps_placement(void)
+{
+	Bench bench;
+
+	bench_begin(&bench, EDGES, 0);
+	bench.algorithm.keeps_placement = true;
+	for (int i = 0; i < 100; i++)
+	{
+		run_batch(&bench, (Load){.changes = i % 2 ? EDGES : 10, .flat = 20 * bench.recompute});
+		EXPECT(bench.ran == STRATEGY_FLAT);
+	}
+	bench_end(&bench);
+}
+
+static void
+test_forced(void)
+{
+	for (Strategy forced = STRATEGY_FLAT; forced <= STRATEGY_RECOMPUTE; forced++)
+	{
+		Bench bench;
+		double work = 0;
+
+		bench_begin(&bench, EDGES, 0);
+		bench_add_layers(&bench, true);
+		bench.view.options.strategy = forced;
+		for (int i = 0; i < 3; i++)
+		{
+			work = run_batch(&bench, (Load){.changes = 10, .flat = 1e9, .layered = 1e10});
+			EXPECT(bench.ran == forced);
+		}
+		EXPECT(fabs(bench.predicted_ms / (work * PACE) - 1) < 0.01);
+		bench_end(&bench);
+	}
+}
+
+static void
+test_evidence(void)
+{
+	Bench bench;
+	const LayerEvidence *evidence = &bench.view.evidence;
+
+	bench_begin(&bench, EDGES, 0);
+	bench.algorithm.repair_layered = never_called;
+	run_batch(&bench, (Load){.changes = 1, .flat = 100});
+	EXPECT(evidence->wave_ms == 0);
+	run_batch(&bench, (Load){.changes = 10, .flat = EDGES});
+	EXPECT(evidence->wave_ms > 0 && evidence->layered_runs == 0);
+
+	bench_add_layers(&bench, false);
+	overhead(&bench, (Load){.changes = 10, .flat = EDGES, .layered = 1.5 * EDGES}, 0, 100);
+	EXPECT(evidence->layered_runs > 0 && evidence->saved_ms < 0);
+	overhead(&bench, (Load){.changes = 1000, .flat = EDGES, .layered = 0.2 * EDGES}, 0, 100);
+	EXPECT(evidence->saved_ms > 0);
+	bench_end(&bench);
+}
+
+int
+main(void)
+{
+	test_first_batches();
+	test_finds_the_cheapest();
+	test_gives_way();
+	test_recovers();
+	test_keeps_placement();
+	test_forced();
+	test_evidence();
+	return 0;
+}
