@@ -11,14 +11,8 @@
 Copies *
 copies_create(Placement *placement, uint32_t capacity)
 {
-	Copies *copies = placement->copies;
+	Copies *copies = memory_alloc(placement->memory, sizeof(Copies));
 
-	if (copies != NULL)
-	{
-		memset(copies->sets, 0, (size_t) copies->capacity * (copies->words + 1) * sizeof(uint64_t));
-		return copies;
-	}
-	copies = memory_alloc(placement->memory, sizeof(Copies));
 	*copies = (Copies){.memory = placement->memory, .words = (placement->parts + 63) / 64};
 	for (int i = 0; i < COPY_CLASSES; i++)
 		copies->free_runs[i] = NO_RUN;
@@ -36,6 +30,28 @@ copies_reserve(Copies *copies, uint32_t capacity)
 		memory_extend(copies->memory, copies->sets, (copies->words + 1) * sizeof(uint64_t),
 					  copies->capacity, capacity, 0);
 	copies->capacity = capacity;
+}
+
+void
+copies_relabel(Copies *copies, const Part *labels)
+{
+	uint64_t before[MAX_PARTS / 64];
+
+	for (Vertex vertex = 0; vertex < copies->capacity; vertex++)
+	{
+		CopySet *set = copies_of(copies, vertex);
+
+		if (vertex % SETS_BETWEEN_POLLS == 0)
+			host_poll(memory_host(copies->memory));
+		for (uint32_t word = 0; word < copies->words; word++)
+		{
+			before[word] = set->bits[word];
+			set->bits[word] = 0;
+		}
+		for (uint32_t word = 0; word < copies->words; word++)
+			for (uint64_t bits = before[word]; bits != 0; bits &= bits - 1)
+				copies_mark(copies, vertex, labels[word * 64 + __builtin_ctzll(bits)]);
+	}
 }
 
 static int

@@ -35,9 +35,12 @@ typedef struct Copies
 	uint32_t free_runs[COPY_CLASSES];
 } Copies;
 
-/* Sets placement->copies, empty and for `capacity` vertices. A draft's are used again. */
+/* Sets placement->copies, empty and for `capacity` vertices. */
 extern Copies *copies_create(Placement *placement, uint32_t capacity);
 extern void copies_reserve(Copies *copies, uint32_t capacity);
+
+/* Renumbers the parts, while there are no records. */
+extern void copies_relabel(Copies *copies, const Part *labels);
 
 /* Gives every bit an empty record, for copies_count_pair() to fill. Returns their number. */
 extern uint64_t copies_make_records(Copies *copies);

@@ -8,6 +8,8 @@
 #include "engine/partition/edge_rows.h"
 #include "engine/partition/growth.h"
 
+#define SIEVE_STUBS 256
+
 /* One end of an unplaced pair. A vertex's list of them ends with NO_SLOT. */
 typedef struct Stub
 {
@@ -30,7 +32,7 @@ stubs_of(const Growth *growth, Vertex vertex)
 }
 
 /* In a repair the vertex has its copy by now. */
-static void
+static inline void
 end_placed(Grower *grower, Vertex vertex)
 {
 	Growth *growth = grower->growth;
@@ -66,24 +68,56 @@ push_if_waiting(Grower *grower, Vertex vertex)
 		frontier_push(&grower->frontier, vertex, (int32_t) waiting);
 }
 
-/* Takes the pairs that lead from a vertex, which is new to the part, back into the part. */
+/* For a vertex that is on the frontier already: most pairs of a hub do not change its bucket. */
+static void
+push_if_better(Grower *grower, Vertex vertex)
+{
+	int32_t waiting = (int32_t) growth_load(&grower->growth->buds[vertex].waiting);
+
+	if (waiting > 0 && frontier_bucket(waiting) != frontier_bucket(waiting + 1))
+		frontier_push(&grower->frontier, vertex, waiting);
+}
+
+/*
+ * Takes the pairs that lead from a vertex, which is new to the part, back into the part. Most of
+ * the time goes here, and which pairs those are cannot be predicted, so they are sifted without a
+ * branch.
+ */
 static void
 absorb(Grower *grower, Vertex vertex)
 {
 	const Growth *growth = grower->growth;
 	const Copies *copies = growth->placement->copies;
-	const Stub *first = stubs_of(growth, vertex);
-	const Stub *stub = first;
+	const Part *part_of = growth->placement->part_of;
+	const Stub *stub = stubs_of(growth, vertex);
 	uint32_t waiting = growth_load(&growth->buds[vertex].waiting);
+	Part part = grower->part;
 
-	/* A hub that no part can hold would be scanned by all. Its pairs are found from the other end.
-	 */
+	/* All parts would scan a hub that none can hold. Its pairs are found from their other ends. */
 	if (waiting == 0 || waiting > growth->placement->limit)
 		return;
-	for (; stub->slot != NO_SLOT && grower->size < grower->cap; stub++)
-		if (copies_has(copies, stub->other, grower->part) && claim(grower, vertex, *stub))
-			push_if_waiting(grower, stub->other);
-	grower->work += (uint64_t) (stub - first);
+	while (stub->slot != NO_SLOT && grower->size < grower->cap)
+	{
+		Stub sifted[SIEVE_STUBS];
+		size_t scanned = 0;
+		size_t inward = 0;
+		size_t unplaced = 0;
+
+		for (; scanned < SIEVE_STUBS && stub->slot != NO_SLOT; scanned++, stub++)
+		{
+			sifted[inward] = *stub;
+			inward += copies_has(copies, stub->other, part);
+		}
+		for (size_t i = 0; i < inward; i++)
+		{
+			sifted[unplaced] = sifted[i];
+			unplaced += __atomic_load_n(&part_of[sifted[i].slot], __ATOMIC_RELAXED) == NO_PART;
+		}
+		for (size_t i = 0; i < unplaced && grower->size < grower->cap; i++)
+			if (claim(grower, vertex, sifted[i]))
+				push_if_better(grower, sifted[i].other);
+		grower->work += scanned;
+	}
 }
 
 static void
@@ -125,6 +159,8 @@ place_between_copies(Partition *partition, Placement *placement)
 
 	for (size_t i = 0; i < unplaced->count; i++)
 	{
+		edge_rows_look_ahead(partition, i);
+
 		uint32_t slot = unplaced->items[i];
 		Part part = copies_lightest(placement, pairs[slot].source, pairs[slot].target,
 									placement->limit, NO_PART);
@@ -133,7 +169,6 @@ place_between_copies(Partition *partition, Placement *placement)
 			edge_rows.put(partition, slot, part);
 		else
 			unplaced->items[left++] = slot;
-		view_spend(partition->view, 1);
 	}
 	unplaced->count = left;
 }

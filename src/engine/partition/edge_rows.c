@@ -33,13 +33,24 @@ load(Partition *partition)
 	}
 }
 
-/* An edge leads to memory all over the place, in two steps. Waiting for it side by side is faster.
+static inline __attribute__((always_inline)) void
+prefetch_slot(const Partition *partition, uint32_t slot)
+{
+	__builtin_prefetch(&edge_rows_pairs(partition)[slot]);
+	__builtin_prefetch(&partition->placement->part_of[slot]);
+	__builtin_prefetch(&partition->view->output.changed.bits[slot / 64]);
+}
+
+/*
+ * An edge leads to memory all over the place, in three steps, and waiting for it side by side is
+ * several times faster. GCC drops the call of a function that only prefetches, so this one counts.
  */
 static void
-prefetch_edges(Partition *partition, const Edge *edges, size_t count)
+look_ahead(Partition *partition, const Edge *edges, size_t count)
 {
 	const PairTable *table = &state_of(partition)->table;
 	const Copies *copies = partition->placement->copies;
+	uint32_t slots[LOOKAHEAD];
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -49,16 +60,17 @@ prefetch_edges(Partition *partition, const Edge *edges, size_t count)
 	}
 	for (size_t i = 0; i < count; i++)
 	{
-		uint32_t slot = *pair_table_bucket(table, edges[i].from, edges[i].to);
-
+		slots[i] = *pair_table_bucket(table, edges[i].from, edges[i].to);
 		__builtin_prefetch(&copies->pool.items[copies_of(copies, edges[i].from)->start]);
 		__builtin_prefetch(&copies->pool.items[copies_of(copies, edges[i].to)->start]);
-		if (slot == NO_SLOT)
-			continue;
-		__builtin_prefetch(&table->records.items[slot]);
-		__builtin_prefetch(&partition->placement->part_of[slot]);
-		__builtin_prefetch(&partition->view->output.changed.bits[slot / 64]);
+		if (slots[i] != NO_SLOT)
+			prefetch_slot(partition, slots[i]);
 	}
+	for (int step = 0; step < 2; step++)
+		for (size_t i = 0; i < count; i++)
+			if (slots[i] != NO_SLOT && (slots[i] = table->records.items[slots[i]].next) != NO_SLOT)
+				prefetch_slot(partition, slots[i]);
+	view_spend(partition->view, count);
 }
 
 static bool
@@ -89,13 +101,10 @@ follow_edges(Partition *partition, const EdgeVector *edges, bool inserted)
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
-		if (i % LOOKAHEAD == 0)
-		{
-			size_t count = edges->count - i < LOOKAHEAD ? edges->count - i : LOOKAHEAD;
+		size_t left = edges->count - i;
 
-			prefetch_edges(partition, edges->items + i, count);
-			view_spend(partition->view, count);
-		}
+		if (i % LOOKAHEAD == 0)
+			look_ahead(partition, edges->items + i, left < LOOKAHEAD ? left : LOOKAHEAD);
 		changes += follow_edge(partition, edges->items[i], inserted);
 	}
 	return changes;
@@ -129,7 +138,7 @@ find(const Partition *partition, const Cell *cells)
 }
 
 static void
-adopt(Partition *partition)
+mark_copies(Partition *partition)
 {
 	Placement *placement = partition->placement;
 	const PairRecord *pairs = edge_rows_pairs(partition);
@@ -144,6 +153,19 @@ adopt(Partition *partition)
 		copies_mark(copies, pairs[slot].source, placement->part_of[slot]);
 		copies_mark(copies, pairs[slot].target, placement->part_of[slot]);
 	}
+}
+
+static void
+adopt(Partition *partition)
+{
+	Placement *placement = partition->placement;
+	const PairRecord *pairs = edge_rows_pairs(partition);
+
+	if (placement->copies == NULL)
+		mark_copies(partition);
+
+	Copies *copies = placement->copies;
+
 	placement->price = copies_make_records(copies);
 	for (uint32_t slot = 0; slot < placement->slots; slot++)
 	{
@@ -157,6 +179,33 @@ adopt(Partition *partition)
 		if (pair.target != pair.source)
 			copies_count_pair(copies, pair.target, placement->part_of[slot], pair.source);
 	}
+}
+
+void
+edge_rows_look_ahead(Partition *partition, size_t first)
+{
+	const Placement *placement = partition->placement;
+	const Copies *copies = placement->copies;
+	const PairRecord *pairs = edge_rows_pairs(partition);
+	const uint32_t *slots = placement->unplaced.items + first;
+	size_t left = placement->unplaced.count - first;
+	size_t count = left < LOOKAHEAD ? left : LOOKAHEAD;
+
+	if (first % LOOKAHEAD != 0)
+		return;
+	for (size_t i = 0; i < count; i++)
+		prefetch_slot(partition, slots[i]);
+	for (size_t i = 0; i < count; i++)
+	{
+		__builtin_prefetch(copies_of(copies, pairs[slots[i]].source));
+		__builtin_prefetch(copies_of(copies, pairs[slots[i]].target));
+	}
+	for (size_t i = 0; i < count; i++)
+	{
+		__builtin_prefetch(&copies->pool.items[copies_of(copies, pairs[slots[i]].source)->start]);
+		__builtin_prefetch(&copies->pool.items[copies_of(copies, pairs[slots[i]].target)->start]);
+	}
+	view_spend(partition->view, count);
 }
 
 /* A pair and its reverse, if the graph can have both. */
@@ -296,7 +345,10 @@ hold(Partition *partition, uint32_t slot)
 
 	if (copies_lightest(placement, pair.source, pair.target, placement->limit, part) != NO_PART)
 		return -1;
-	return fewer;
+	if (copies_lightest(placement, pair.source, pair.source, placement->limit, part) != NO_PART ||
+		copies_lightest(placement, pair.target, pair.target, placement->limit, part) != NO_PART)
+		return fewer;
+	return fewer + ISLAND_HOLD;
 }
 
 static uint32_t

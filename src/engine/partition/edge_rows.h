@@ -34,6 +34,9 @@ edge_rows_degree(const Graph *graph, Vertex vertex)
 	return graph->out.spans[vertex].degree + (graph->directed ? graph->in.spans[vertex].degree : 0);
 }
 
+/* Call it with each index while going through the view's unplaced rows. It prefetches and polls. */
+extern void edge_rows_look_ahead(Partition *partition, size_t first);
+
 /* The filter of both methods: releases the pairs that alone keep a copy of the suspect alive. */
 extern void edge_rows_filter(Partition *partition, Vertex suspect);
 

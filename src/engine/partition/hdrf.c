@@ -41,6 +41,15 @@ choose(const Stream *stream, PairRecord pair)
 	return source_lead >= 0 ? at_source : at_target;
 }
 
+static inline Part
+next_part(Stream *stream, PairRecord pair)
+{
+	Part part = choose(stream, pair);
+
+	stream->largest += stream->placement->sizes[part] == stream->largest;
+	return part;
+}
+
 static Vertex
 owner_of(const Graph *graph, PairRecord pair)
 {
@@ -67,35 +76,44 @@ order_by_vertex(Partition *partition, Placement *draft)
 }
 
 static void
-place(Partition *partition, Placement *placement)
+draft_pairs(Partition *partition, Placement *draft)
 {
 	const PairRecord *pairs = edge_rows_pairs(partition);
+	Stream stream = {partition->view->graph, draft, placement_draft_limit(draft), 0};
+	Copies *copies = copies_create(draft, stream.graph->capacity);
+
+	order_by_vertex(partition, draft);
+	for (size_t i = 0; i < draft->unplaced.count; i++)
+	{
+		uint32_t slot = draft->unplaced.items[i];
+		PairRecord pair = pairs[slot];
+		Part part = next_part(&stream, pair);
+
+		placement_put(draft, slot, part);
+		draft->price += copies_mark(copies, pair.source, part);
+		draft->price += copies_mark(copies, pair.target, part);
+		view_spend(partition->view, 1);
+	}
+}
+
+static void
+place(Partition *partition, Placement *placement)
+{
+	if (placement->draft)
+	{
+		draft_pairs(partition, placement);
+		return;
+	}
+
 	Stream stream = {partition->view->graph, placement, placement->limit,
 					 placement_largest_size(placement)};
 
-	if (placement->draft)
-	{
-		stream.cap = placement_draft_limit(placement);
-		copies_create(placement, stream.graph->capacity);
-		order_by_vertex(partition, placement);
-	}
 	for (size_t i = 0; i < placement->unplaced.count; i++)
 	{
 		uint32_t slot = placement->unplaced.items[i];
-		PairRecord pair = pairs[slot];
-		Part part = choose(&stream, pair);
 
-		if (!placement->draft)
-			edge_rows.put(partition, slot, part);
-		else
-		{
-			placement_put(placement, slot, part);
-			placement->price += copies_mark(placement->copies, pair.source, part);
-			placement->price += copies_mark(placement->copies, pair.target, part);
-		}
-		if (placement->sizes[part] > stream.largest)
-			stream.largest = placement->sizes[part];
-		view_spend(partition->view, 1);
+		edge_rows_look_ahead(partition, i);
+		edge_rows.put(partition, slot, next_part(&stream, edge_rows_pairs(partition)[slot]));
 	}
 }
 

@@ -1,6 +1,7 @@
 /*
  * K-way greedy graph growing (Predari and Esnard), as in section 6 of the paper. A part takes the
- * vertex with the most neighbours in it, less those that are still unplaced.
+ * vertex with the most neighbours in it, less those that are still unplaced. Here that is taken
+ * as a share of both, or else a part would leave a dense community for any vertex of low degree.
  *
  * A bud's `waiting` is one more than its unplaced neighbours. Its `note` names the part that last
  * took a neighbour, and counts the neighbours taken by it.
@@ -8,6 +9,7 @@
 #include "engine/partition/growth.h"
 #include "engine/partition/vertex_rows.h"
 
+#define KEY_STEPS 31 /* keys run from minus this to this */
 #define VOTE_BITS 20
 #define MAX_VOTES ((1U << VOTE_BITS) - 1)
 
@@ -25,7 +27,10 @@ note_of(Part part, uint32_t votes)
 static int32_t
 key_of(uint32_t waiting, uint32_t note)
 {
-	return (int32_t) waiting - 1 - (int32_t) (note & MAX_VOTES);
+	int64_t unplaced = (int64_t) waiting - 1;
+	int64_t votes = note & MAX_VOTES;
+
+	return (int32_t) (KEY_STEPS * (unplaced - votes) / (unplaced + votes + 1));
 }
 
 static Part

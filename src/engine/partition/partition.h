@@ -15,7 +15,10 @@ typedef struct Partition Partition;
 /* The most rows that RowKind.nearby lists. */
 #define MAX_NEARBY 16
 
-/* Unless they are given a placement, these work on partition->placement and keep its price. */
+/* What RowKind.hold adds for a row that would start a new island of another part. */
+#define ISLAND_HOLD 4
+
+/* These work on partition->placement and keep its price. */
 typedef struct RowKind
 {
 	size_t state_bytes; /* of a struct that starts with a Partition */

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/partition/copies.h"
+
 #define LABEL_SAMPLES 512
 
 /* So many sampled rows of a draft's part are in a part of its model. */
@@ -266,6 +268,8 @@ placement_relabel(Placement *draft, const Placement *model)
 	}
 	for (uint32_t slot = 0; slot < draft->slots; slot++)
 		draft->part_of[slot] = labels[draft->part_of[slot]];
+	if (draft->copies != NULL)
+		copies_relabel(draft->copies, labels);
 	draft->by_size.count = 0;
 	memory_destroy(scratch);
 }

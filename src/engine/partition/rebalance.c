@@ -11,10 +11,11 @@
 #define FIRST_CANDIDATES 8
 
 static void
-offer(Partition *partition, Part part, uint32_t slot)
+offer(Partition *partition, Part part, uint32_t slot, int32_t handicap)
 {
 	if (partition->placement->part_of[slot] == part)
-		frontier_push(&partition->frontier, slot, partition->method->kind->hold(partition, slot));
+		frontier_push(&partition->frontier, slot,
+					  partition->method->kind->hold(partition, slot) + handicap);
 }
 
 static void
@@ -27,8 +28,8 @@ offer_members(Partition *partition, Part part)
 
 	uint64_t chance = hash_mix(members->count + (partition->drift.changes << 32));
 
-	offer(partition, part, members->items[chance % members->count]);
-	offer(partition, part, members->items[--members->count]);
+	offer(partition, part, members->items[chance % members->count], ISLAND_HOLD);
+	offer(partition, part, members->items[--members->count], 0);
 }
 
 static uint32_t
@@ -89,7 +90,7 @@ shed_surplus(Partition *partition, Part part)
 		uint32_t count = partition->method->kind->nearby(partition, slot, nearby);
 
 		for (uint32_t i = 0; i < count; i++)
-			offer(partition, part, nearby[i]);
+			offer(partition, part, nearby[i], 0);
 		offer_members(partition, part);
 	}
 	return_candidates(partition, part);

@@ -254,13 +254,15 @@ hold(Partition *partition, uint32_t vertex)
 	uint32_t degree = vertex_rows_links(partition, vertex).degree;
 
 	if (degree > HEAVY_DEGREE)
-		return (int32_t) degree;
+		return (int32_t) degree + ISLAND_HOLD;
 
 	const Tally *tally = vertex_rows_tally(partition, placement, vertex);
 	Part home = placement->part_of[vertex];
 	Part away = vertex_rows_favourite(tally, placement, placement->limit, home);
 	uint32_t pull = tally->counts[NO_PART] + (away != NO_PART ? tally->counts[away] : 0);
 
+	if (pull == 0 && tally->counts[home] > 0)
+		return (int32_t) tally->counts[home] + ISLAND_HOLD;
 	return (int32_t) tally->counts[home] - (int32_t) pull;
 }
 
