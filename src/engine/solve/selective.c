@@ -320,14 +320,18 @@ selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
 	solver->tallies[0].activations += arcs.degree;
 }
 
-static void
-prefetch_arcs(const Selective *solver, Vertex vertex)
+static inline void
+prefetch_edges(const Selective *solver, Vertex vertex)
 {
-	Arcs tails = adjacency_arcs(solver->backward, vertex);
+	prefetch_arcs(adjacency_arcs(solver->backward, vertex));
+	prefetch_arcs(adjacency_arcs(solver->forward, vertex));
+}
 
-	__builtin_prefetch(tails.ends);
-	__builtin_prefetch(tails.weights);
-	__builtin_prefetch(adjacency_arcs(solver->forward, vertex).ends);
+static inline void
+prefetch_neighbors(const Selective *solver, Vertex vertex)
+{
+	prefetch_ends(solver->values, sizeof(double), adjacency_arcs(solver->backward, vertex));
+	prefetch_ends(solver->links, sizeof(TreeLink), adjacency_arcs(solver->forward, vertex));
 }
 
 /*
@@ -354,10 +358,12 @@ selective_trim(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip
 						solver->values[doubted[next]], solver->links[doubted[next]].level));
 		Vertex vertex = from_cuts ? solver->cuts.items[next_cut++].vertex : doubted[next++];
 
-		if (from_cuts && next_cut + LOOK_AHEAD < solver->cuts.count)
-			prefetch_arcs(solver, solver->cuts.items[next_cut + LOOK_AHEAD].vertex);
-		if (next + LOOK_AHEAD < solver->doubted.count)
-			prefetch_arcs(solver, doubted[next + LOOK_AHEAD]);
+		if (from_cuts && next_cut + ARCS_AHEAD < solver->cuts.count)
+			prefetch_edges(solver, solver->cuts.items[next_cut + ARCS_AHEAD].vertex);
+		if (skip == NULL && next + ARCS_AHEAD < solver->doubted.count)
+			prefetch_edges(solver, doubted[next + ARCS_AHEAD]);
+		if (skip == NULL && next + ENDS_AHEAD < solver->doubted.count)
+			prefetch_neighbors(solver, doubted[next + ENDS_AHEAD]);
 
 		Arcs arcs = allowance > 0 ? tails(solver, vertex) : (Arcs){0};
 		Vertex parent = solver->kernels->adopt(solver, vertex, arcs, skip);
@@ -406,6 +412,9 @@ pull_lost(void *context, size_t first, size_t end, int thread)
 
 		if (pull->tails != NULL)
 		{
+			if (pull->skip == NULL && i + ARCS_AHEAD < end)
+				prefetch_arcs(adjacency_arcs(solver->backward, solver->lost.items[i + ARCS_AHEAD]));
+
 			Arcs arcs = pull->tails(solver, vertex);
 
 			offer = solver->kernels->pull(solver, offer, arcs, pull->skip);

@@ -8,8 +8,11 @@
 
 #include "engine/solve/selective_shortcuts.h"
 
-/* So many vertices have their edges fetched together, before any is read. */
-#define SETTLE_GROUP 32
+/*
+ * Settling waits for memory more than for anything else. It takes offers in groups, and fetches the
+ * edges, and then the neighbours' values, of vertices some places ahead.
+ */
+#define SETTLE_GROUP 256
 
 /* What a member's turn in the heap costs, in edges. */
 #define ROW_VERTEX_WORK 4
@@ -89,27 +92,30 @@ kernel_settle(const IncgraphProgram *program, Selective *solver, int thread, con
 
 		for (size_t i = first; i < end; i++)
 		{
+			__builtin_prefetch(&forward.spans[offers[i].vertex]);
 			standing[standing_count] = offers[i];
 			standing_count += kernel_load(&values[offers[i].vertex], shared) == offers[i].value;
 		}
-		for (size_t i = 0; i < standing_count; i++)
-		{
-			Vertex vertex = standing[i].vertex;
-			Span span = forward.spans[vertex];
-			TreeLink link = offer_link(links, standing[i]);
-
-			__builtin_prefetch(forward.ends + span.start);
-			__builtin_prefetch(forward.weights + span.start);
-			links[vertex].parent = link.parent;
-			__atomic_store_n(&links[vertex].level, link.level, __ATOMIC_RELAXED);
-			selective_touch(solver, tally, vertex);
-		}
+		for (size_t i = 0; i < standing_count && i < ARCS_AHEAD; i++)
+			prefetch_arcs(adjacency_arcs(&forward, standing[i].vertex));
 		for (size_t i = 0; i < standing_count; i++)
 		{
 			Vertex tail = standing[i].vertex;
 			double value = standing[i].value;
 			Arcs arcs = adjacency_arcs(&forward, tail);
+			TreeLink link = offer_link(links, standing[i]);
 
+			if (i + ARCS_AHEAD < standing_count)
+			{
+				prefetch_arcs(adjacency_arcs(&forward, standing[i + ARCS_AHEAD].vertex));
+				__builtin_prefetch(&links[standing[i + ARCS_AHEAD].vertex], 1);
+			}
+			if (i + ENDS_AHEAD < standing_count)
+				prefetch_ends(values, sizeof *values,
+							  adjacency_arcs(&forward, standing[i + ENDS_AHEAD].vertex));
+			links[tail].parent = link.parent;
+			__atomic_store_n(&links[tail].level, link.level, __ATOMIC_RELAXED);
+			selective_touch(solver, tally, tail);
 			activations += arcs.degree;
 			for (uint32_t j = 0; j < arcs.degree; j++)
 			{

@@ -38,17 +38,36 @@ visit(Shortcuts *shortcuts, uint32_t community)
 }
 
 static void
-open_around(Selective *solver, Vertex vertex)
+open_community(Shortcuts *shortcuts, uint32_t community)
 {
-	Shortcuts *shortcuts = solver->shortcuts;
-	uint32_t community = layers_place(shortcuts->layers, vertex).community;
-
-	view_spend(solver->view, 1);
-	if (community == NO_COMMUNITY)
-		return;
 	visit(shortcuts, community);
 	shortcuts->tables.items[community].opened = true;
 	shortcuts->tables.items[community].traced = 0;
+}
+
+static void
+open_around(Selective *solver, Vertex vertex)
+{
+	uint32_t community = layers_place(solver->shortcuts->layers, vertex).community;
+
+	if (community != NO_COMMUNITY)
+		open_community(solver->shortcuts, community);
+	view_spend(solver->view, 1);
+}
+
+/* A new total changes all of a vertex's edges, and not only those in the batch. */
+static void
+open_below_tails(Selective *solver)
+{
+	for (size_t i = 0; i < solver->tails.list.count; i++)
+	{
+		UpperEdges ways = layers_upper_edges(solver->shortcuts->layers, solver->flow,
+											 solver->tails.list.items[i]);
+
+		for (uint32_t j = 0; j < ways.port_count; j++)
+			open_community(solver->shortcuts, ways.ports[j].community);
+		view_spend(solver->view, ways.port_count);
+	}
 }
 
 static void
@@ -255,7 +274,7 @@ settle_upper(Selective *solver)
 	return true;
 }
 
-/* A forced view cannot count on idle time, so each of its runs does a step of the tables' upkeep.
+/* A forced view that gets no idle time does a step of the tables' upkeep in each run.
  */
 static void
 update(Selective *solver, const Layers *layers)
@@ -268,12 +287,14 @@ update(Selective *solver, const Layers *layers)
 	open_around_edges(solver, &batch->inserted);
 	open_around_vertices(solver, &batch->added);
 	open_around_vertices(solver, &batch->removed);
+	open_below_tails(solver);
 	if (solver->view->options.strategy != STRATEGY_LAYERED)
 		return;
 	if (fresh)
 		shortcuts_make_all(solver);
-	else
+	else if (!solver->shortcuts->idled)
 		shortcuts_make_some(solver);
+	solver->shortcuts->idled = false;
 }
 
 static bool

@@ -6,7 +6,7 @@
 
 #include "engine/base/parallel.h"
 
-#define STEP_ACTIVATIONS 150000
+#define STEP_ACTIVATIONS 80000
 #define TABLES_AT_A_TIME 128
 
 /* Tables that are made side by side. */
@@ -332,5 +332,6 @@ selective_idle(View *view)
 	}
 	shortcuts_attach(solver, layers);
 	solver->shortcuts->run++;
+	solver->shortcuts->idled = true;
 	return shortcuts_make_some(solver);
 }

@@ -57,6 +57,7 @@ typedef struct ShortcutTable
 	bool hit;       /* an entry is lost, so members may be */
 	bool recalled;  /* an exit is lost, so all entries are to make their offers again */
 	bool pending;
+	bool idled;  /* since the last layered run */
 	bool wide;   /* cells are doubles; else floats, which hold these values exactly */
 	bool filled; /* each row is right for some past state of the community's edges */
 	uint16_t members;

@@ -204,6 +204,30 @@ selective_extend(const IncgraphProgram *program, double a, double b)
 		program, program->extend(selective_orient(program, a), selective_orient(program, b)));
 }
 
+/* How far ahead in a list of vertices loops fetch the edges, and then what is at their ends. */
+#define ARCS_AHEAD 12
+#define ENDS_AHEAD 5
+
+KERNEL void
+prefetch_arcs(Arcs arcs)
+{
+	__builtin_prefetch(arcs.ends);
+	__builtin_prefetch(arcs.weights);
+	__builtin_prefetch(arcs.ends + arcs.degree);
+	__builtin_prefetch(arcs.weights + arcs.degree);
+}
+
+/* The processor runs ahead by itself in a long list, so three cover what it would miss. */
+KERNEL void
+prefetch_ends(const void *array, size_t width, Arcs arcs)
+{
+	if (arcs.degree == 0)
+		return;
+	__builtin_prefetch((const char *) array + width * arcs.ends[0]);
+	__builtin_prefetch((const char *) array + width * arcs.ends[arcs.degree / 2]);
+	__builtin_prefetch((const char *) array + width * arcs.ends[arcs.degree - 1]);
+}
+
 static inline bool
 selective_is_source(const Selective *solver, Vertex vertex)
 {
