@@ -1,0 +1,277 @@
+#include "harness/paths.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "harness/grow.h"
+
+#define MAX_ALGORITHMS 32
+
+static double
+certain_at_source(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? 1 : -INFINITY;
+}
+
+static double
+reliability(double weight, double out_total, const double *options)
+{
+	(void) out_total;
+	return weight / (weight + options[0]);
+}
+
+static double
+share(double weight, double out_total, const double *options)
+{
+	(void) options;
+	return out_total > 0 ? weight / out_total : 0;
+}
+
+static double
+multiply(double a, double b)
+{
+	return a * b;
+}
+
+static double
+zero_or_cap(bool is_source, const double *options)
+{
+	return is_source ? 0 : options[0];
+}
+
+static double
+length(double weight, double out_total, const double *options)
+{
+	(void) out_total;
+	(void) options;
+	return weight;
+}
+
+static double
+add(double a, double b)
+{
+	return a + b;
+}
+
+static const IncgraphOption scale = {
+	.name = "scale", .fallback = 0.25, .least = 0.01, .greatest = 9};
+static const IncgraphOption cap = {.name = "cap", .fallback = 20, .least = -9, .greatest = 1e9};
+
+const IncgraphProgram reliable_program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_MAX,
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.options = &scale,
+	.option_count = 1,
+	.initial = certain_at_source,
+	.edge_value = reliability,
+	.extend = multiply,
+	.unit = 1,
+};
+
+const IncgraphProgram likeliest_program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_MAX,
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.initial = certain_at_source,
+	.edge_value = share,
+	.uses_out_total = true,
+	.extend = multiply,
+	.unit = 1,
+};
+
+const IncgraphProgram capped_program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_MIN,
+	.sources = INCGRAPH_OPTIONAL_SOURCES,
+	.options = &cap,
+	.option_count = 1,
+	.initial = zero_or_cap,
+	.edge_value = length,
+	.extend = add,
+	.unit = 0,
+};
+
+const Algorithm *
+paths_algorithm(const IncgraphProgram *program)
+{
+	static ProgramAlgorithm made[MAX_ALGORITHMS];
+	static int count;
+
+	EXPECT(count < MAX_ALGORITHMS);
+	EXPECT(algorithm_from_program(&made[count], "program", program) == NULL);
+	return &made[count++].algorithm;
+}
+
+/* The edges that values cross, from the table's rows. */
+static EdgeVector
+list_edges(const Table *table, bool inward)
+{
+	EdgeVector edges = {0};
+
+	for (size_t i = 0; i < table->count; i++)
+	{
+		EdgeRow row = table_edge_row(table, i);
+		Vertex from = inward ? row.target : row.source;
+		Vertex to = inward ? row.source : row.target;
+		Edge both[] = {{from, to, row.weight}, {to, from, row.reverse_weight}};
+
+		for (int j = 0; j < 2; j++)
+		{
+			if (from == NO_VERTEX || to == NO_VERTEX || both[j].weight == NO_EDGE)
+				continue;
+			APPEND(edges, both[j]);
+			if (!table->directed && from != to)
+				APPEND(edges, (Edge){both[j].to, both[j].from, both[j].weight});
+		}
+	}
+	return edges;
+}
+
+static double *
+recompute(const Table *table, const View *view)
+{
+	const IncgraphProgram *program = view->algorithm->program;
+	const Options *options = &view->options;
+	double sign = program->aggregate == INCGRAPH_MIN ? 1 : -1;
+	bool all = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
+	EdgeVector edges = list_edges(table, options->values[program->option_count] != 0);
+	double *values = zeroed(table->id_limit, sizeof(double));
+	double *totals = zeroed(table->id_limit, sizeof(double));
+
+	for (Vertex vertex = 0; vertex < table->id_limit; vertex++)
+	{
+		bool is_source = all;
+
+		for (uint32_t i = 0; i < options->source_count; i++)
+			is_source |= options->sources[i] == vertex;
+		values[vertex] = table->mentions[vertex] > 0 ? program->initial(is_source, options->values)
+													 : sign * INFINITY;
+	}
+	for (size_t i = 0; i < edges.count; i++)
+		totals[edges.items[i].from] += edges.items[i].weight;
+	for (bool moving = true; moving;)
+	{
+		moving = false;
+		for (size_t i = 0; i < edges.count; i++)
+		{
+			Edge edge = edges.items[i];
+			double worth = program->edge_value(edge.weight, totals[edge.from], options->values);
+			double value = program->extend(values[edge.from], worth);
+
+			if (sign * values[edge.from] == INFINITY || sign * value >= sign * values[edge.to])
+				continue;
+			values[edge.to] = value;
+			moving = true;
+		}
+	}
+	free(edges.items);
+	free(totals);
+	return values;
+}
+
+static void
+expect_recomputed(const Subject *subject)
+{
+	const Algorithm *algorithm = subject->view->algorithm;
+	const Table *table = subject->world->table;
+	const Snapshot *rows = &subject->published.rows;
+	double worst = algorithm->program->aggregate == INCGRAPH_MIN ? INFINITY : -INFINITY;
+	double *expected = recompute(table, subject->view);
+
+	for (Vertex vertex = 0; vertex < table->id_limit; vertex++)
+	{
+		double found = worst;
+
+		if (vertex < rows->slots && rows->held[vertex])
+		{
+			Cell cell = rows->cells[(size_t) vertex * rows->width + 1];
+
+			found = algorithm->columns[1].type == COLUMN_REAL ? cell.real : (double) cell.integer;
+		}
+		EXPECT_THAT(found == expected[vertex] ||
+						fabs(found - expected[vertex]) < 1e-10 * fabs(found) + 1e-308,
+					"%s: id %u has %.17g for %.17g", algorithm->name, vertex, found,
+					expected[vertex]);
+	}
+	free(expected);
+}
+
+/* A slot's value and parent, or zeroes and no vertex. */
+typedef struct Remembered
+{
+	int64_t value_bits;
+	Vertex parent;
+	bool held;
+} Remembered;
+
+static Remembered
+remember(const Snapshot *rows, uint32_t slot)
+{
+	if (slot >= rows->slots || !rows->held[slot])
+		return (Remembered){0, NO_VERTEX, false};
+
+	const Cell *cells = rows->cells + (size_t) slot * rows->width;
+
+	return (Remembered){cells[1].integer, cells[2].vertex, true};
+}
+
+void
+paths_commit(World *world)
+{
+	size_t slots = world->table->id_limit;
+	Remembered *before = zeroed(slots * world->subject_count, sizeof(Remembered));
+
+	for (size_t i = 0; i < slots * world->subject_count; i++)
+		before[i] = remember(&world->subjects[i / slots]->published.rows, i % slots);
+	world_commit(world);
+	for (int i = 0; i < world->subject_count; i++)
+	{
+		const Subject *subject = world->subjects[i];
+		uint64_t changed = 0;
+
+		expect_recomputed(subject);
+		for (uint32_t slot = 0; slot < slots; slot++)
+		{
+			Remembered old = before[i * slots + slot];
+			Remembered new = remember(&subject->published.rows, slot);
+
+			changed += old.held != new.held || old.value_bits != new.value_bits ||
+					   old.parent != new.parent;
+		}
+		EXPECT_THAT(
+			subject->view->run.changed_rows == changed, "view %d counts %llu of %llu changes", i,
+			(unsigned long long) subject->view->run.changed_rows, (unsigned long long) changed);
+	}
+	free(before);
+}
+
+World *
+paths_grid(uint32_t side, Weights weights, int threads)
+{
+	World *world = world_create(true, threads);
+	History history = history_begin(world->table, (Plan){.weights = weights, .vertices = side});
+
+	table_insert(world->table, 0, 1, 1);
+	for (int64_t key = 1; key <= (int64_t) side * side; key++)
+		for (int down = 0; down < 2; down++)
+		{
+			int64_t next = key + (down ? side : 1);
+			double weight = fabs(history_row(&history).weight);
+
+			if (down ? next <= (int64_t) side * side : key % side != 0)
+				table_insert_row(world->table, (TableRow){key, next, weight, weight});
+		}
+	world_load(world);
+	return world;
+}
+
+void
+paths_move_source(World *world, int64_t target, double weight)
+{
+	for (size_t row = world->table->count; row-- > 0;)
+		if (world->table->rows[row].source == 0)
+			table_delete(world->table, row);
+	table_insert(world->table, 0, target, weight);
+}

@@ -1,0 +1,34 @@
+/*
+ * What the tests of the selective solver share: some users' programs, and a commit that holds views
+ * to more than their checker does.
+ */
+#ifndef INCGRAPH_TEST_PATHS_H
+#define INCGRAPH_TEST_PATHS_H
+
+#include "harness/harness.h"
+
+/* The greatest product of weight / (weight + scale), with the option `scale`. */
+extern const IncgraphProgram reliable_program;
+
+/* The likeliest walk: the greatest product of each edge's share of its tail's total. */
+extern const IncgraphProgram likeliest_program;
+
+/* Distance from the optional sources, but at most the option `cap`. */
+extern const IncgraphProgram capped_program;
+
+/* An algorithm that lasts until the test ends. */
+extern const Algorithm *paths_algorithm(const IncgraphProgram *program);
+
+/*
+ * world_commit(), and then expects of every view the values that Bellman and Ford's method gets
+ * from the table, and that no row is marked unless it changed.
+ */
+extern void paths_commit(World *world);
+
+/* A loaded grid of two-way edges, with keys from 1, and an edge to key 1 from key 0. */
+extern World *paths_grid(uint32_t side, Weights weights, int threads);
+
+/* Points the one edge of key 0 at another vertex. */
+extern void paths_move_source(World *world, int64_t target, double weight);
+
+#endif

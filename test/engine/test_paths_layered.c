@@ -1,0 +1,172 @@
+/*
+ * Selective programs over the layers, and the hand-overs between strategies.
+ */
+#include <string.h>
+
+#include "engine/algorithms/algorithms.h"
+#include "engine/layers/layers.h"
+#include "harness/paths.h"
+
+static const Algorithm *algorithms[6] = {&sssp_algorithm, &bfs_algorithm, &sswp_algorithm};
+static Random budgets;
+static int moves_up;
+
+/* Gives way at a random point, and has the layered repair, which may give way too, go on. */
+static bool
+repair_fitfully(View *view)
+{
+	view->run.budget = random_below(&budgets, 1 << random_below(&budgets, 14));
+	if (sssp_algorithm.repair(view))
+		return true;
+	view->run.budget = random_chance(&budgets, 0.7) ? UINT64_MAX : 2 * view->run.activations;
+
+	bool finished = view->algorithm->repair_layered(view);
+
+	moves_up += finished;
+	return finished;
+}
+
+static bool
+has_phase(const Run *run, const char *name)
+{
+	for (int i = 0; i < run->phase_count; i++)
+		if (strcmp(run->phases[i].name, name) == 0)
+			return true;
+	return false;
+}
+
+static void
+expect_layered(const Run *run)
+{
+	EXPECT(run->strategy == STRATEGY_LAYERED);
+	EXPECT(has_phase(run, "update") && has_phase(run, "upload"));
+	EXPECT(has_phase(run, "upper") && has_phase(run, "assign"));
+}
+
+/* The first view stays layered, so that the others have layers to use under auto. */
+static void
+run_history(Plan plan, bool switching)
+{
+	World *world = world_create(plan.directed, plan.threads);
+	History history = history_begin(world->table, plan);
+	Random *random = &history.random;
+	Algorithm fitful[COUNT_OF(algorithms)];
+
+	table_insert(world->table, 0, 1, 1);
+	world_load(world);
+	for (size_t i = 0; i < COUNT_OF(algorithms); i++)
+	{
+		/* The sum of extreme weights depends on their order, which no two agree on. */
+		if (plan.weights == WEIGHTS_EXTREME && algorithms[i]->program->uses_out_total)
+			continue;
+		fitful[i] = *algorithms[i];
+		fitful[i].repair = repair_fitfully;
+		world_add_view(world, &fitful[i],
+					   (plan.salt + i) % 3 == 0 ? "source=5,90 direction=in strategy=layered"
+												: "source=0 strategy=layered");
+	}
+	for (uint32_t batch = 0; batch < plan.batches; batch++)
+	{
+		expect_context("shape=%d weights=%d directed=%d switching=%d salt=%d batch=%u", plan.shape,
+					   plan.weights, plan.directed, switching, (int) plan.salt, batch);
+		for (int i = 1; switching && i < world->subject_count; i++)
+			if (random_chance(random, 0.5))
+				world->subjects[i]->view->options.strategy =
+					random_chance(random, 0.6) ? STRATEGY_AUTO : random_below(random, 4);
+		if (random_chance(random, 0.6))
+			world_idle(world, random_chance(random, 0.3) ? 1 : 1000);
+		if (random_chance(random, 0.7))
+			history_change(&history, 1 + random_below(random, plan.changes));
+		if (random_chance(random, 0.4))
+			paths_move_source(world, 1 + random_below(random, plan.vertices),
+							  random_below(random, 9));
+		else if (random_chance(random, 0.4))
+			table_insert(world->table, 0, 1 + random_below(random, plan.vertices), 2);
+		paths_commit(world);
+		for (int i = 0; i < world->subject_count; i++)
+			if (world->subjects[i]->view->options.strategy == STRATEGY_LAYERED)
+				expect_layered(&world->subjects[i]->view->run);
+	}
+	world_destroy(world);
+}
+
+static void
+test_histories(void)
+{
+	static const Shape shapes[] = {SHAPE_GRID, SHAPE_CLUSTERED, SHAPE_POWER_LAW, SHAPE_UNIFORM};
+
+	for (int i = 0; i < 4 * WEIGHTS_COUNT + 4; i++)
+		run_history((Plan){.shape = shapes[i < 4 * WEIGHTS_COUNT ? i % 2 : 2 + i % 2],
+						   .weights = i % WEIGHTS_COUNT,
+						   .directed = i / 2 % 2,
+						   .threads = 1 + i % 3,
+						   .vertices = 500,
+						   .rows = 1700,
+						   .salt = i,
+						   .batches = 24,
+						   .changes = 4},
+					i % 3 != 0);
+	EXPECT(moves_up > 0);
+}
+
+/* Large enough to assign in parallel, and for the layers to show in the work. */
+static void
+test_source_moves(Weights weights)
+{
+	const uint32_t side = 135;
+	World *world = paths_grid(side, weights, 3);
+	Subject *flat = world_add_view(world, &sssp_algorithm, "source=0 strategy=flat");
+	Subject *layered = world_add_view(world, &sssp_algorithm, "source=0 strategy=layered");
+	Random random = random_create(weights);
+
+	expect_context("the source moves: weights=%d", weights);
+	world_add_view(world, &sswp_algorithm, "source=0 strategy=layered");
+	for (int move = 0; move < 3; move++)
+	{
+		paths_move_source(world, 1 + random_below(&random, side * side), 1 + move);
+		world_commit(world);
+		expect_layered(&layered->view->run);
+		EXPECT(layered->view->run.activations < flat->view->run.activations);
+		EXPECT(!world_idle(world, 100000));
+	}
+	EXPECT(memory_bytes(layered->memory) <=
+		   memory_bytes(flat->memory) + world->graph->layers->shortcut_bytes * 5 / 4);
+	world_destroy(world);
+}
+
+/* Communities that the budget has no room for are settled edge by edge. */
+static void
+test_short_budget(void)
+{
+	World *world = paths_grid(40, WEIGHTS_REAL, 1);
+	Subject *full = world_add_view(world, &sssp_algorithm, "source=0 strategy=layered");
+	Subject *flat = world_add_view(world, &sssp_algorithm, "source=0 strategy=flat");
+	Subject *short_of = world_add_view(world, &sssp_algorithm, "source=0");
+	size_t spent = memory_bytes(full->memory) - memory_bytes(flat->memory);
+
+	world->graph->layers->shortcut_bytes /= 16;
+	while (sssp_algorithm.idle(short_of->view))
+		continue;
+	EXPECT(memory_bytes(short_of->memory) - memory_bytes(flat->memory) < spent);
+
+	short_of->view->options.strategy = STRATEGY_LAYERED;
+	paths_move_source(world, 800, 1);
+	paths_commit(world);
+	expect_layered(&short_of->view->run);
+	world_destroy(world);
+}
+
+int
+main(void)
+{
+	algorithms[3] = paths_algorithm(&reliable_program);
+	algorithms[4] = paths_algorithm(&likeliest_program);
+	algorithms[5] = paths_algorithm(&capped_program);
+	budgets = random_create(0);
+
+	test_histories();
+	test_source_moves(WEIGHTS_POSITIVE);
+	test_source_moves(WEIGHTS_REAL);
+	test_short_budget();
+	return 0;
+}
