@@ -57,7 +57,6 @@ typedef struct ShortcutTable
 	bool hit;       /* an entry is lost, so members may be */
 	bool recalled;  /* an exit is lost, so all entries are to make their offers again */
 	bool pending;
-	bool idled;  /* since the last layered run */
 	bool wide;   /* cells are doubles; else floats, which hold these values exactly */
 	bool filled; /* each row is right for some past state of the community's edges */
 	uint16_t members;
@@ -132,6 +131,7 @@ typedef struct Shortcuts
 	VECTOR(uint32_t) pending;     /* whose tables are to be looked at */
 	size_t bytes;                 /* of all tables */
 	uint32_t table_count;
+	bool idled;      /* since the last layered run */
 	bool wide;       /* new tables are */
 	uint64_t *moved; /* a bit for each id: its edges changed since its community's table was made */
 	size_t moved_words;
