@@ -295,7 +295,6 @@ static void
 restore_rows(Partition *partition, const Rows *stored)
 {
 	Placement *placement = partition->placement;
-	size_t missing = 0;
 
 	for (size_t i = 0; i < stored->count; i++)
 	{
@@ -311,9 +310,26 @@ restore_rows(Partition *partition, const Rows *stored)
 		else
 			note_origin(partition, slot, NO_PART);
 	}
+}
+
+/* Leaves only the rows without a stored part listed as unplaced, and marks those that are new. */
+static void
+list_missing_rows(Partition *partition)
+{
+	Placement *placement = partition->placement;
+	size_t missing = 0;
+
+	marks_reserve(&partition->lifted, partition->view->memory, placement->slots);
 	for (size_t i = 0; i < placement->unplaced.count; i++)
-		if (!placement_has(placement, placement->unplaced.items[i]))
-			placement->unplaced.items[missing++] = placement->unplaced.items[i];
+	{
+		uint32_t slot = placement->unplaced.items[i];
+
+		if (placement_has(placement, slot))
+			continue;
+		placement->unplaced.items[missing++] = slot;
+		if (!marks_has(&partition->lifted, slot))
+			marks_add(&partition->view->output.changed, slot);
+	}
 	placement->unplaced.count = missing;
 }
 
@@ -325,6 +341,7 @@ partition_resume(View *view, const Method *const *methods, const Rows *stored)
 	Placement *placement = partition->placement;
 
 	restore_rows(partition, stored);
+	list_missing_rows(partition);
 	view_phase(view, "rows", &since);
 	if (placement->unplaced.count == placement->rows)
 	{
