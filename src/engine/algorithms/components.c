@@ -13,6 +13,7 @@
 #include "engine/checks/components.h"
 #include "engine/solve/forest.h"
 #include "engine/solve/key_heap.h"
+#include "engine/solve/sets.h"
 
 #define NUMBERS_SHEET 0
 #define LABELS_SHEET 1
@@ -460,7 +461,7 @@ number_vertices(void *context, size_t first, size_t end, int thread)
 			continue;
 		}
 
-		Vertex root = forest_find(state->heaps.places, vertex);
+		Vertex root = sets_find(state->heaps.places, vertex);
 		uint32_t number = numbers[root];
 		Tally *tally = &tallies[number % TALLIES];
 

@@ -53,12 +53,9 @@ extern void forest_reserve(Forest *forest);
 
 /*
  * Builds the trees in parallel, and lists their roots. Leaves in sets[v], for each id, a pointer
- * that forest_find() follows to the root, and leaves the numbering to the caller.
+ * that sets_find() follows to the root, and leaves the numbering to the caller.
  */
 extern void forest_build(Forest *forest, Vertex *sets, VertexVector *roots);
-
-/* Any thread may call it. */
-extern Vertex forest_find(Vertex *sets, Vertex vertex);
 
 extern int64_t forest_level(Forest *forest, Vertex vertex);
 

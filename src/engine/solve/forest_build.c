@@ -9,13 +9,19 @@
 #include "engine/base/hash.h"
 #include "engine/base/parallel.h"
 #include "engine/solve/forest.h"
+#include "engine/solve/sets.h"
 
 #define GRAIN 4096
+#define LIGHT_GRAIN 32768
 #define FIRST_ARCS 2
+#define BLOCK 256
 #define SAMPLES 128
 
-/* Set in a root's own pointer while one thread turns its tree round. */
-#define LOCKED ((uint32_t) 1 << 31)
+typedef struct Couple
+{
+	Vertex a;
+	Vertex b;
+} Couple;
 
 typedef struct Builder
 {
@@ -26,41 +32,6 @@ typedef struct Builder
 	uint64_t arcs;
 	VertexVector roots[MAX_THREADS];
 } Builder;
-
-static inline Vertex
-load_pointer(const Vertex *sets, Vertex vertex)
-{
-	return __atomic_load_n(&sets[vertex], __ATOMIC_ACQUIRE) & ~LOCKED;
-}
-
-static inline void
-store_pointer(Vertex *sets, Vertex vertex, Vertex target)
-{
-	__atomic_store_n(&sets[vertex], target, __ATOMIC_RELEASE);
-}
-
-/* Halves the path on its way. */
-static inline Vertex
-find(Vertex *sets, Vertex vertex)
-{
-	for (;;)
-	{
-		Vertex above = load_pointer(sets, vertex);
-		Vertex next = load_pointer(sets, above);
-
-		if (next == above)
-			return above;
-		if (above != vertex)
-			store_pointer(sets, vertex, next);
-		vertex = next;
-	}
-}
-
-Vertex
-forest_find(Vertex *sets, Vertex vertex)
-{
-	return find(sets, vertex);
-}
 
 /*
  * Hangs one tree from the other by the edge between a and b. The tree that is hung has to be turned
@@ -74,8 +45,8 @@ join_trees(const Builder *builder, Vertex a, Vertex b)
 
 	for (;;)
 	{
-		Vertex root_a = find(sets, a);
-		Vertex root_b = find(sets, b);
+		Vertex root_a = sets_find(sets, a);
+		Vertex root_b = sets_find(sets, b);
 
 		if (root_a == root_b)
 			return;
@@ -84,7 +55,7 @@ join_trees(const Builder *builder, Vertex a, Vertex b)
 		Vertex root = a_yields ? root_a : root_b;
 		Vertex expected = root;
 
-		if (!__atomic_compare_exchange_n(&sets[root], &expected, root | LOCKED, false,
+		if (!__atomic_compare_exchange_n(&sets[root], &expected, root | SETS_LOCKED, false,
 										 __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
 			continue;
 		for (Vertex vertex = a_yields ? a : b, parent = a_yields ? b : a; vertex != NO_VERTEX;)
@@ -95,7 +66,7 @@ join_trees(const Builder *builder, Vertex a, Vertex b)
 			parent = vertex;
 			vertex = former;
 		}
-		store_pointer(sets, root, a_yields ? root_b : root_a);
+		sets_point(sets, root, a_yields ? root_b : root_a);
 		return;
 	}
 }
@@ -104,14 +75,14 @@ static inline void
 join_arcs(const Builder *builder, Vertex vertex, const Vertex *ends, uint32_t first, uint32_t last)
 {
 	Vertex *sets = builder->sets;
-	Vertex root = find(sets, vertex);
+	Vertex root = sets_find(sets, vertex);
 
 	for (uint32_t i = first; i < last; i++)
 	{
-		if (load_pointer(sets, ends[i]) == root || find(sets, ends[i]) == root)
+		if (sets_find(sets, ends[i]) == root)
 			continue;
 		join_trees(builder, vertex, ends[i]);
-		root = find(sets, vertex);
+		root = sets_find(sets, vertex);
 	}
 }
 
@@ -121,14 +92,22 @@ first_arcs(Arcs arcs)
 	return arcs.degree < FIRST_ARCS ? arcs.degree : FIRST_ARCS;
 }
 
-static inline Vertex
-least_first_end(const Adjacency *adjacency, Vertex vertex, Vertex least)
+/* The ends of the first two arcs; for want of them, the same end twice or the vertex itself. */
+static inline Couple
+first_ends(const Adjacency *adjacency, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(adjacency, vertex);
 
-	for (uint32_t i = 0; i < first_arcs(arcs); i++)
-		least = arcs.ends[i] < least ? arcs.ends[i] : least;
-	return least;
+	return arcs.degree > 0 ? (Couple){arcs.ends[0], arcs.ends[arcs.degree > 1]}
+						   : (Couple){vertex, vertex};
+}
+
+static inline Vertex
+least_of(Couple ends, Vertex vertex)
+{
+	Vertex least = ends.a < ends.b ? ends.a : ends.b;
+
+	return least < vertex ? least : vertex;
 }
 
 /* Parents of smaller id cannot make a cycle, so most of the forest needs no union at all. */
@@ -136,33 +115,76 @@ static void
 hang_from_smaller(void *context, size_t first, size_t end, int thread)
 {
 	const Builder *builder = context;
-	const Graph *graph = builder->graph;
+	const Adjacency out = builder->graph->out;
+	const Adjacency in = builder->graph->in;
+	Vertex *parents = builder->forest->parents;
 	Vertex *sets = builder->sets;
 
 	(void) thread;
-	for (Vertex vertex = first; vertex < end; vertex++)
+	for (; first < end; first += BLOCK)
 	{
-		Vertex least = least_first_end(&graph->out, vertex, vertex);
+		size_t last = first + BLOCK < end ? first + BLOCK : end;
+		Vertex lowest[BLOCK];
+		size_t count = 0;
 
-		if (least == vertex && graph->directed)
-			least = least_first_end(&graph->in, vertex, vertex);
-		forest_hang(builder->forest, vertex, least < vertex ? least : NO_VERTEX);
-		sets[vertex] = least;
-		sets[vertex] = sets[least >= first ? least : vertex];
+		for (Vertex vertex = first; vertex < last; vertex++)
+		{
+			Vertex least = least_of(first_ends(&out, vertex), vertex);
+
+			sets[vertex] = parents[vertex] = least;
+			builder->forest->levels[vertex] = NO_LEVEL;
+			lowest[count] = vertex;
+			count += least == vertex;
+		}
+		for (size_t i = 0; i < count; i++)
+		{
+			Vertex least = least_of(first_ends(&in, lowest[i]), lowest[i]);
+
+			sets[lowest[i]] = least;
+			parents[lowest[i]] = least < lowest[i] ? least : NO_VERTEX;
+		}
 	}
 }
 
+/* Brings nearly every pointer to its root, so that the next pass can tell sets apart at a glance.
+ */
+static void
+flatten(void *context, size_t first, size_t end, int thread)
+{
+	Vertex *sets = context;
+
+	(void) thread;
+	for (Vertex vertex = first; vertex < end; vertex++)
+		sets_point(sets, vertex, sets_above(sets, sets_glance(sets, vertex)));
+}
+
+/* Which arcs may join two sets is hard to predict, so they are picked out without a branch. */
 static void
 join_first_arcs(void *context, size_t first, size_t end, int thread)
 {
 	const Builder *builder = context;
+	const Adjacency out = builder->graph->out;
+	const Vertex *sets = builder->sets;
 
 	(void) thread;
-	for (Vertex vertex = first; vertex < end; vertex++)
+	for (; first < end; first += BLOCK)
 	{
-		Arcs arcs = adjacency_arcs(&builder->graph->out, vertex);
+		size_t last = first + BLOCK < end ? first + BLOCK : end;
+		Couple arcs[BLOCK * FIRST_ARCS];
+		size_t count = 0;
 
-		join_arcs(builder, vertex, arcs.ends, 0, first_arcs(arcs));
+		for (Vertex vertex = first; vertex < last; vertex++)
+		{
+			Couple ends = first_ends(&out, vertex);
+			Vertex own = sets_glance(sets, vertex);
+
+			arcs[count] = (Couple){vertex, ends.a};
+			count += sets_glance(sets, ends.a) != own;
+			arcs[count] = (Couple){vertex, ends.b};
+			count += sets_glance(sets, ends.b) != own;
+		}
+		for (size_t i = 0; i < count; i++)
+			join_trees(builder, arcs[i].a, arcs[i].b);
 	}
 }
 
@@ -176,7 +198,7 @@ find_giant(const Builder *builder)
 
 	for (int i = 0; i < SAMPLES; i++)
 	{
-		roots[i] = find(builder->sets, hash_mix(i) % builder->graph->id_limit);
+		roots[i] = sets_find(builder->sets, hash_mix(i) % builder->graph->id_limit);
 		if (votes == 0)
 			leader = roots[i];
 		votes += roots[i] == leader ? 1 : -1;
@@ -199,7 +221,7 @@ join_other_arcs(void *context, size_t first, size_t end, int thread)
 	(void) thread;
 	for (Vertex vertex = first; vertex < end; vertex++)
 	{
-		if (skipping && find(builder->sets, vertex) == giant)
+		if (skipping && sets_find(builder->sets, vertex) == giant)
 			continue;
 
 		Arcs out = adjacency_arcs(&graph->out, vertex);
@@ -214,7 +236,7 @@ join_other_arcs(void *context, size_t first, size_t end, int thread)
 			examined += in.degree;
 		}
 		if (skipping)
-			giant = find(builder->sets, giant);
+			giant = sets_find(builder->sets, giant);
 	}
 	__atomic_fetch_add(&builder->arcs, examined, __ATOMIC_RELAXED);
 }
@@ -243,10 +265,12 @@ forest_build(Forest *forest, Vertex *sets, VertexVector *roots)
 	if (ids == 0)
 		return;
 	parallel_for(view->host, ids, GRAIN, hang_from_smaller, &builder);
+	parallel_for(view->host, ids, LIGHT_GRAIN, flatten, sets);
 	parallel_for(view->host, ids, GRAIN, join_first_arcs, &builder);
+	parallel_for(view->host, ids, LIGHT_GRAIN, flatten, sets);
 	builder.giant = find_giant(&builder);
 	parallel_for(view->host, ids, GRAIN, join_other_arcs, &builder);
-	parallel_for(view->host, ids, (size_t) GRAIN * 16, list_roots, &builder);
+	parallel_for(view->host, ids, LIGHT_GRAIN, list_roots, &builder);
 
 	for (int thread = 0; thread < MAX_THREADS; thread++)
 	{
