@@ -19,6 +19,7 @@
 #define MAX_K 1000
 #define TRACE_GRAIN 32
 #define ROWS_PER_GRAIN 512
+#define LOOKAHEAD 24
 
 enum
 {
@@ -32,6 +33,14 @@ typedef struct Node
 	uint32_t next;
 	uint32_t previous;
 } Node;
+
+/* A change on its way round its tail's ring. */
+typedef struct Trace
+{
+	KnnChange change;
+	uint32_t node;
+	Vertex start; /* whose node that is */
+} Trace;
 
 typedef struct Worker
 {
@@ -62,6 +71,12 @@ static inline uint32_t
 anchor_of(const Knn *knn, Vertex vertex)
 {
 	return vertex * (knn->k + 1);
+}
+
+static inline uint32_t
+node_of(const Knn *knn, uint32_t slot)
+{
+	return slot + slot / knn->k + 1;
 }
 
 static inline KnnRow *
@@ -170,6 +185,38 @@ link_all_rows(Knn *knn)
 	}
 }
 
+static inline void
+prefetch_rows(const Knn *knn, Vertex vertex)
+{
+	const KnnRow *rows = rows_of(knn, vertex);
+
+	__builtin_prefetch(rows);
+	__builtin_prefetch(rows + knn->k / 2);
+	__builtin_prefetch(rows + knn->k - 1);
+}
+
+/* A search mostly meets the vertices that it met before, so their arcs can be fetched ahead. */
+static void
+prefetch_searches(const Knn *knn, size_t item)
+{
+	const Graph *graph = knn->view->graph;
+	const Adjacency *adjacency = knn->thinned.inward ? &graph->in : &graph->out;
+	const Vertex *next = knn->stale.list.items + item + 1;
+
+	prefetch_rows(knn, next[2]);
+	__builtin_prefetch(&adjacency->spans[next[2]]);
+	for (uint32_t i = 0; i < knn->k; i++)
+	{
+		Vertex far = rows_of(knn, next[1])[i].neighbor;
+		Vertex near = rows_of(knn, next[0])[i].neighbor;
+		Arcs arcs = adjacency_arcs(adjacency, near != NO_VERTEX && i + 1 < knn->k ? near : next[0]);
+
+		__builtin_prefetch(&adjacency->spans[far != NO_VERTEX ? far : next[1]]);
+		__builtin_prefetch(arcs.ends);
+		__builtin_prefetch(arcs.weights);
+	}
+}
+
 static uint64_t
 search_again(void *context, size_t first, size_t end, int thread)
 {
@@ -184,6 +231,9 @@ search_again(void *context, size_t first, size_t end, int thread)
 	VECTOR_RESERVE(memory, worker->changed, worker->changed.count + (end - first) * k);
 	for (size_t item = first; item < end; item++)
 	{
+		if (item + 3 < knn->stale.list.count)
+			prefetch_searches(knn, item);
+
 		Vertex vertex = knn->stale.all ? (Vertex) item : knn->stale.list.items[item];
 		KnnRow *rows = rows_of(knn, vertex);
 		const KnnRow *found = worker->found;
@@ -206,6 +256,19 @@ search_again(void *context, size_t first, size_t end, int thread)
 	return activations;
 }
 
+static inline void
+prefetch_moves(const Knn *knn, const uint32_t *slots)
+{
+	Node node = knn->nodes[node_of(knn, slots[LOOKAHEAD])];
+	Vertex neighbor = knn->rows[slots[LOOKAHEAD]].neighbor;
+
+	__builtin_prefetch(&knn->rows[slots[2 * LOOKAHEAD]]);
+	__builtin_prefetch(&knn->nodes[node_of(knn, slots[2 * LOOKAHEAD])]);
+	__builtin_prefetch(&knn->nodes[node.next]);
+	__builtin_prefetch(&knn->nodes[node.previous]);
+	__builtin_prefetch(&knn->nodes[neighbor != NO_VERTEX ? anchor_of(knn, neighbor) : 0]);
+}
+
 /* Brings the rings and the output in line with the rows that the workers have written. */
 static void
 collect_changed_rows(Knn *knn)
@@ -217,9 +280,11 @@ collect_changed_rows(Knn *knn)
 		for (size_t i = 0; i < worker->changed.count; i++)
 		{
 			uint32_t slot = worker->changed.items[i];
-			uint32_t node = slot + slot / knn->k + 1;
+			uint32_t node = node_of(knn, slot);
 			Vertex neighbor = knn->rows[slot].neighbor;
 
+			if (i + 2 * LOOKAHEAD < worker->changed.count)
+				prefetch_moves(knn, worker->changed.items + i);
 			ring_leave(knn->nodes, node);
 			if (neighbor != NO_VERTEX)
 				ring_join(knn->nodes, anchor_of(knn, neighbor), node);
@@ -288,31 +353,60 @@ change_matters(const Knn *knn, Vertex start, Vertex head, double distance)
 	return true;
 }
 
+/* Every step round a ring misses the cache, so a grain's rings take turns and their misses overlap. */
 static uint64_t
 trace_changes(void *context, size_t first, size_t end, int thread)
 {
 	Knn *knn = context;
 	Worker *worker = &knn->workers[thread];
+	Trace traces[TRACE_GRAIN];
+	size_t count = 0;
 	uint64_t activations = 0;
 
-	for (size_t i = first; i < end; i++)
+	for (; count < end - first; count++)
 	{
-		KnnChange change = knn->thinned.changes.items[i];
-		uint32_t anchor = anchor_of(knn, change.tail);
-		uint32_t node = anchor;
+		KnnChange change = knn->thinned.changes.items[first + count];
 
-		do
+		traces[count] = (Trace){change, anchor_of(knn, change.tail), change.tail};
+		__builtin_prefetch(&knn->nodes[traces[count].node]);
+		prefetch_rows(knn, change.tail);
+	}
+	while (count > 0)
+	{
+		size_t kept = 0;
+
+		for (size_t i = 0; i < count; i++)
 		{
-			Vertex start = node / (knn->k + 1);
-			double base = node == anchor ? 0 : knn->rows[node - start - 1].distance;
+			Trace trace = traces[i];
+			Vertex tail = trace.change.tail;
+			double base = trace.start == tail ? 0 : knn->rows[trace.node - trace.start - 1].distance;
 
-			if (change_matters(knn, start, change.head, base + change.weight))
-				VECTOR_PUSH(knn->view->memory, worker->suspects, start);
-			activations++;
-			node = knn->nodes[node].next;
-		} while (node != anchor);
+			if (change_matters(knn, trace.start, trace.change.head, base + trace.change.weight))
+				VECTOR_PUSH(knn->view->memory, worker->suspects, trace.start);
+			trace.node = knn->nodes[trace.node].next;
+			trace.start = trace.node / (knn->k + 1);
+			__builtin_prefetch(&knn->nodes[trace.node]);
+			prefetch_rows(knn, trace.start);
+			traces[kept] = trace;
+			kept += trace.start != tail;
+		}
+		activations += count;
+		count = kept;
 	}
 	return activations;
+}
+
+/* Neighbours tend to have close ids, so where it is cheap the stale ones are put in order. */
+static void
+sort_stale(Marks *stale)
+{
+	size_t count = 0;
+
+	if (stale->list.count < stale->range / 256)
+		return;
+	for (uint32_t word = 0; count < stale->list.count; word++)
+		for (uint64_t bits = stale->bits[word]; bits != 0; bits &= bits - 1)
+			stale->list.items[count++] = word * 64 + (uint32_t) __builtin_ctzll(bits);
 }
 
 static bool
@@ -327,6 +421,7 @@ find_stale(Knn *knn)
 			marks_add(&knn->stale, worker->suspects.items[i]);
 		VECTOR_CLEAR(view->memory, worker->suspects);
 	}
+	sort_stale(&knn->stale);
 	return done;
 }
 
