@@ -12,6 +12,7 @@
  * Only a larger clique replaces a row. The query is from Tripathi et al., "Investigation of a
  * Transactional Model for Incremental Parallel Computing in Dynamic Graphs" (Beehive).
  */
+#include <stdlib.h>
 #include <string.h>
 
 #include "engine/algorithms/algorithms.h"
@@ -62,6 +63,7 @@ typedef struct Cliques
 
 	CliqueJobs jobs;
 	Marks open; /* the vertices whose bounds the batch has moved apart */
+	VECTOR(uint64_t) ranks;
 	VertexVector afresh;
 	PairVector promising;
 	Notes notes[MAX_THREADS];
@@ -401,23 +403,75 @@ collect_notes(Cliques *state)
 	}
 }
 
-/* A vertex whose row was cut needs a search of its own, and one near many new pairs prefers it. */
-static void
-raise_ceilings(Cliques *state)
+static int
+compare_ranks(const void *a, const void *b)
 {
+	uint64_t left = *(const uint64_t *) a;
+	uint64_t right = *(const uint64_t *) b;
+
+	return (left > right) - (left < right);
+}
+
+static void
+list_afresh(Cliques *state, Vertex vertex)
+{
+	uint64_t degree = neighborhood_degree(state->view->graph->simple, vertex);
+
+	VECTOR_PUSH(state->view->memory, state->ranks, degree << 32 | vertex);
+}
+
+static bool
+solve_afresh(Cliques *state)
+{
+	Memory *memory = state->view->memory;
+
+	if (state->ranks.count > 1)
+		qsort(state->ranks.items, state->ranks.count, sizeof(uint64_t), compare_ranks);
+	for (size_t i = 0; i < state->ranks.count; i++)
+		VECTOR_PUSH(memory, state->afresh, (Vertex) state->ranks.items[i]);
+
+	bool done = clique_jobs_solve(&state->jobs, &state->afresh) == CLIQUES_DONE;
+
+	VECTOR_CLEAR(memory, state->ranks);
+	VECTOR_CLEAR(memory, state->afresh);
+	return done;
+}
+
+/* Meanwhile the ceilings hold only for cliques without a new pair, which keeps them low. */
+static bool
+follow_parted(Cliques *state)
+{
+	spread_work(state->view, state->view->graph->simple->parted.count, PAIR_GRAIN, scan_parted,
+				state);
+	collect_notes(state);
+	for (size_t i = 0; i < state->open.list.count; i++)
+		list_afresh(state, state->open.list.items[i]);
+	return solve_afresh(state);
+}
+
+/* A vertex near many new pairs is better served by one search of its own. */
+static bool
+follow_joined(Cliques *state)
+{
+	const SimpleGraph *simple = state->view->graph->simple;
+
+	spread_work(state->view, simple->joined.count, PAIR_GRAIN, scan_joined, state);
+	collect_notes(state);
 	for (size_t i = 0; i < state->open.list.count; i++)
 	{
 		Vertex vertex = state->open.list.items[i];
 		CliqueBounds *bounds = &state->jobs.bounds[vertex];
 		uint32_t news = atomic_load_explicit(&bounds->news, memory_order_relaxed);
-		uint32_t degree = neighborhood_degree(state->view->graph->simple, vertex);
-		uint32_t size = clique_claimed_size(bounds);
+		uint32_t degree = neighborhood_degree(simple, vertex);
 		uint32_t ceiling = clique_ceiling(bounds) + (news & ~SEARCH_AFRESH);
 
-		if (size < clique_ceiling(bounds) || news > 2 + degree / 16)
-			VECTOR_PUSH(state->view->memory, state->afresh, vertex);
-		clique_set_bounds(bounds, size, ceiling <= degree ? ceiling : degree + 1);
+		if (news > 2 + degree / 16)
+			list_afresh(state, vertex);
+		atomic_store_explicit(&bounds->ceiling, ceiling <= degree ? ceiling : degree + 1,
+							  memory_order_relaxed);
 	}
+	return solve_afresh(state) &&
+		   clique_jobs_extend(&state->jobs, &state->promising) == CLIQUES_DONE;
 }
 
 /* Past max_steps it gives way too: a view fails only on a graph that cannot be computed either. */
@@ -426,7 +480,6 @@ cliques_repair(View *view)
 {
 	Cliques *state = begin_run(view);
 	const Batch *batch = &view->graph->batch;
-	const SimpleGraph *simple = view->graph->simple;
 	CliqueJobs *jobs = &state->jobs;
 
 	for (size_t i = 0; i < batch->added.count; i++)
@@ -439,19 +492,13 @@ cliques_repair(View *view)
 		clique_set_bounds(&jobs->bounds[batch->removed.items[i]], 0, 0);
 		settle(state, batch->removed.items[i]);
 	}
-	spread_work(view, simple->parted.count, PAIR_GRAIN, scan_parted, state);
-	spread_work(view, simple->joined.count, PAIR_GRAIN, scan_joined, state);
-	collect_notes(state);
-	raise_ceilings(state);
 
-	bool done = clique_jobs_solve(jobs, &state->afresh) == CLIQUES_DONE &&
-				clique_jobs_extend(jobs, &state->promising) == CLIQUES_DONE;
+	bool done = follow_parted(state) && follow_joined(state);
 
 	for (size_t i = 0; i < state->open.list.count; i++)
 		settle(state, state->open.list.items[i]);
 	clique_jobs_finish(jobs);
 	marks_clear(&state->open);
-	VECTOR_CLEAR(view->memory, state->afresh);
 	VECTOR_CLEAR(view->memory, state->promising);
 	end_run(state);
 	return done;

@@ -353,7 +353,8 @@ change_matters(const Knn *knn, Vertex start, Vertex head, double distance)
 	return true;
 }
 
-/* Every step round a ring misses the cache, so a grain's rings take turns and their misses overlap. */
+/* Every step round a ring misses the cache, so a grain's rings take turns and their misses overlap.
+ */
 static uint64_t
 trace_changes(void *context, size_t first, size_t end, int thread)
 {
@@ -379,7 +380,8 @@ trace_changes(void *context, size_t first, size_t end, int thread)
 		{
 			Trace trace = traces[i];
 			Vertex tail = trace.change.tail;
-			double base = trace.start == tail ? 0 : knn->rows[trace.node - trace.start - 1].distance;
+			double base =
+				trace.start == tail ? 0 : knn->rows[trace.node - trace.start - 1].distance;
 
 			if (change_matters(knn, trace.start, trace.change.head, base + trace.change.weight))
 				VECTOR_PUSH(knn->view->memory, worker->suspects, trace.start);
