@@ -212,22 +212,23 @@ bound_in_words(CliqueSearch *search, const BitMatrix *matrix, uint32_t words, Wo
 			   uint32_t limit)
 {
 	uint32_t *numbers = search->numbers.items;
-	Classes classes = {
-		matrix->bits.items,         search->sets.items + words, 0, numbers, numbers + matrix->size,
-		numbers + 2 * matrix->size, search->sets.items};
+	Classes classes = {.bits = matrix->bits.items,
+					   .alive = search->sets.items,
+					   .sets = search->sets.items + words,
+					   .states = numbers,
+					   .forced = numbers + matrix->size,
+					   .forced_places = numbers + 2 * matrix->size};
 	uint64_t work = words;
 	bool any = false;
 
 	classes.count = color_greedily(classes.bits, words, branches, classes.sets, limit, &work);
 	memset(classes.states, CLASS_OPEN, classes.count * sizeof(uint32_t));
 	for (uint32_t i = 0; i < words && !any; i++)
-		for (; branches[i] != 0 && !any;)
-		{
-			if (absorb(&classes, words, lowest_place(i, branches[i]), &work))
-				branches[i] &= branches[i] - 1;
-			else
-				any = true;
-		}
+	{
+		while (branches[i] != 0 && absorb(&classes, words, lowest_place(i, branches[i]), &work))
+			branches[i] &= branches[i] - 1;
+		any = branches[i] != 0;
+	}
 	search->work += work;
 	return any;
 }
@@ -335,27 +336,55 @@ order_smallest_last(CliqueSearch *search, const BitMatrix *matrix, uint32_t *deg
 	return count > left ? count : 0;
 }
 
+static inline void
+swap_quarters(Word *block, uint32_t half, Word mask)
+{
+	for (Word *low = block; low < block + 64; low += 2 * half)
+	{
+#pragma omp simd
+		for (uint32_t i = 0; i < half; i++)
+		{
+			Word differ = ((low[i] >> half) ^ low[i + half]) & mask;
+
+			low[i] ^= differ << half;
+			low[i + half] ^= differ;
+		}
+	}
+}
+
+static void
+transpose_block(Word *block)
+{
+	swap_quarters(block, 32, UINT64_C(0x00000000ffffffff));
+	swap_quarters(block, 16, UINT64_C(0x0000ffff0000ffff));
+	swap_quarters(block, 8, UINT64_C(0x00ff00ff00ff00ff));
+	swap_quarters(block, 4, UINT64_C(0x0f0f0f0f0f0f0f0f));
+	swap_quarters(block, 2, UINT64_C(0x3333333333333333));
+	swap_quarters(block, 1, UINT64_C(0x5555555555555555));
+}
+
+/* Picking columns is slow, so it picks rows, transposes them, and picks rows again. */
 static void
 copy_core(CliqueSearch *search, const BitMatrix *matrix, uint32_t count)
 {
 	const uint32_t *places = search->places.items;
+	Word *columns = search->sets.items;
 
 	bit_matrix_reset(&search->core, search->memory, count);
-	for (uint32_t a = 0; a < count; a++)
+	for (uint32_t first = 0; first < count; first += 64)
 	{
-		const Word *from = bit_matrix_row(matrix, places[a]);
-		Word *to = bit_matrix_row(&search->core, a);
-
-		for (uint32_t first = 0; first < count; first += 64)
+		for (uint32_t word = 0; word < matrix->words; word++)
 		{
-			Word word = 0;
+			Word *block = columns + (size_t) word * 64;
 
-			for (uint32_t b = count - first < 64 ? count : first + 64; b-- > first;)
-				word = word * 2 + bits_has(from, places[b]);
-			to[first / 64] = word;
+			for (uint32_t i = 0; i < 64; i++)
+				block[i] = first + i < count ? bit_matrix_row(matrix, places[first + i])[word] : 0;
+			transpose_block(block);
 		}
+		for (uint32_t i = 0; i < count; i++)
+			bit_matrix_row(&search->core, i)[first / 64] = columns[places[i]];
 	}
-	search->work += (uint64_t) count * count;
+	search->work += (uint64_t) 256 * matrix->words * search->core.words;
 }
 
 static inline Word *
@@ -388,7 +417,7 @@ clique_search_begin(CliqueSearch *search, const BitMatrix *matrix, Word *candida
 	VECTOR_RESERVE(memory, search->places, size);
 	VECTOR_RESERVE(memory, search->path, size);
 	VECTOR_RESERVE(memory, search->numbers, 3 * size + 1);
-	VECTOR_RESERVE(memory, search->sets, (size + 2) * matrix->words);
+	VECTOR_RESERVE(memory, search->sets, (size + 64) * matrix->words);
 	VECTOR_RESERVE(memory, search->frames, 2 * (size + 2) * matrix->words);
 	search->best.count = search->path.count = 0;
 	search->floor = floor;

@@ -8,7 +8,7 @@
 #include "engine/graph/simple.h"
 
 /* Reading so many entries of a list costs about as much as one simple_adjacent(). */
-#define SCANS_PER_PROBE 16
+#define SCANS_PER_PROBE 32
 
 /* One thread's scratch. All zeroes is a new one. */
 typedef struct Neighborhood
