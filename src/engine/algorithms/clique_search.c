@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define NO_PLACE UINT32_MAX
+#define UNROLLED _Pragma("GCC unroll 4")
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
 /* A colour class, while unit propagation runs. */
@@ -86,10 +87,12 @@ color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 	{
 		Word any = 0;
 
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			any |= classes[i] = rest[i];
 		if (any == 0)
 			break;
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 		{
 			Word chosen = 0;
@@ -100,6 +103,7 @@ color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 
 				chosen |= open & -open;
 				open &= (open - 1) & ~row[i];
+				UNROLLED
 				for (uint32_t later = i + 1; later < words; later++)
 					classes[later] &= ~row[later];
 			}
@@ -132,6 +136,7 @@ spend_conflict(const Classes *classes, uint32_t words, uint32_t place, uint32_t 
 	Word *unexplained = classes->alive;
 
 	classes->states[emptied] = CLASS_SPENT;
+	UNROLLED
 	for (uint32_t i = 0; i < words; i++)
 		unexplained[i] = classes->sets[(size_t) emptied * words + i] & neighbors[i];
 	while (forced_count-- > 0)
@@ -141,11 +146,13 @@ spend_conflict(const Classes *classes, uint32_t words, uint32_t place, uint32_t 
 		const Word *row = classes->bits + (size_t) unit * words;
 		Word excluded = 0;
 
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			excluded |= unexplained[i] & ~row[i];
 		classes->states[class] = excluded != 0 ? CLASS_SPENT : CLASS_OPEN;
 		if (excluded == 0)
 			continue;
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			unexplained[i] = (unexplained[i] & row[i]) |
 							 (classes->sets[(size_t) class * words + i] & neighbors[i]);
@@ -175,6 +182,7 @@ absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
 		uint32_t filled = 0;
 		uint32_t index = 0;
 
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 		{
 			Word word = set[i] & alive[i];
@@ -194,6 +202,7 @@ absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
 
 		uint32_t unit = lowest_place(index, all);
 
+		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			alive[i] &= classes->bits[(size_t) unit * words + i];
 		classes->states[class] = CLASS_FORCED;
