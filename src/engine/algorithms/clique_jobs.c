@@ -16,7 +16,10 @@
 
 /* A worker reports after so much work. The team is woken if one stint is not enough. */
 #define STINT_WORK ((uint64_t) 1 << 16)
-/* A search may branch for this many times its candidates squared before its steps are counted. */
+/*
+ * A search's first work is not counted, so that max_steps limits hardness and not size: this many
+ * times its candidates squared, but only a sliver of the limit.
+ */
 #define FREE_WORK_FACTOR 4
 #define MOST_JOBS_IN_HAND 64
 
@@ -165,11 +168,12 @@ static void
 begin_search(Worker *worker, uint32_t size, uint32_t ceiling)
 {
 	CliqueSearch *search = &worker->search;
-	uint64_t count = worker->matrix.size;
+	uint64_t free_work = (uint64_t) FREE_WORK_FACTOR * worker->matrix.size * worker->matrix.size;
+	uint64_t most = worker->jobs->max_steps;
 
 	clique_search_begin(search, &worker->matrix, worker->set.items, size - worker->base_size,
 						ceiling - worker->base_size);
-	worker->free_until = search->work + FREE_WORK_FACTOR * count * count;
+	worker->free_until = search->work + (free_work < most ? free_work : most);
 }
 
 /* Claims the base, with the search's best, for each member whose claim is smaller. */

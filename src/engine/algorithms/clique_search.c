@@ -402,17 +402,52 @@ frame_at(const CliqueSearch *search, size_t depth)
 	return search->frames.items + 2 * depth * search->core.words;
 }
 
+/* A candidate that lacks one neighbour at most is in a largest clique: it can replace that one. */
+static uint32_t
+find_sure_place(CliqueSearch *search, const Word *candidates)
+{
+	const uint32_t words = search->core.words;
+
+	for (uint32_t i = 0; i < words; i++)
+		for (Word word = candidates[i]; word != 0; word &= word - 1)
+		{
+			uint32_t place = lowest_place(i, word);
+			const Word *row = bit_matrix_row(&search->core, place);
+			uint32_t strangers = 0;
+
+			for (uint32_t j = 0; j < words; j++)
+			{
+				Word missing = candidates[j] & ~row[j] & ~(j == i ? word & -word : 0);
+
+				strangers += (missing != 0) + ((missing & (missing - 1)) != 0);
+			}
+			search->work += words;
+			if (strangers <= 1)
+				return place;
+		}
+	return NO_PLACE;
+}
+
 /* The frame at the path's end has its candidates. False if none of them needs a branch. */
 static bool
 open_frame(CliqueSearch *search)
 {
+	const uint32_t words = search->core.words;
 	uint32_t depth = (uint32_t) search->path.count;
+	uint32_t limit = search->floor > depth ? search->floor - depth : 0;
 	Word *candidates = frame_at(search, depth);
-	Word *branches = candidates + search->core.words;
+	Word *branches = candidates + words;
 
-	memcpy(branches, candidates, search->core.words * sizeof(Word));
-	return bound(search, &search->core, branches,
-				 search->floor > depth ? search->floor - depth : 0);
+	/* Only where half of the candidates would have to be a clique is a sure one likely. */
+	bool dense = count_common(candidates, candidates, words) - limit <= limit;
+	uint32_t sure = dense ? find_sure_place(search, candidates) : NO_PLACE;
+
+	for (uint32_t i = 0; i < words; i++)
+		branches[i] = sure == NO_PLACE ? candidates[i] : 0;
+	if (sure == NO_PLACE)
+		return bound(search, &search->core, branches, limit);
+	bits_add(branches, sure);
+	return true;
 }
 
 void

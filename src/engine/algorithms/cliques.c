@@ -20,12 +20,13 @@
 #include "engine/algorithms/spread.h"
 #include "engine/checks/queries.h"
 
-#define DEFAULT_MAX_STEPS 2e7
+#define DEFAULT_MAX_STEPS 1e7
 #define PAIR_GRAIN 16
 #define BLOCK_CLASSES 32
 #define NO_BLOCK UINT32_MAX
 
-/* CliqueBounds.news counts the new pairs that may raise a vertex, below this flag. */
+/* CliqueBounds.news counts a vertex's cuts, and then the new pairs that may raise it. */
+#define MOST_CUTS 8
 #define SEARCH_AFRESH ((uint32_t) 1 << 31)
 
 typedef struct Row
@@ -39,7 +40,7 @@ typedef struct Row
 typedef struct Cut
 {
 	Vertex vertex;
-	Vertex member;
+	Vertex member; /* NO_VERTEX for all but the vertex itself */
 } Cut;
 
 /* What one thread has found in the batch's pairs. */
@@ -189,11 +190,12 @@ row_holds(const Cliques *state, Vertex vertex, Vertex member)
 {
 	const Vertex *members = members_of(state, vertex);
 	uint32_t size = state->rows[vertex].size;
-	bool held = false;
+	uint32_t held = 0;
 
+#pragma omp simd reduction(| : held)
 	for (uint32_t i = 0; i < size; i++)
 		held |= members[i] == member;
-	return held;
+	return held != 0;
 }
 
 static bool
@@ -296,11 +298,21 @@ cliques_resume(View *view, const Rows *rows)
 	cliques_compute(view);
 }
 
-static void
-note_cut(Cliques *state, Notes *notes, Vertex vertex, Vertex member)
+/* Cuts the member from a row that holds the other end too. Returns activations. */
+static uint32_t
+note_cut(Cliques *state, Notes *notes, Vertex vertex, Vertex member, Vertex other)
 {
-	if (row_holds(state, vertex, member))
-		VECTOR_PUSH(state->view->memory, notes->cuts, (Cut){vertex, member});
+	_Atomic uint32_t *news = &state->jobs.bounds[vertex].news;
+
+	if (atomic_load_explicit(news, memory_order_relaxed) > MOST_CUTS)
+		return 1;
+	if (row_holds(state, vertex, member) && row_holds(state, vertex, other))
+	{
+		bool last = atomic_fetch_add_explicit(news, 1, memory_order_relaxed) >= MOST_CUTS;
+
+		VECTOR_PUSH(state->view->memory, notes->cuts, (Cut){vertex, last ? NO_VERTEX : member});
+	}
+	return 1 + state->rows[vertex].size / 4;
 }
 
 /* A row that holds both ends is an end's, a common neighbour's, or has lost a pair of its own. */
@@ -316,12 +328,11 @@ scan_parted(void *context, size_t first, size_t end, int thread)
 	{
 		Pair pair = state->view->graph->simple->parted.items[i];
 
-		note_cut(state, notes, pair.low, pair.high);
-		note_cut(state, notes, pair.high, pair.low);
-		activations += neighborhood_common(scratch, state->view, pair.low, pair.high);
+		activations += note_cut(state, notes, pair.low, pair.high, pair.low) +
+					   note_cut(state, notes, pair.high, pair.low, pair.high) +
+					   neighborhood_common(scratch, state->view, pair.low, pair.high);
 		for (size_t j = 0; j < scratch->common.count; j++)
-			if (row_holds(state, scratch->common.items[j], pair.low))
-				note_cut(state, notes, scratch->common.items[j], pair.high);
+			activations += note_cut(state, notes, scratch->common.items[j], pair.high, pair.low);
 	}
 	return activations;
 }
@@ -371,15 +382,14 @@ apply_cut(Cliques *state, Cut cut)
 	CliqueBounds *bounds = &state->jobs.bounds[cut.vertex];
 	Vertex *members = members_of(state, cut.vertex);
 	uint32_t size = state->rows[cut.vertex].size;
-	uint32_t place = 0;
+	uint32_t kept = 0;
 
-	while (place < size && members[place] != cut.member)
-		place++;
-	if (place == size)
-		return;
-	members[place] = members[size - 1];
-	write_row(state, cut.vertex, members, size - 1);
-	clique_set_bounds(bounds, size - 1, clique_ceiling(bounds));
+	for (uint32_t i = 0; i < size; i++)
+		if (members[i] == cut.vertex || (members[i] != cut.member && cut.member != NO_VERTEX))
+			members[kept++] = members[i];
+	write_row(state, cut.vertex, members, kept);
+	clique_set_bounds(bounds, kept, clique_ceiling(bounds));
+	atomic_store_explicit(&bounds->news, 0, memory_order_relaxed);
 	marks_add(&state->open, cut.vertex);
 	view_spend(state->view, size);
 }
