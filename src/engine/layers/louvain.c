@@ -205,7 +205,7 @@ louvain_choose(const Objective *objective, const Load *groups, const Tally *link
 
 	for (size_t i = 0; i < links->sums.count; i++)
 	{
-		Sum sum = links->sums.items[i];
+		Subtotal sum = links->sums.items[i];
 
 		/* The weight bounds the gain, which saves most looks at a group. */
 		if (sum.key == own || (sum.weight <= second && sum.weight <= best))

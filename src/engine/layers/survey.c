@@ -2,8 +2,9 @@
 
 #include <string.h>
 
-#define SHARED_PORT (-1.0) /* in the tally of ports; other weights are the one member that has it  \
-							*/
+#define SHARED_PORT                                                                                \
+	(-1.0) /* in the tally of ports; other weights are the one member that has it                  \
+			*/
 
 /* Lifting a member makes it an entry, an exit and an upper vertex; it has to save more. */
 #define LEAST_OWN_PORTS 8
@@ -39,7 +40,7 @@ survey_flow(Structure *structure, Flow flow, uint64_t *arcs_read, uint64_t *port
 			if (layers->places[arcs.ends[i]].community != NO_COMMUNITY)
 				continue;
 
-			Sum *port = tally_find(&structure->ports, arcs.ends[i]);
+			Subtotal *port = tally_find(&structure->ports, arcs.ends[i]);
 
 			if (port == NULL)
 				tally_add(&structure->ports, arcs.ends[i], member);
@@ -68,7 +69,7 @@ survey_ports(Structure *structure)
 		structure->entries[flow].count = 0;
 		for (size_t i = 0; i < structure->ports.sums.count; i++)
 		{
-			Sum port = structure->ports.sums.items[i];
+			Subtotal port = structure->ports.sums.items[i];
 
 			VECTOR_PUSH(structure->memory, structure->entries[flow], port.key);
 			if (port.weight != SHARED_PORT)

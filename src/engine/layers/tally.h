@@ -6,17 +6,17 @@
 
 #include "engine/base/memory.h"
 
-typedef struct Sum
+typedef struct Subtotal
 {
 	uint32_t key;
 	double weight;
-} Sum;
+} Subtotal;
 
 typedef struct Tally
 {
 	Memory *memory;
-	uint32_t *slots;  /* by key, the owner's to size: its place in `sums`, or any number */
-	VECTOR(Sum) sums; /* in the order in which the keys came */
+	uint32_t *slots;       /* by key, the owner's to size: its place in `sums`, or any number */
+	VECTOR(Subtotal) sums; /* in the order in which the keys came */
 } Tally;
 
 static inline void
@@ -26,7 +26,7 @@ tally_clear(Tally *tally)
 }
 
 /* NULL if the key has not come. */
-static inline Sum *
+static inline Subtotal *
 tally_find(const Tally *tally, uint32_t key)
 {
 	uint32_t slot = tally->slots[key];
@@ -38,7 +38,7 @@ tally_find(const Tally *tally, uint32_t key)
 static inline double
 tally_weight(const Tally *tally, uint32_t key)
 {
-	const Sum *sum = tally_find(tally, key);
+	const Subtotal *sum = tally_find(tally, key);
 
 	return sum != NULL ? sum->weight : 0;
 }
@@ -46,7 +46,7 @@ tally_weight(const Tally *tally, uint32_t key)
 static inline void
 tally_add(Tally *tally, uint32_t key, double weight)
 {
-	Sum *sum = tally_find(tally, key);
+	Subtotal *sum = tally_find(tally, key);
 
 	if (sum != NULL)
 	{
@@ -54,7 +54,7 @@ tally_add(Tally *tally, uint32_t key, double weight)
 		return;
 	}
 	tally->slots[key] = (uint32_t) tally->sums.count;
-	VECTOR_PUSH(tally->memory, tally->sums, (Sum){key, weight});
+	VECTOR_PUSH(tally->memory, tally->sums, (Subtotal){key, weight});
 }
 
 #endif
