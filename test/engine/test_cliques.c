@@ -79,6 +79,35 @@ test_dense_graphs(void)
 	}
 }
 
+/* Workers that paused in a search have to be finished by whatever threads there are. */
+static void
+test_small_team(void)
+{
+	World *world = queries_dense(110, 0.7, 4);
+
+	test_host_limit_teams(2);
+	world_add_view(world, &cliques_algorithm, "");
+	world_destroy(world);
+}
+
+/* One batch cuts every row many times, and the next puts the pairs back. */
+static void
+test_torn_clique(void)
+{
+	World *world = queries_dense(300, 1, 2);
+	Subject *subject = world_add_view(world, &cliques_algorithm, "strategy=flat");
+
+	for (int64_t key = 1; key < 60; key += 2)
+		table_delete_edge(world->table, key + 1, key);
+	world_commit(world);
+	EXPECT(subject_row(subject, 1)[1].integer == 270);
+	for (int64_t key = 1; key < 60; key += 2)
+		table_insert(world->table, key + 1, key, 1);
+	world_commit(world);
+	EXPECT(subject_row(subject, 1)[1].integer == 300);
+	world_destroy(world);
+}
+
 static bool
 same_members(const Rows *a, const Rows *b, size_t row)
 {
@@ -190,6 +219,8 @@ main(void)
 	queries_test_all(&cliques_algorithm, "");
 	test_against_all_subsets();
 	test_dense_graphs();
+	test_small_team();
+	test_torn_clique();
 	test_rows_stay("strategy=flat");
 	test_rows_stay("strategy=recompute");
 	test_hubs();

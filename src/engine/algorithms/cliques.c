@@ -514,6 +514,14 @@ cliques_repair(View *view)
 	return done;
 }
 
+/* A pair fills a few matrices of its neighbours. How much their searches branch cannot be told. */
+static double
+cliques_estimate(View *view, Strategy strategy)
+{
+	(void) strategy;
+	return 4 * neighborhood_batch_degrees(view, true);
+}
+
 static bool
 cliques_read(Answer *answer, uint32_t slot, Cell *cells)
 {
@@ -546,6 +554,7 @@ const Algorithm cliques_algorithm = {
 	.compute = cliques_compute,
 	.repair = cliques_repair,
 	.resume = cliques_resume,
+	.estimate = cliques_estimate,
 	.read = cliques_read,
 	.check = check_cliques,
 };

@@ -9,6 +9,7 @@
  * The query is from Tripathi et al., "Investigation of a Transactional Model for Incremental
  * Parallel Computing in Dynamic Graphs" (Beehive). docs/engine/queries.md compares the methods.
  */
+#include <math.h>
 #include <string.h>
 
 #include "engine/algorithms/algorithms.h"
@@ -20,6 +21,8 @@
 #define TRACE_GRAIN 32
 #define ROWS_PER_GRAIN 512
 #define LOOKAHEAD 24
+#define ESTIMATE_SAMPLES 64
+#define ARCS_PER_ROW 3
 
 enum
 {
@@ -231,7 +234,7 @@ search_again(void *context, size_t first, size_t end, int thread)
 	VECTOR_RESERVE(memory, worker->changed, worker->changed.count + (end - first) * k);
 	for (size_t item = first; item < end; item++)
 	{
-		if (item + 3 < knn->stale.list.count)
+		if (!knn->stale.all && item + 3 < end)
 			prefetch_searches(knn, item);
 
 		Vertex vertex = knn->stale.all ? (Vertex) item : knn->stale.list.items[item];
@@ -436,6 +439,29 @@ knn_repair(View *view)
 	return knn_graph_follow(&knn->thinned) && find_stale(knn) && refresh_stale(knn);
 }
 
+/* An arc within its tail's reach is in about k searches, each of a few arcs for each row. */
+static double
+knn_estimate(View *view, Strategy strategy)
+{
+	const Knn *knn = view->state;
+	const Batch *batch = &view->graph->batch;
+	size_t count = batch->deleted.count + batch->inserted.count;
+	size_t stride = count / ESTIMATE_SAMPLES + 1;
+	double searches = 0;
+
+	(void) strategy;
+	for (size_t i = 0; i < count; i += stride)
+	{
+		Edge edge = i < batch->deleted.count ? batch->deleted.items[i]
+											 : batch->inserted.items[i - batch->deleted.count];
+		Vertex tail = knn->thinned.inward ? edge.to : edge.from;
+
+		if (tail >= knn->ready || change_matters(knn, tail, NO_VERTEX, edge.weight))
+			searches += (double) stride * knn->k;
+	}
+	return fmin(searches, view->graph->vertices) * ARCS_PER_ROW * knn->k;
+}
+
 static bool
 knn_read(Answer *answer, uint32_t slot, Cell *cells)
 {
@@ -474,6 +500,7 @@ const Algorithm knn_algorithm = {
 	.key_columns = 2,
 	.compute = knn_compute,
 	.repair = knn_repair,
+	.estimate = knn_estimate,
 	.read = knn_read,
 	.check = check_knn,
 };

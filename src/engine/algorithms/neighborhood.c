@@ -5,6 +5,7 @@
 #include "engine/algorithms/spread.h"
 
 #define FORWARD_GRAIN 256
+#define ESTIMATE_SAMPLES 256
 
 typedef struct Orientation
 {
@@ -57,6 +58,26 @@ neighborhood_common(Neighborhood *scratch, const View *view, Vertex a, Vertex b)
 		labels[few.ends[i]] = 0;
 	scratch->common.count = count;
 	return 1 + (uint64_t) few.degree + many.degree;
+}
+
+double
+neighborhood_batch_degrees(const View *view, bool squared)
+{
+	const SimpleGraph *simple = view->graph->simple;
+	size_t count = simple->joined.count + simple->parted.count;
+	size_t stride = count / ESTIMATE_SAMPLES + 1;
+	double sum = 0;
+
+	for (size_t i = 0; i < count; i += stride)
+	{
+		Pair pair = i < simple->joined.count ? simple->joined.items[i]
+											 : simple->parted.items[i - simple->joined.count];
+		double degree = neighborhood_degree(
+			simple, neighborhood_precedes(simple, pair.low, pair.high) ? pair.low : pair.high);
+
+		sum += squared ? degree * degree : degree;
+	}
+	return sum * (double) stride;
 }
 
 VertexVector

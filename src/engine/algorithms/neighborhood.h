@@ -46,6 +46,10 @@ extern void neighborhood_reserve(Neighborhood *scratch, const View *view);
 /* Lists the common neighbours in scratch->common, in O(the smaller degree). Returns activations. */
 extern uint64_t neighborhood_common(Neighborhood *scratch, const View *view, Vertex a, Vertex b);
 
+/* Guesses the sum, over the pairs that the batch changed, of the smaller degree or of its square.
+ */
+extern double neighborhood_batch_degrees(const View *view, bool squared);
+
 /* All vertices by rising degree. It and the next allocate in `memory`. */
 extern VertexVector neighborhood_by_degree(const View *view, Memory *memory);
 

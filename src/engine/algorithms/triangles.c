@@ -431,6 +431,14 @@ triangles_repair(View *view)
 	return done;
 }
 
+/* A pair reads both its ends' lists, and the longer is a few times the shorter. */
+static double
+triangles_estimate(View *view, Strategy strategy)
+{
+	(void) strategy;
+	return 4 * neighborhood_batch_degrees(view, false);
+}
+
 static bool
 triangles_read(Answer *answer, uint32_t slot, Cell *cells)
 {
@@ -451,6 +459,7 @@ const Algorithm triangles_algorithm = {
 	.needs_simple_graph = true,
 	.compute = triangles_compute,
 	.repair = triangles_repair,
+	.estimate = triangles_estimate,
 	.read = triangles_read,
 	.check = check_triangles,
 };
