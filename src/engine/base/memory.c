@@ -13,6 +13,7 @@
 #include "engine/base/parallel.h"
 
 #define HUGE_PAGE_BYTES ((size_t) 2 << 20)
+#define LARGEST_REQUEST_BYTES (SIZE_MAX / 4)
 #define LARGEST_CLASS_BYTES ((size_t) 32 << 10)
 #define LARGEST_SLAB_BYTES ((size_t) 1 << 20)
 #define SIZE_CLASSES 44
@@ -187,15 +188,16 @@ unlink_block(Memory *memory, Block *block)
 
 /* Graph work is random access, so large arrays gain much from fewer misses in the TLB. */
 static void
-ask_for_huge_pages(Block *block)
+ask_for_huge_pages(void *block, size_t bytes)
 {
 #ifdef MADV_HUGEPAGE
 	size_t lead = (uintptr_t) block % SHARED_PAGE_BYTES;
 
-	if (block->bytes >= HUGE_PAGE_BYTES)
-		(void) madvise((char *) block - lead, block->bytes + lead, MADV_HUGEPAGE);
+	if (bytes >= HUGE_PAGE_BYTES)
+		(void) madvise((char *) block - lead, bytes + lead, MADV_HUGEPAGE);
 #else
 	(void) block;
+	(void) bytes;
 #endif
 }
 
@@ -203,9 +205,30 @@ static void *
 adopt_block(Memory *memory, Block *block, size_t total)
 {
 	block->bytes = total;
-	ask_for_huge_pages(block);
+	ask_for_huge_pages(block, total);
 	link_block(memory, block);
 	return block + 1;
+}
+
+/*
+ * realloc(), except that a newly large block starts on a huge page, without which it might not get
+ * a single one. One that is large already is better remapped than copied.
+ */
+static Block *
+reallocate(Block *old, size_t total)
+{
+	size_t kept = old != NULL ? old->bytes : 0;
+	void *moved;
+
+	if (total < HUGE_PAGE_BYTES || kept >= HUGE_PAGE_BYTES)
+		return realloc(old, total);
+	if (posix_memalign(&moved, HUGE_PAGE_BYTES, total) != 0)
+		return NULL;
+	ask_for_huge_pages(moved, total);
+	if (old != NULL)
+		memcpy(moved, old, kept);
+	free(old);
+	return moved;
 }
 
 void *
@@ -214,13 +237,13 @@ memory_resize(Memory *memory, void *block, size_t bytes)
 	Block *old = block != NULL ? (Block *) block - 1 : NULL;
 	size_t total = bytes + sizeof(Block);
 
-	if (bytes > SIZE_MAX / 4)
+	if (bytes > LARGEST_REQUEST_BYTES)
 		fail_out_of_memory(memory->host, bytes);
 	charge(memory, (int64_t) total - (int64_t) (old != NULL ? old->bytes : 0));
 	if (old != NULL)
 		unlink_block(memory, old);
 
-	Block *moved = realloc(old, total);
+	Block *moved = reallocate(old, total);
 
 	if (moved == NULL)
 	{
@@ -311,6 +334,8 @@ map_block(Memory *memory, size_t bytes)
 void *
 memory_alloc_shared(Memory *memory, size_t bytes)
 {
+	if (bytes > LARGEST_REQUEST_BYTES)
+		fail_out_of_memory(memory->host, bytes);
 	if (bytes > LARGEST_CLASS_BYTES)
 		return map_block(memory, whole_pages(bytes));
 
@@ -335,6 +360,29 @@ memory_alloc_shared(Memory *memory, size_t bytes)
 	block = memory->slab;
 	memory->slab += bytes;
 	memory->slab_left -= bytes;
+	return block;
+}
+
+static void
+populate_range(void *context, size_t first, size_t end, int thread)
+{
+	(void) thread;
+#ifdef MADV_POPULATE_WRITE
+	(void) madvise((char *) context + first, end - first, MADV_POPULATE_WRITE);
+#else
+	(void) context;
+	(void) first;
+	(void) end;
+#endif
+}
+
+void *
+memory_alloc_populated(Memory *memory, size_t bytes)
+{
+	void *block = memory_alloc_shared(memory, bytes);
+
+	if (bytes > LARGEST_CLASS_BYTES)
+		parallel_for(memory->host, bytes, HUGE_PAGE_BYTES / 2, populate_range, block);
 	return block;
 }
 

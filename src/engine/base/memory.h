@@ -40,6 +40,12 @@ extern void memory_free(Memory *memory, void *block);
 extern void *memory_alloc_shared(Memory *memory, size_t bytes);
 extern void memory_free_shared(Memory *memory, void *block, size_t bytes);
 
+/*
+ * A shared block whose pages are mapped already, in bulk and in parallel, which is much cheaper
+ * than a fault for each. It polls.
+ */
+extern void *memory_alloc_populated(Memory *memory, size_t bytes);
+
 /* Resizes an array to `count` items, and sets every byte of the items from `old_count` on. */
 extern void *memory_extend(Memory *memory, void *array, size_t width, size_t old_count,
 						   size_t count, int fill);
