@@ -8,6 +8,8 @@
 #include "harness/grow.h"
 #include "harness/harness.h"
 
+#define WINDOW 40000
+
 /* A graph and its simple graph, with what they held before the last batch. */
 typedef struct Rig
 {
@@ -330,6 +332,171 @@ test_histories(bool directed)
 					   .directed = directed, .threads = 3, .batches = 3, .changes = 30000});
 }
 
+static void
+delete_random_rows(Table *table, Random *random, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		table_delete(table, random_below(random, table->count));
+}
+
+/* A star whose arcs have so many different ends and weights grows an index, churns and drains. */
+static void
+test_hub(bool directed, uint32_t ends, uint32_t weights)
+{
+	Random random = random_create(ends + weights);
+	Rig rig;
+
+	expect_context("a hub of %u ends and %u weights", ends, weights);
+	rig_init(&rig, directed, 1);
+	rig_load(&rig);
+	for (int batch = 0; batch < 60 || rig.table->count > 0; batch++)
+	{
+		size_t deletes = batch < 30 ? 20 : batch < 60 ? 150 : 300;
+
+		delete_random_rows(rig.table, &random,
+						   deletes < rig.table->count ? deletes : rig.table->count);
+		for (int i = 0; batch < 60 && i < 150; i++)
+			table_insert(rig.table, 0, random_below(&random, ends), random_below(&random, weights));
+		rig_commit(&rig);
+	}
+	rig_finish(&rig);
+}
+
+static Graph *
+graph_of_one_edge(Memory *memory, bool directed)
+{
+	Graph *graph = graph_create(memory, directed);
+
+	graph_load_row(graph, &(EdgeRow){0, 1, 5, NO_EDGE});
+	graph_load_row(graph, &(EdgeRow){0, 1, NO_EDGE, NO_EDGE});
+	graph_load_row(graph, &(EdgeRow){2, NO_VERTEX, NO_EDGE, NO_EDGE});
+	graph_load_finish(graph);
+	return graph;
+}
+
+static void
+reserve_too_many(void *graph)
+{
+	graph_reserve(graph, MAX_VERTICES + 1);
+}
+
+static void
+test_refusals(bool directed)
+{
+	static const EdgeRow strangers[] = {{0, 1, 6, NO_EDGE},
+										{0, 2, 5, NO_EDGE},
+										{0, 1, 5, 5},
+										{0, 900, NO_EDGE, NO_EDGE},
+										{0, 0, NO_EDGE, NO_EDGE}};
+	TestHost host;
+
+	test_host_init(&host, 1);
+
+	Memory *memory = memory_create(&host.host);
+
+	for (size_t i = 0; i < COUNT_OF(strangers); i++)
+	{
+		Graph *graph = graph_of_one_edge(memory, directed);
+
+		graph_stage_row(graph, &strangers[i], -1);
+		EXPECT_THAT(!graph_apply(graph), "row %zu was deleted without being there", i);
+	}
+	EXPECT(test_host_try(&host, reserve_too_many, graph_of_one_edge(memory, directed)) ==
+		   OUTCOME_FAILED);
+	EXPECT(host.failure == FAILURE_TOO_LARGE);
+	memory_destroy(memory);
+	test_host_finish(&host);
+}
+
+static uint64_t
+hash_lists(const Graph *graph, const Adjacency *adjacency, uint64_t hash)
+{
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		Arcs arcs = adjacency_arcs(adjacency, vertex);
+
+		hash = hash_mix(hash + arcs.degree);
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			hash = hash_mix(hash + arcs.ends[i] + ((uint64_t) arcs.weights[i] << 32));
+	}
+	return hash;
+}
+
+/* Of the lists in their order, after a load of several slices and after large batches. */
+static uint64_t
+hash_history(bool directed, int threads)
+{
+	Rig rig;
+
+	rig_init(&rig, directed, threads);
+
+	History history = history_begin(
+		rig.table, (Plan){SHAPE_POWER_LAW, WEIGHTS_POSITIVE, .vertices = 20000, .rows = 140000});
+	uint64_t hash = 0;
+
+	table_load(rig.table, rig.memory);
+	for (int batch = 0; batch < 3; batch++)
+	{
+		Graph *graph = rig.table->graph;
+
+		history_change(&history, 12000);
+		EXPECT(graph_apply(graph));
+		table_settle(rig.table);
+		hash = hash_lists(graph, &graph->in, hash_lists(graph, &graph->out, hash));
+	}
+	rig_finish(&rig);
+	return hash;
+}
+
+static void
+expect_lean(const Graph *graph, double bytes_per_edge, double spare)
+{
+	double allowed = bytes_per_edge * (double) graph->edges + 34.0 * graph->id_limit + spare;
+
+	EXPECT_THAT((double) memory_bytes(graph->memory) <= allowed, "%zu bytes for %llu edges",
+				memory_bytes(graph->memory), (unsigned long long) graph->edges);
+}
+
+/* Memory stays level under a window of ever new vertices, and falls with the graph. */
+static void
+test_memory(bool directed)
+{
+	Random random = random_create(directed);
+	Rig rig;
+	int64_t next = 0;
+
+	expect_context("a sliding window");
+	rig_init(&rig, directed, 1);
+	for (; next < WINDOW; next++)
+		table_insert(rig.table, next / 8, next / 8 - random_below(&random, 50), 1);
+	table_load(rig.table, rig.memory);
+
+	Table *table = rig.table;
+
+	expect_lean(table->graph, 31, 100000);
+	for (; next < 6 * WINDOW; next++)
+	{
+		/* The newest row takes the place of the oldest. */
+		table_insert(table, next / 8, next / 8 - random_below(&random, 50), 1);
+		table_delete(table, next % WINDOW);
+		if (next % 100 > 0)
+			continue;
+		EXPECT(graph_apply(table->graph));
+		table_settle(table);
+		expect_lean(table->graph, 31, 100000);
+	}
+	EXPECT(table->id_limit < WINDOW / 7);
+	while (table->count > 0)
+	{
+		delete_random_rows(table, &random, 100);
+		EXPECT(graph_apply(table->graph));
+
+		/* Small pools are cut from slabs, which a region keeps. */
+		expect_lean(table->graph, 46, 500000);
+	}
+	rig_finish(&rig);
+}
+
 int
 main(void)
 {
@@ -337,6 +504,13 @@ main(void)
 	{
 		test_smallest_graphs(directed);
 		test_histories(directed);
+		test_hub(directed, 1000000, 1);
+		test_hub(directed, 1, 1000000);
+		test_hub(directed, 2, 1);
+		test_hub(directed, 600, 3);
+		test_refusals(directed);
+		EXPECT(hash_history(directed, 1) == hash_history(directed, 3));
+		test_memory(directed);
 	}
 	return 0;
 }

@@ -75,6 +75,12 @@ point_slot(ArcIndex *index, uint32_t slot, uint32_t hash, uint32_t position)
 	index->slots[slot] = (hash & ~index->position_bits) | (position + 1);
 }
 
+static bool
+may_match(const ArcIndex *index, uint32_t slot, uint64_t hash)
+{
+	return ((index->slots[slot] ^ (uint32_t) hash) & ~index->position_bits) == 0;
+}
+
 /* The slot of such an arc, or the empty one that it would take. */
 static uint32_t
 probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight)
@@ -85,8 +91,8 @@ probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight
 	{
 		uint32_t position = position_in(index, slot);
 
-		if (((index->slots[slot] ^ (uint32_t) hash) & ~index->position_bits) == 0 &&
-			arcs.ends[position] == end && (!index->by_weight || arcs.weights[position] == weight))
+		if (may_match(index, slot, hash) && arcs.ends[position] == end &&
+			(!index->by_weight || arcs.weights[position] == weight))
 			break;
 	}
 	return slot;
@@ -161,6 +167,23 @@ uint32_t
 arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight)
 {
 	return position_in(index, probe(index, arcs, hash_arc(index, end, weight), end, weight));
+}
+
+void
+arc_index_prefetch(const ArcIndex *index, Vertex end, double weight)
+{
+	__builtin_prefetch(&index->slots[home_slot(index, hash_arc(index, end, weight))], 1);
+}
+
+uint32_t
+arc_index_guess(const ArcIndex *index, Vertex end, double weight)
+{
+	uint64_t hash = hash_arc(index, end, weight);
+	uint32_t slot = home_slot(index, hash);
+
+	while (index->slots[slot] != 0 && !may_match(index, slot, hash))
+		slot = next_slot(index, slot);
+	return position_in(index, slot);
 }
 
 void

@@ -19,6 +19,12 @@ extern void arc_index_free(ArcIndex *index);
 
 extern uint32_t arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight);
 
+/* Starts to fetch what finding or appending such an arc reads first. */
+extern void arc_index_prefetch(const ArcIndex *index, Vertex end, double weight);
+
+/* Like arc_index_find(), but it may be wrong, as it does not wait to look at the list. */
+extern uint32_t arc_index_guess(const ArcIndex *index, Vertex end, double weight);
+
 /* Takes in the arc that has been written just past the list's end. */
 extern void arc_index_append(ArcIndex *index, Arcs arcs);
 

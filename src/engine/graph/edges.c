@@ -1,10 +1,9 @@
 /*
  * Nets edges, and puts them into the lists or takes them out.
  *
- * An edge is two arcs, so each job is two passes over the edges, one for either side. The time goes
- * into cache misses, and a pass therefore works in groups whose misses overlap. In a large pass
- * each thread is a lane that picks out the arcs of its own vertices: no list has two writers, and
- * each sees its arcs in the order of the batch.
+ * An edge is two arcs, one on either side. The time goes into cache misses, so arcs are handled in
+ * groups whose misses overlap. For many edges each thread is a lane that picks out the arcs of its
+ * own vertices: no list has two writers, and each sees its arcs in the order of the batch.
  */
 #include <stdatomic.h>
 #include <string.h>
@@ -14,25 +13,27 @@
 #include "engine/graph/upkeep.h"
 
 #define GROUP_ARCS 32
-#define SLICE_EDGES ((size_t) 1 << 17)
+#define SLICE_EDGES ((size_t) 1 << 16)
 #define PARALLEL_EDGES 4096
 #define POLL_EDGES 65536
+#define STREAM_AHEAD_BYTES 2048
 
-/* Every lane reads all the edges, so more of them would gain little. */
-#define MAX_LANES 8
-
-typedef struct Pass
+/* Edges on their way into the lists or out of them. */
+typedef struct Slice
 {
 	Graph *graph;
-	Lists *lists;
-	bool backward; /* an arc stands in the list of its edge's head */
-	bool inserting;
-	atomic_bool missed; /* an arc to be deleted was not there */
-
-	const Edge *edges; /* the slice at hand */
+	const Edge *edges;
 	size_t count;
+	bool inserting;
 	uint32_t lanes;
-} Pass;
+	atomic_bool missed; /* an arc to be deleted was not there */
+} Slice;
+
+typedef enum Side
+{
+	SIDE_OUT,
+	SIDE_IN, /* an arc stands in the list of its edge's head */
+} Side;
 
 /* Finds the deleted edges by value. A slot is 0, or the index of the first such edge plus one. */
 typedef struct Tally
@@ -136,10 +137,17 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 	VECTOR_CLEAR(graph->memory, upkeep->scratch);
 }
 
-static void
-append_group(Pass *pass, const Edge *arcs, int count, uint32_t lane)
+/* The processor's own prefetching stops at the end of each page. */
+static inline __attribute__((always_inline)) void
+prefetch_edges(const Edge *edge)
 {
-	Lists *lists = pass->lists;
+	__builtin_prefetch((const void *) ((uintptr_t) edge + STREAM_AHEAD_BYTES));
+}
+
+/* Arcs whose lists are full go to `overflow`, or without one make their lists move. */
+static void
+append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
+{
 	const Adjacency *adjacency = lists->adjacency;
 
 	for (int i = 0; i < count; i++)
@@ -148,6 +156,7 @@ append_group(Pass *pass, const Edge *arcs, int count, uint32_t lane)
 
 		__builtin_prefetch(adjacency->ends + span.start + span.degree, 1);
 		__builtin_prefetch(adjacency->weights + span.start + span.degree, 1);
+		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
 	}
 	for (int i = 0; i < count; i++)
 	{
@@ -155,36 +164,45 @@ append_group(Pass *pass, const Edge *arcs, int count, uint32_t lane)
 
 		if (lists_try_append(lists, arc.from, arc.to, arc.weight))
 			continue;
-		if (pass->lanes == 1)
-			lists_append(lists, arc.from, arc.to, arc.weight);
+		if (overflow != NULL)
+			VECTOR_PUSH(lists->memory, *overflow, arc);
 		else
-			VECTOR_PUSH(lists->memory, pass->graph->upkeep->overflows[lane], arc);
+			lists_append(lists, arc.from, arc.to, arc.weight);
 	}
 }
 
-static void
-remove_group(Pass *pass, const Edge *arcs, int count)
+/* False if one of them is not there. */
+static bool
+remove_group(Lists *lists, const Edge *arcs, int count)
 {
-	Lists *lists = pass->lists;
+	uint32_t guesses[GROUP_ARCS];
 
 	for (int i = 0; i < count; i++)
 	{
 		Arcs list = adjacency_arcs(lists->adjacency, arcs[i].from);
+		uint32_t last = list.degree - (list.degree > 0);
 
 		__builtin_prefetch(list.ends, 1);
-		__builtin_prefetch(list.weights, 1);
-		__builtin_prefetch(list.ends + list.degree, 1);
-		__builtin_prefetch(list.weights + list.degree, 1);
+		__builtin_prefetch(list.ends + last, 1);
+		__builtin_prefetch(list.weights + last, 1);
+		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
 	}
 	for (int i = 0; i < count; i++)
+		guesses[i] = lists_guess(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
+	for (int i = 0; i < count; i++)
 	{
-		uint32_t position = lists_find(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
+		Edge arc = arcs[i];
+		Arcs list = adjacency_arcs(lists->adjacency, arc.from);
+		uint32_t position = guesses[i];
 
-		if (position != NO_POSITION)
-			lists_remove(lists, arcs[i].from, position);
-		else
-			atomic_store_explicit(&pass->missed, true, memory_order_relaxed);
+		if (position >= list.degree || list.ends[position] != arc.to ||
+			list.weights[position] != arc.weight)
+			position = lists_find(lists, arc.from, arc.to, arc.weight);
+		if (position == NO_POSITION)
+			return false;
+		lists_remove(lists, arc.from, position);
 	}
+	return true;
 }
 
 /* Neighbouring ids share a lane, as their spans and runs share cache lines. */
@@ -194,30 +212,48 @@ lane_of(Vertex vertex, uint32_t lanes)
 	return (uint32_t) (((uint64_t) ((vertex / 128) * 0x9e3779b9U) * lanes) >> 32);
 }
 
-static void
-run_lane(Pass *pass, uint32_t lane)
+static Lists *
+lists_on(const Graph *graph, Side side)
 {
-	const Lists *lists = pass->lists;
-	bool with_loops = pass->graph->directed || !pass->backward;
+	return side == SIDE_IN && graph->directed ? &graph->upkeep->in : &graph->upkeep->out;
+}
+
+static EdgeVector *
+overflow_of(const Graph *graph, uint32_t lane, Side side)
+{
+	return &graph->upkeep->overflows[2 * lane + side];
+}
+
+static void
+run_side(Slice *slice, uint32_t lane, Side side)
+{
+	Lists *lists = lists_on(slice->graph, side);
+	EdgeVector *overflow = slice->lanes > 1 ? overflow_of(slice->graph, lane, side) : NULL;
+	bool with_loops = slice->graph->directed || side == SIDE_OUT;
 	Edge arcs[GROUP_ARCS];
 
-	for (size_t next = 0; next < pass->count;)
+	for (size_t next = 0; next < slice->count;)
 	{
 		int count = 0;
 
-		for (; count < GROUP_ARCS && next < pass->count; next++)
+		for (; count < GROUP_ARCS && next < slice->count; next++)
 		{
-			Edge arc = pass->backward ? reversed(pass->edges[next]) : pass->edges[next];
+			Edge arc = side == SIDE_IN ? reversed(slice->edges[next]) : slice->edges[next];
+			bool wanted = with_loops || arc.from != arc.to;
 
+			prefetch_edges(&slice->edges[next]);
 			arcs[count] = arc;
-			count += (lane_of(arc.from, pass->lanes) == lane) & (with_loops | (arc.from != arc.to));
+			count += wanted & (lane_of(arc.from, slice->lanes) == lane);
 		}
 		for (int i = 0; i < count; i++)
+		{
 			__builtin_prefetch(&lists->rooms[arcs[i].from]);
-		if (pass->inserting)
-			append_group(pass, arcs, count, lane);
-		else
-			remove_group(pass, arcs, count);
+			__builtin_prefetch(&lists->adjacency->spans[arcs[i].from], 1);
+		}
+		if (slice->inserting)
+			append_group(lists, arcs, count, overflow);
+		else if (!remove_group(lists, arcs, count))
+			atomic_store_explicit(&slice->missed, true, memory_order_relaxed);
 	}
 }
 
@@ -225,85 +261,88 @@ static void
 run_lanes(void *context, size_t first, size_t end, int thread)
 {
 	(void) thread;
-	for (size_t lane = first; lane < end; lane++)
-		run_lane(context, (uint32_t) lane);
-}
-
-static void
-run_in_parallel(Pass *pass)
-{
-	Graph *graph = pass->graph;
-	GraphUpkeep *upkeep = graph->upkeep;
-
-	if (upkeep->overflows == NULL)
-		upkeep->overflows = memory_zeroed(graph->memory, MAX_LANES * sizeof(EdgeVector));
-	parallel_for(graph->host, pass->lanes, 1, run_lanes, pass);
-
-	/* What is left may move lists. A list that overflowed took no later arc, so order is kept. */
-	for (uint32_t lane = 0; lane < pass->lanes; lane++)
+	for (uint32_t lane = first; lane < end; lane++)
 	{
-		EdgeVector *overflow = &upkeep->overflows[lane];
-		Pass rest = {.graph = graph,
-					 .lists = pass->lists,
-					 .inserting = true,
-					 .edges = overflow->items,
-					 .count = overflow->count,
-					 .lanes = 1};
-
-		run_lane(&rest, 0);
-		VECTOR_FREE(graph->memory, *overflow);
+		run_side(context, lane, SIDE_OUT);
+		run_side(context, lane, SIDE_IN);
 	}
 }
 
-static Lists *
-lists_of_side(const Graph *graph, bool backward)
+/* A list that overflowed took no later arc either, so this keeps the order. */
+static void
+append_overflow(Graph *graph, uint32_t lane, Side side)
 {
-	return backward && graph->directed ? &graph->upkeep->in : &graph->upkeep->out;
+	EdgeVector *overflow = overflow_of(graph, lane, side);
+
+	for (size_t first = 0; first < overflow->count; first += GROUP_ARCS)
+	{
+		size_t left = overflow->count - first;
+
+		append_group(lists_on(graph, side), overflow->items + first,
+					 left < GROUP_ARCS ? (int) left : GROUP_ARCS, NULL);
+	}
+	VECTOR_FREE(graph->memory, *overflow);
 }
 
-static bool
-run_pass(Graph *graph, const EdgeVector *edges, bool backward, bool inserting)
+static void
+run_large_slice(Slice *slice)
 {
-	Pass pass = {.graph = graph,
-				 .lists = lists_of_side(graph, backward),
-				 .backward = backward,
-				 .inserting = inserting};
+	Graph *graph = slice->graph;
 
+	slice->lanes = graph->host->threads < MAX_LANES ? graph->host->threads : MAX_LANES;
+	parallel_for(graph->host, slice->lanes, 1, run_lanes, slice);
+	for (uint32_t lane = 0; lane < slice->lanes; lane++)
+	{
+		append_overflow(graph, lane, SIDE_OUT);
+		append_overflow(graph, lane, SIDE_IN);
+	}
+}
+
+/* A slice is short enough to stay in the cache for its second side. False if a delete missed. */
+static bool
+run_slices(Graph *graph, const EdgeVector *edges, bool inserting)
+{
 	for (size_t first = 0; first < edges->count; first += SLICE_EDGES)
 	{
-		int threads = graph->host->threads;
+		size_t left = edges->count - first;
+		Slice slice = {.graph = graph,
+					   .edges = edges->items + first,
+					   .count = left < SLICE_EDGES ? left : SLICE_EDGES,
+					   .inserting = inserting,
+					   .lanes = 1};
 
-		pass.edges = edges->items + first;
-		pass.count = edges->count - first < SLICE_EDGES ? edges->count - first : SLICE_EDGES;
-		pass.lanes = pass.count < PARALLEL_EDGES ? 1 : threads < MAX_LANES ? threads : MAX_LANES;
-		if (pass.lanes > 1)
-			run_in_parallel(&pass);
+		if (slice.count < PARALLEL_EDGES)
+			run_lanes(&slice, 0, 1, 0);
 		else
-			run_lane(&pass, 0);
-		if (pass.count >= PARALLEL_EDGES)
-			host_poll(graph->host);
+			run_large_slice(&slice);
+		if (atomic_load_explicit(&slice.missed, memory_order_relaxed))
+			return false;
 	}
-	return !atomic_load_explicit(&pass.missed, memory_order_relaxed);
+	return true;
 }
 
-/* Lays out the lists of one side, or of an undirected graph, with room for the edges. */
+/* Lays the lists out anew, with room for the edges. */
 static void
-make_room(Graph *graph, const EdgeVector *edges, bool backward)
+make_room(Graph *graph, const EdgeVector *edges)
 {
-	uint32_t *incoming = memory_zeroed(graph->memory, graph->capacity * sizeof(uint32_t));
-	bool both_sides = !graph->directed;
+	bool directed = graph->directed;
+	size_t ids = graph->capacity;
+	uint32_t *out = memory_zeroed(graph->memory, (directed ? 2 : 1) * ids * sizeof(uint32_t));
+	uint32_t *in = directed ? out + ids : out;
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
 		Edge edge = edges->items[i];
 
-		incoming[backward ? edge.to : edge.from]++;
-		if (both_sides && edge.from != edge.to)
-			incoming[edge.to]++;
+		prefetch_edges(&edges->items[i]);
+		out[edge.from]++;
+		in[edge.to] += directed || edge.from != edge.to;
 		poll_at(graph, i);
 	}
-	lists_lay_out(lists_of_side(graph, backward), incoming);
-	memory_free(graph->memory, incoming);
+	lists_lay_out(&graph->upkeep->out, out);
+	if (directed)
+		lists_lay_out(&graph->upkeep->in, in);
+	memory_free(graph->memory, out);
 }
 
 static uint64_t
@@ -323,14 +362,13 @@ edges_insert(Graph *graph, const EdgeVector *edges)
 	bool bulk = graph->upkeep->loading ||
 				edges->count > graph->edges / 8 + graph->capacity / 16 + GROUP_ARCS;
 
-	for (int backward = 0; backward <= 1; backward++)
-	{
-		if (bulk && (graph->directed || !backward))
-			make_room(graph, edges, backward);
-		run_pass(graph, edges, backward, true);
-		if (bulk && (graph->directed || backward))
-			lists_index_hubs(lists_of_side(graph, backward));
-	}
+	if (bulk)
+		make_room(graph, edges);
+	run_slices(graph, edges, true);
+	if (bulk)
+		lists_index_hubs(&graph->upkeep->out);
+	if (bulk && graph->directed)
+		lists_index_hubs(&graph->upkeep->in);
 	graph->edges += edges->count;
 	graph->upkeep->loops += count_loops(graph, edges);
 }
@@ -338,7 +376,7 @@ edges_insert(Graph *graph, const EdgeVector *edges)
 bool
 edges_delete(Graph *graph, const EdgeVector *edges)
 {
-	if (!run_pass(graph, edges, false, false) || !run_pass(graph, edges, true, false))
+	if (!run_slices(graph, edges, false))
 		return false;
 	graph->edges -= edges->count;
 	graph->upkeep->loops -= count_loops(graph, edges);

@@ -25,7 +25,7 @@ share_if_undirected(Graph *graph)
 static uint32_t *
 shared_mentions(const Graph *graph, uint32_t capacity)
 {
-	uint32_t *mentions = memory_alloc_shared(graph->memory, capacity * sizeof(uint32_t));
+	uint32_t *mentions = memory_alloc_populated(graph->memory, capacity * sizeof(uint32_t));
 
 	if (graph->capacity > 0)
 		memcpy(mentions, graph->mentions, graph->capacity * sizeof(uint32_t));
@@ -143,21 +143,19 @@ add_mention(Graph *graph, Vertex vertex)
 	return before == 0;
 }
 
-static void
-widen_weight_range(Graph *graph, const EdgeVector *edges)
+/* To hold the edges from `first` on. */
+static inline void
+widen_weight_range(Graph *graph, const EdgeVector *edges, size_t first)
 {
-	double least = graph->least_weight;
-	double greatest = graph->greatest_weight;
-
-	for (size_t i = 0; i < edges->count; i++)
+	for (size_t i = first; i < edges->count; i++)
 	{
 		double weight = edges->items[i].weight;
 
-		least = weight < least ? weight : least;
-		greatest = weight > greatest ? weight : greatest;
+		if (weight < graph->least_weight)
+			graph->least_weight = weight;
+		if (weight > graph->greatest_weight)
+			graph->greatest_weight = weight;
 	}
-	graph->least_weight = least;
-	graph->greatest_weight = greatest;
 }
 
 static void
@@ -173,13 +171,17 @@ begin_loading(Graph *graph)
 void
 graph_load_row(Graph *graph, const EdgeRow *row)
 {
+	EdgeVector *edges = &graph->upkeep->came.edges;
+	size_t first = edges->count;
+
 	if (!graph->upkeep->loading)
 		begin_loading(graph);
 	if (reserve_end(graph, row->source))
 		graph->vertices += add_mention(graph, row->source);
 	if (reserve_end(graph, row->target))
 		graph->vertices += add_mention(graph, row->target);
-	push_edges(graph, &graph->upkeep->came.edges, row);
+	push_edges(graph, edges, row);
+	widen_weight_range(graph, edges, first);
 }
 
 void
@@ -210,7 +212,6 @@ graph_load_finish(Graph *graph)
 
 	edges_insert(graph, edges);
 	share_if_undirected(graph);
-	widen_weight_range(graph, edges);
 	VECTOR_FREE(graph->memory, *edges);
 	upkeep->loading = false;
 }
@@ -334,6 +335,6 @@ graph_apply(Graph *graph)
 	edges_insert(graph, &batch->inserted);
 	edges_trim(graph);
 	share_if_undirected(graph);
-	widen_weight_range(graph, &batch->inserted);
+	widen_weight_range(graph, &batch->inserted, 0);
 	return edges_have_vertices(graph);
 }

@@ -35,7 +35,7 @@ least_hub_room(const Lists *lists)
 static void *
 alloc_array(const Lists *lists, size_t count, size_t width)
 {
-	return lists->kind == LISTS_OF_EDGES ? memory_alloc_shared(lists->memory, count * width)
+	return lists->kind == LISTS_OF_EDGES ? memory_alloc_populated(lists->memory, count * width)
 										 : memory_alloc(lists->memory, count * width);
 }
 
@@ -92,14 +92,6 @@ lists_reserve(Lists *lists, uint32_t capacity)
 	free_array(lists, lists->adjacency->spans, lists->capacity, sizeof(Span));
 	lists->adjacency->spans = spans;
 	lists->capacity = capacity;
-}
-
-static Hub *
-hub_of(const Lists *lists, Vertex vertex)
-{
-	uint32_t room = lists->rooms[vertex];
-
-	return room & HUB_FLAG ? &lists->hubs.items[room & ~HUB_FLAG] : NULL;
 }
 
 static void
@@ -324,29 +316,52 @@ any_equal(const Vertex *ends, Vertex end)
 	return found != 0;
 }
 
+/* The first arc to `end`. */
+static inline uint32_t
+scan(Arcs arcs, Vertex end)
+{
+	uint32_t position = 0;
+
+	while (position + SCAN_WIDTH <= arcs.degree && !any_equal(arcs.ends + position, end))
+		position += SCAN_WIDTH;
+	for (; position < arcs.degree; position++)
+		if (arcs.ends[position] == end)
+			return position;
+	return NO_POSITION;
+}
+
 uint32_t
 lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight)
 {
 	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
-	const Hub *hub = arcs.degree > SCAN_WIDTH ? hub_of(lists, vertex) : NULL;
+	const Hub *hub = arcs.degree > SCAN_WIDTH ? lists_hub(lists, vertex) : NULL;
 
 	if (hub != NULL)
 		return arc_index_find(hub->index, arcs, end, weight);
 
-	for (uint32_t first = 0; first < arcs.degree; first += SCAN_WIDTH)
-	{
-		uint32_t last = first + SCAN_WIDTH;
+	uint32_t position = scan(arcs, end);
 
-		if (last > arcs.degree)
-			last = arcs.degree;
-		else if (!any_equal(arcs.ends + first, end))
-			continue;
-		for (uint32_t i = first; i < last; i++)
-			if (arcs.ends[i] == end &&
-				(lists->kind == LISTS_OF_NEIGHBOURS || arcs.weights[i] == weight))
-				return i;
-	}
-	return NO_POSITION;
+	if (lists->kind == LISTS_OF_EDGES)
+		while (position < arcs.degree &&
+			   (arcs.ends[position] != end || arcs.weights[position] != weight))
+			position++;
+	return position < arcs.degree ? position : NO_POSITION;
+}
+
+uint32_t
+lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight)
+{
+	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
+	const Hub *hub = lists_hub(lists, vertex);
+	uint32_t position = hub != NULL ? arc_index_guess(hub->index, end, weight) : scan(arcs, end);
+
+	if (position == NO_POSITION)
+		return position;
+	__builtin_prefetch(arcs.ends + position, 1);
+	__builtin_prefetch(arcs.weights + position, 1);
+	if (hub != NULL)
+		arc_index_prefetch(hub->index, arcs.ends[arcs.degree - 1], arcs.weights[arcs.degree - 1]);
+	return position;
 }
 
 void
@@ -354,7 +369,7 @@ lists_remove(Lists *lists, Vertex vertex, uint32_t position)
 {
 	const Adjacency *adjacency = lists->adjacency;
 	Span *span = &adjacency->spans[vertex];
-	const Hub *hub = hub_of(lists, vertex);
+	const Hub *hub = lists_hub(lists, vertex);
 
 	if (hub != NULL)
 		arc_index_remove(hub->index, adjacency_arcs(adjacency, vertex), position);

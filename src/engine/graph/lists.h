@@ -63,11 +63,35 @@ extern void lists_trim(Lists *lists, uint64_t arcs);
 /* The position of such an arc in the vertex's list, or NO_POSITION. */
 extern uint32_t lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight);
 
+/*
+ * Where such an arc probably is, or NO_POSITION. It starts to fetch what confirming that and
+ * removing the arc will read.
+ */
+extern uint32_t lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight);
+
 /* The list's last arc takes the place. */
 extern void lists_remove(Lists *lists, Vertex vertex, uint32_t position);
 
 /* May move this list or all of them. */
 extern void lists_append(Lists *lists, Vertex vertex, Vertex end, double weight);
+
+/* NULL if the vertex is no hub. */
+static inline const Hub *
+lists_hub(const Lists *lists, Vertex vertex)
+{
+	uint32_t room = lists->rooms[vertex];
+
+	return room & HUB_FLAG ? &lists->hubs.items[room & ~HUB_FLAG] : NULL;
+}
+
+static inline void
+lists_prefetch_index(const Lists *lists, Vertex vertex, Vertex end, double weight)
+{
+	const Hub *hub = lists_hub(lists, vertex);
+
+	if (hub != NULL && hub->index != NULL)
+		arc_index_prefetch(hub->index, end, weight);
+}
 
 /* Moves nothing; false if the list's run is full. */
 static inline bool
@@ -75,22 +99,14 @@ lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
 {
 	const Adjacency *adjacency = lists->adjacency;
 	Span *span = &adjacency->spans[vertex];
-	uint32_t room = lists->rooms[vertex];
-	ArcIndex *index = NULL;
+	const Hub *hub = lists_hub(lists, vertex);
 
-	if (room & HUB_FLAG)
-	{
-		const Hub *hub = &lists->hubs.items[room & ~HUB_FLAG];
-
-		room = hub->room;
-		index = hub->index;
-	}
-	if (span->degree == room)
+	if (span->degree == (hub != NULL ? hub->room : lists->rooms[vertex]))
 		return false;
 	adjacency->ends[span->start + span->degree] = end;
 	adjacency->weights[span->start + span->degree] = weight;
-	if (index != NULL)
-		arc_index_append(index, adjacency_arcs(adjacency, vertex));
+	if (hub != NULL && hub->index != NULL)
+		arc_index_append(hub->index, adjacency_arcs(adjacency, vertex));
 	span->degree++;
 	return true;
 }

@@ -146,7 +146,8 @@ count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbour, int sign)
 	return true;
 }
 
-static void
+/* GCC takes a function that only prefetches for one without effect, and drops calls of it. */
+static inline __attribute__((always_inline)) void
 prefetch_list(const Adjacency *links, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(links, vertex);

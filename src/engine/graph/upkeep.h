@@ -7,6 +7,9 @@
 #include "engine/graph/graph.h"
 #include "engine/graph/lists.h"
 
+/* The threads that share a batch. Each reads all its edges, so more would gain little. */
+#define MAX_LANES 8
+
 /* The rows of one sign that wait for the next batch. */
 typedef struct Staged
 {
@@ -29,7 +32,7 @@ typedef struct GraphUpkeep
 	Staged came;
 	Staged went;
 	VECTOR(uint32_t) scratch;
-	EdgeVector *overflows; /* by lane of edges.c: the arcs that found their lists full */
+	EdgeVector overflows[2 * MAX_LANES]; /* by lane and side: arcs that found their lists full */
 } GraphUpkeep;
 
 /* Takes out of both vectors the edges that are in both, as often as they are. */
