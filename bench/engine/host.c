@@ -1,3 +1,5 @@
+#define _GNU_SOURCE
+
 #include "host.h"
 
 #include <errno.h>
@@ -24,10 +26,9 @@ progress_clear(void)
 }
 
 static void
-say(const char *prefix, const char *format, va_list arguments, const char *suffix)
+say(const char *format, va_list arguments, const char *suffix)
 {
 	progress_clear();
-	fputs(prefix, stderr);
 	vfprintf(stderr, format, arguments);
 	fputs(suffix, stderr);
 }
@@ -38,7 +39,9 @@ die(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	say("engine-bench: ", format, arguments, "\n");
+	progress_clear();
+	fprintf(stderr, "%s: ", program_invocation_short_name);
+	say(format, arguments, "\n");
 	va_end(arguments);
 	exit(2);
 }
@@ -49,7 +52,7 @@ note(const char *format, ...)
 	va_list arguments;
 
 	va_start(arguments, format);
-	say("", format, arguments, "\n");
+	say(format, arguments, "\n");
 	va_end(arguments);
 }
 
@@ -71,7 +74,7 @@ progress(const char *format, ...)
 	if (first && !terminal)
 		return;
 	va_start(arguments, format);
-	say("", format, arguments, terminal ? "" : "\n");
+	say(format, arguments, terminal ? "" : "\n");
 	va_end(arguments);
 	progress_shown = terminal;
 }
