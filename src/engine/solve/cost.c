@@ -25,7 +25,7 @@
 #define OUTLIER 2.0      /* more than so many times the usual time for its work is noise */
 #define PROBE_SHARE 0.03 /* of the price of what runs if the probe fails */
 #define WAVE_SHARE 0.1   /* of a recompute: less than that is no work for layers */
-#define TRIAL_SHARE 0.04 /* of all time may go on trials */
+#define TRIAL_SHARE 0.03 /* of all time may go on trials */
 #define TRIAL_ODDS 2.5   /* of the best price: dearer strategies get no trial */
 
 /* The last few times for a unit of work, newest first. */
@@ -345,7 +345,8 @@ choose(View *view, Decision *decision, double restart)
 		if (stakes[strategy] < stakes[best])
 			best = strategy;
 	}
-	if (decision->situation->credit_ms >= stakes[best])
+	if (decision->situation->credit_ms >= stakes[best] &&
+		(best == STRATEGY_RECOMPUTE || record_of(decision->situation, best)->count > 0))
 		best = pick_trial(view, decision, stakes, best);
 	return best;
 }
@@ -496,7 +497,7 @@ cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished
 	if (decision->trial)
 		situation->credit_ms -= greater(decision->spent_ms - best, best);
 	else
-		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, OUTLIER * best);
+		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, best);
 	if (view->algorithm->repair_layered != NULL)
 		weigh_layers(view, decision, attempt, ms);
 }
