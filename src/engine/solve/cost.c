@@ -6,6 +6,7 @@
 #include "engine/solve/cost.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Sizes are filed by their logarithm to base 4. */
 #define CHANGE_CLASSES 12
@@ -14,19 +15,24 @@
 #define WORK_PER_CHANGE 16.0 /* the guess for an algorithm that makes none */
 #define RUN_WORK 16.0        /* what any run costs, in activations */
 #define COMPUTE_WORK 4096.0  /* what a recompute costs besides vertices and edges */
-#define WAVE_WORK 16384.0    /* from here on, a run's time is all in its activations */
+#define SIZE_PER_WORK 16.0 /* so many vertices and edges that it never reaches are one activation  \
+							*/
+#define WAVE_WORK 16384.0  /* from here on, a run's time is all in its activations */
 
 #define SMALL_CHANGES 64
 #define RESTART_MS 0.03 /* a recompute also has every row published again */
 #define PLACEMENT_MS 1000.0
 #define MOVED_ROW_MS 0.05
 
-#define MEMORY_RUNS 6    /* a mean follows about so many */
-#define OUTLIER 2.0      /* more than so many times the usual time for its work is noise */
-#define PROBE_SHARE 0.03 /* of the price of what runs if the probe fails */
-#define WAVE_SHARE 0.1   /* of a recompute: less than that is no work for layers */
-#define TRIAL_SHARE 0.03 /* of all time may go on trials */
-#define TRIAL_ODDS 2.5   /* of the best price: dearer strategies get no trial */
+#define MEMORY_RUNS 6 /* a mean follows about so many */
+#define DEAREST_DECAY 0.95
+#define OUTLIER 2.0        /* more than so many times the usual time for its work is noise */
+#define UNKNOWN_SHARE 0.45 /* of a recompute: the most that an untried repair is priced at */
+#define UNTRIED_SHARE 0.8  /* of the other repair, for the same guess */
+#define PROBE_SHARE 0.03   /* of the price of what runs if the probe fails */
+#define WAVE_SHARE 0.1     /* of a recompute: less than that is no work for layers */
+#define TRIAL_SHARE 0.03   /* of all time may go on trials */
+#define TRIAL_ODDS 2.5     /* of the best price: dearer strategies get no trial */
 
 /* The last few times for a unit of work, newest first. */
 typedef struct Pace
@@ -55,8 +61,8 @@ typedef struct Situation
 
 struct CostModel
 {
-	Record recompute; /* its guess is the size of the graph; its times are in recompute_pace */
-	Pace recompute_pace;
+	Record recompute;   /* its guess is the size of the graph */
+	double dearest;     /* of recent recomputes, in milliseconds */
 	double repair_pace; /* of the last flat run, for a unit of its guess */
 	Pace wave_paces[STRATEGY_COUNT];
 	Pace paces[STRATEGY_COUNT][WORK_CLASSES];
@@ -130,23 +136,49 @@ cost_create(Memory *memory)
 	return memory_zeroed(memory, sizeof(CostModel));
 }
 
+/* Returns the time, less what looks like noise. */
+static inline double
+learn_pace(CostModel *model, Strategy strategy, double ms, double work)
+{
+	Pace *pace = &model->paces[strategy][class_of(work, WORK_CLASSES)];
+
+	pace_add(pace, ms / work);
+	if (work >= WAVE_WORK)
+		pace_add(&model->wave_paces[strategy], ms / work);
+	return lesser(ms, OUTLIER * work * pace_usual(pace));
+}
+
 static void
-learn_recompute(View *view, double ms, uint64_t activations)
+learn_recompute(View *view, double ms, uint64_t activations, bool trial)
 {
 	CostModel *model = view->cost;
+	Record *record = &model->recompute;
 	double size = graph_size(view->graph);
+	double work = (double) activations + size / SIZE_PER_WORK;
 
 	/* What a graph of quite another size took says little. */
-	if (size > 4 * model->recompute.guess || size < model->recompute.guess / 4)
-		model->recompute.count = model->recompute_pace.count = 0;
-	record_add(&model->recompute, 0, greater((double) activations, size), size);
-	pace_add(&model->recompute_pace, ms / size);
+	if (size > 4 * record->guess || size < record->guess / 4)
+	{
+		*record = (Record){0};
+		memset(model->paces[STRATEGY_RECOMPUTE], 0, sizeof *model->paces);
+		model->dearest = 0;
+	}
+	ms = learn_pace(model, STRATEGY_RECOMPUTE, greater(ms, 1e-6), work);
+
+	/* A first time is a cold one, and a trial doubts the times before it, but not their work. */
+	if (record->count == 1 || (trial && record->count > 1))
+	{
+		record->count = 1;
+		model->dearest = record->ms = lesser(record->ms, record->work * ms / work);
+	}
+	record_add(record, ms, work, size);
+	model->dearest = greater(ms, model->dearest * DEAREST_DECAY);
 }
 
 void
 cost_learn_first(View *view, double ms, uint64_t activations)
 {
-	learn_recompute(view, ms, activations);
+	learn_recompute(view, ms, activations, false);
 }
 
 /* The time of one activation in a long run. A single timing is believed only so far. */
@@ -158,8 +190,7 @@ wave_pace(const CostModel *model, Strategy strategy)
 	if (own->count > 1)
 		return pace_usual(own);
 
-	double pace =
-		pace_usual(&model->recompute_pace) * model->recompute.guess / model->recompute.work;
+	double pace = model->recompute.ms / model->recompute.work;
 
 	return own->count > 0 ? lesser(pace_usual(own), 4 * pace) : pace;
 }
@@ -239,7 +270,7 @@ price_flat(View *view, Decision *decision, double changes)
 		double pace = model->repair_pace > 0 ? model->repair_pace : wave_pace(model, STRATEGY_FLAT);
 
 		/* The unknown is priced to be tried once; its budget limits the harm. */
-		*price = lesser(guess * pace, 0.45 * recompute);
+		*price = lesser(guess * pace, UNKNOWN_SHARE * recompute);
 	}
 }
 
@@ -256,14 +287,21 @@ price_layered(View *view, Decision *decision, double changes)
 		return;
 	decision->guesses[STRATEGY_LAYERED] = guess;
 	if (record != NULL)
+	{
 		*price = record_price(record, guess);
+		if (flat < INFINITY && !rewrites_graph(view->graph) &&
+			nearest_record(view->cost, decision->situation, STRATEGY_FLAT) == NULL)
+			decision->prices[STRATEGY_FLAT] =
+				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
+	}
 	else if (flat_guess == INFINITY)
 		*price = guess * wave_pace(view->cost, STRATEGY_LAYERED);
 	else if (rewrites_graph(view->graph))
 		*price = flat;
 	else
-		*price =
-			0.9 * lesser(flat, 0.45 * decision->prices[STRATEGY_RECOMPUTE]) * guess / flat_guess;
+		*price = UNTRIED_SHARE *
+				 lesser(flat, UNKNOWN_SHARE * decision->prices[STRATEGY_RECOMPUTE]) * guess /
+				 flat_guess;
 }
 
 /* What starting over costs the user, in time and in trouble. */
@@ -319,8 +357,7 @@ pick_trial(View *view, Decision *decision, const double *stakes, Strategy best)
 		if (other == best || stakes[other] == INFINITY || hope > TRIAL_ODDS * stakes[best] ||
 			(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
 			continue;
-		decision->trial = true;
-		situation->last_trial = other;
+		decision->trial = situation->last_trial = other;
 		return other;
 	}
 	situation->credit_ms = 0;
@@ -336,7 +373,7 @@ choose(View *view, Decision *decision, double restart)
 	Strategy best = STRATEGY_FLAT;
 
 	/* The first computation was also the first to touch its memory. */
-	if (view->cost->recompute_pace.count < 2)
+	if (view->cost->recompute.count < 2)
 		stakes[STRATEGY_RECOMPUTE] -= prices[STRATEGY_RECOMPUTE] / 2;
 	for (Strategy strategy = STRATEGY_FLAT; strategy <= STRATEGY_RECOMPUTE; strategy++)
 	{
@@ -363,17 +400,20 @@ plan_auto(View *view, Decision *decision, double changes)
 				  prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
 	Attempt *next = decision->attempts;
 
+	/* Recomputes may differ widely, and a batch with a long repair tends to have a long one. */
+	double limit = restart + greater(view->cost->dearest - view->cost->recompute.ms, 0);
+
 	if (algorithm->repair_layered != NULL && view->graph->layers != NULL &&
 		(!small || algorithm->moves_up))
 		price_layered(view, decision, changes);
 
 	Strategy first = small ? STRATEGY_FLAT : choose(view, decision, restart);
-	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < restart;
+	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < limit;
 
 	decision->predicted_ms = prices[first];
 	if (first == STRATEGY_FLAT)
 		*next++ = attempt_repair(view, decision, STRATEGY_FLAT,
-								 moves_up ? greater(prices[STRATEGY_LAYERED], wave) : restart);
+								 moves_up ? greater(prices[STRATEGY_LAYERED], wave) : limit);
 	else if (first == STRATEGY_RECOMPUTE || algorithm->moves_up)
 	{
 		/* Costs are heavy-tailed: among batches that look alike, most may be over at once. */
@@ -383,7 +423,7 @@ plan_auto(View *view, Decision *decision, double changes)
 			*next++ = (Attempt){STRATEGY_FLAT, budget, true};
 	}
 	if (first == STRATEGY_LAYERED || (first == STRATEGY_FLAT && moves_up))
-		*next++ = attempt_repair(view, decision, STRATEGY_LAYERED, restart);
+		*next++ = attempt_repair(view, decision, STRATEGY_LAYERED, limit);
 	*next = (Attempt){STRATEGY_RECOMPUTE, UINT64_MAX, false};
 }
 
@@ -393,11 +433,12 @@ cost_decide(View *view, Decision *decision)
 	Strategy forced = view->options.strategy;
 	double changes = (double) batch_size(&view->graph->batch);
 	double size = graph_size(view->graph);
+	const Record *recompute = &view->cost->recompute;
 	double *prices = decision->prices;
 
 	*decision = (Decision){
 		.guesses = {INFINITY, INFINITY, INFINITY, size},
-		.prices = {INFINITY, INFINITY, INFINITY, pace_usual(&view->cost->recompute_pace) * size},
+		.prices = {INFINITY, INFINITY, INFINITY, recompute->ms * size / recompute->guess},
 	};
 	if (forced != STRATEGY_RECOMPUTE)
 		price_flat(view, decision, changes);
@@ -414,18 +455,6 @@ cost_decide(View *view, Decision *decision)
 	decision->predicted_ms = prices[prices[forced] < INFINITY ? forced : STRATEGY_RECOMPUTE];
 	decision->attempts[0] = (Attempt){forced, UINT64_MAX, false};
 	decision->attempts[1] = (Attempt){STRATEGY_RECOMPUTE, UINT64_MAX, false};
-}
-
-/* Returns the time, less what looks like noise. */
-static inline double
-learn_pace(CostModel *model, Strategy strategy, double ms, double work)
-{
-	Pace *pace = &model->paces[strategy][class_of(work, WORK_CLASSES)];
-
-	pace_add(pace, ms / work);
-	if (work >= WAVE_WORK)
-		pace_add(&model->wave_paces[strategy], ms / work);
-	return lesser(ms, OUTLIER * work * pace_usual(pace));
 }
 
 static inline void
@@ -449,7 +478,7 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 		view->cost->repair_pace = ms / guess;
 
 	/* A trial is there because the history is in doubt. */
-	if (decision->trial && !attempt->probe)
+	if (decision->trial == strategy)
 		record->count = 0;
 	record_add(record, ms, work, guess);
 }
@@ -480,11 +509,7 @@ cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished
 	if (attempt->strategy != STRATEGY_RECOMPUTE)
 		learn_repair(view, decision, attempt, finished, ms, activations);
 	else
-	{
-		if (decision->trial && view->cost->recompute_pace.count > 1)
-			view->cost->recompute_pace.count = 1;
-		learn_recompute(view, ms, activations);
-	}
+		learn_recompute(view, ms, activations, decision->trial == STRATEGY_RECOMPUTE);
 	decision->spent_ms += ms;
 	if (!finished || view->options.strategy != STRATEGY_AUTO)
 		return;
@@ -494,7 +519,7 @@ cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished
 	double best =
 		lesser(lesser(prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED]), prices[STRATEGY_RECOMPUTE]);
 
-	if (decision->trial)
+	if (decision->trial != STRATEGY_AUTO)
 		situation->credit_ms -= greater(decision->spent_ms - best, best);
 	else
 		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, best);

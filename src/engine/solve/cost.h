@@ -29,7 +29,7 @@ typedef struct Decision
 
 	/* The rest is the model's own. */
 	struct Situation *situation;
-	bool trial;                     /* the choice is not the cheapest, but due for another look */
+	Strategy trial; /* chosen for another look though it is not the cheapest, or STRATEGY_AUTO */
 	double guesses[STRATEGY_COUNT]; /* of activations; INFINITY if the strategy is ruled out */
 	double prices[STRATEGY_COUNT];  /* in milliseconds */
 	double spent_ms;
