@@ -6,7 +6,7 @@
 #include <stdio.h>
 
 #include "engine/algorithms/algorithms.h"
-#include "harness/harness.h"
+#include "harness/sums.h"
 
 typedef struct Case
 {
@@ -41,7 +41,7 @@ run_case(Case test, const char *strategy, Plan plan)
 	char options[128];
 
 	snprintf(options, sizeof options, "%s strategy=%s", test.options, strategy);
-	history_run(test.algorithm, options, plan);
+	sums_run_history(test.algorithm, options, plan);
 }
 
 static void
@@ -202,7 +202,7 @@ test_hand_overs(bool directed)
 			world->subjects[i]->view->options.strategy = random_below(&history.random, 4);
 		world_idle(world, (int) random_below(&history.random, 3) * 20);
 		history_change(&history, 4);
-		world_commit(world);
+		sums_commit(world);
 	}
 	world_destroy(world);
 }
@@ -222,7 +222,7 @@ test_no_drift(Weights weights, const char *options)
 	for (int batch = 0; batch < 1500; batch++)
 	{
 		history_change(&history, 1);
-		world_commit(world);
+		sums_commit(world);
 	}
 	for (int i = 0; i < world->subject_count; i++)
 	{
@@ -256,7 +256,7 @@ test_swamped_totals(double usual, double visitor)
 			table_insert(world->table, 4, 1 + 20 * step, visitor);
 		else
 			table_delete(world->table, world->table->count - 1);
-		world_commit(world);
+		sums_commit(world);
 	}
 	world_destroy(world);
 }
@@ -285,7 +285,7 @@ test_hub(void)
 			table_insert(world->table, 1, leaves + batch, 1);
 		else
 			table_delete(world->table, batch);
-		world_commit(world);
+		sums_commit(world);
 		activations += ranks->view->run.activations;
 		EXPECT(ranks->view->run.changed_rows < 5);
 	}
@@ -297,7 +297,7 @@ test_hub(void)
 		for (int i = 0; i < 100; i++)
 			table_insert(world->table, 1, 100, 1);
 		table_insert(world->table, -1, -2, 0.001);
-		world_commit(world);
+		sums_commit(world);
 	}
 	world_destroy(world);
 }

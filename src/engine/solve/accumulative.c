@@ -1,7 +1,7 @@
 /*
  * A view of an accumulative program: its arrays, its runs, and the rows that it shows.
  */
-#include "engine/solve/sum.h"
+#include "engine/solve/sum_layered.h"
 
 /* The gauge need only be roughly right, which takes few steps. */
 #define GAUGE_ALLOWANCE 0.25
@@ -20,6 +20,9 @@ create(View *view, const SumRule *rule)
 	sum->graph = graph;
 	sum->program = program;
 	sum->rule = *rule;
+	/* The best over-relaxation for a symmetric matrix (Young). */
+	if (sum_is_proportional(sum))
+		sum->boost = 2 / (1 + sqrt(1 - rule->contraction * rule->contraction)) - 1;
 	sum->downstream = along ? &graph->out : &graph->in;
 	sum->upstream = along ? &graph->in : &graph->out;
 	for (int is_source = 0; is_source < 2; is_source++)
@@ -150,6 +153,8 @@ accumulative_compute(View *view, const SumRule *rule)
 	begin_run(view->state);
 	start_over(view->state);
 	publish(view->state);
+	if (view->options.strategy == STRATEGY_LAYERED)
+		shortcuts_follow(view->state, layers_require(view->graph));
 }
 
 /* Takes in the batch, unless a repair that gave way has. False if that leaves nothing to settle. */
@@ -176,15 +181,84 @@ take_batch(Sum *sum)
 	return true;
 }
 
+static bool
+settle_gauge(Sum *sum)
+{
+	return sum->gauge == NULL || sum_settle(sum->gauge);
+}
+
 bool
 accumulative_repair(View *view)
 {
 	Sum *sum = view->state;
 
-	if (take_batch(sum) && !((sum->gauge == NULL || sum_settle(sum->gauge)) && sum_settle(sum)))
+	if (take_batch(sum) && !(settle_gauge(sum) && sum_settle(sum)))
 		return false;
 	publish(sum);
 	return true;
+}
+
+/* Under auto the tables are only made in idle time, and a run takes them as it finds them. */
+static void
+update_shortcuts(Sum *sum, const Layers *layers)
+{
+	Shortcuts *shortcuts = shortcuts_follow(sum, layers);
+
+	if (shortcuts != NULL && sum->view->options.strategy == STRATEGY_LAYERED)
+	{
+		shortcuts_repair(sum);
+		shortcuts->old = layers->clock;
+	}
+}
+
+bool
+accumulative_repair_layered(View *view)
+{
+	static const char *const phases[] = {"update", "upload", "upper", "assign"};
+	Sum *sum = view->state;
+	double since = clock_ms();
+
+	for (size_t i = 0; i < sizeof phases / sizeof *phases; i++)
+		view_phase(view, phases[i], &since);
+
+	const Layers *layers = view->options.strategy == STRATEGY_LAYERED ? layers_require(view->graph)
+																	  : view->graph->layers;
+
+	if (take_batch(sum))
+	{
+		if (!settle_gauge(sum))
+			return false;
+		update_shortcuts(sum, layers);
+		view_phase(view, "update", &since);
+		if ((layers != NULL && !sum_settle_layered(sum, &since)) || !sum_settle(sum))
+			return false;
+
+		/* What the layers left over was settled with every vertex counted as an upper one. */
+		view_phase(view, "upper", &since);
+	}
+	publish(sum);
+	view_phase(view, "update", &since);
+	return true;
+}
+
+/* Whether tables are worth their upkeep. */
+static bool
+wants_shortcuts(const Sum *sum)
+{
+	const View *view = sum->view;
+
+	if (sum->dormant || view->options.strategy != STRATEGY_AUTO)
+		return !sum->dormant && view->options.strategy == STRATEGY_LAYERED;
+	return true;
+}
+
+bool
+accumulative_idle(View *view)
+{
+	Sum *sum = view->state;
+
+	return shortcuts_follow(sum, wants_shortcuts(sum) ? view->graph->layers : NULL) != NULL &&
+		   shortcuts_repair_some(sum);
 }
 
 /* How many thresholds' worth of value an edge carries, or is about to. */
@@ -221,7 +295,10 @@ accumulative_estimate(View *view, Strategy strategy)
 	const Sum *sum = view->state;
 	const Batch *batch = &view->graph->batch;
 
-	(void) strategy;
+	if (strategy == STRATEGY_LAYERED &&
+		(sum->shortcuts == NULL || !sum->shortcuts->complete || view->graph->layers == NULL ||
+		 view->graph->layers->epoch != sum->shortcuts->epoch))
+		return INFINITY;
 	if (sum->dormant)
 		return (double) batch_size(batch);
 

@@ -55,6 +55,8 @@ typedef struct SumRule
 extern void accumulative_compute(View *view, const SumRule *rule);
 
 extern bool accumulative_repair(View *view);
+extern bool accumulative_repair_layered(View *view);
+extern bool accumulative_idle(View *view);
 extern double accumulative_estimate(View *view, Strategy strategy);
 
 /* Algorithm.read, for values that lie in [0, 1]: it trims the error that would take them outside.
@@ -66,7 +68,9 @@ extern double accumulative_one_at_sources(bool is_source, const double *options)
 extern double accumulative_multiply(double a, double b);
 
 /* The fields of an Algorithm that are the same for every sum. */
-#define ACCUMULATIVE_METHODS .repair = accumulative_repair, .estimate = accumulative_estimate
+#define ACCUMULATIVE_METHODS                                                                       \
+	.repair = accumulative_repair, .repair_layered = accumulative_repair_layered,                  \
+	.moves_up = true, .idle = accumulative_idle, .estimate = accumulative_estimate
 
 /* Completes a user's program that has only its own options so far. Returns NULL. */
 extern const char *accumulative_adopt(ProgramAlgorithm *result);

@@ -35,6 +35,7 @@
 #define FLAG_STALE 8   /* while seeding: its residual is to be measured afresh */
 #define FLAG_SHRUNK 16 /* its weights are scaled down, as their total might overflow */
 #define FLAG_GROWN 32  /* or scaled up, as the total's reciprocal might */
+#define FLAG_MUTUAL 64 /* it seems to send to just those that send to it */
 #define FLAG_SCALED (FLAG_SHRUNK | FLAG_GROWN)
 
 /* A sum that keeps what rounding drops. */
@@ -101,6 +102,7 @@ typedef struct Sum
 	Tally mass;  /* the sum of the values */
 	double peak; /* no value is greater */
 
+	double boost; /* over-relaxation: the share by which a step may overshoot */
 	double threshold;
 	double noise;    /* in all, rounding has moved the residuals by at most noise * DBL_EPSILON */
 	bool unmeasured; /* the residuals and the queue are void, and the values only a guess */
@@ -115,6 +117,8 @@ typedef struct Sum
 	Withheld withheld[HUB_SLOTS];
 	uint32_t withheld_count;
 	Heaviest heaviest[HUB_SLOTS];
+
+	struct Shortcuts *shortcuts; /* NULL until layers are used */
 
 	bool dormant;    /* no source is a vertex: there are no rows, and nothing is kept up */
 	bool unfinished; /* a repair gave way after taking in the batch */
@@ -215,6 +219,54 @@ sum_add_residual(Sum *sum, Vertex vertex, double amount)
 		sum_enqueue(sum, vertex);
 }
 
+/* For many additions in a row: copies of a Sum's fields, which can stay in registers. */
+typedef struct Arrivals
+{
+	double *residuals;
+	uint8_t *flags;
+	Vertex *queue;
+	size_t queued;
+	double threshold;
+	double noise;
+} Arrivals;
+
+/* The queue must have room for every arrival. */
+static inline Arrivals
+sum_begin_arrivals(const Sum *sum)
+{
+	return (Arrivals){sum->residuals,   sum->flags,     sum->queue.items,
+					  sum->queue.count, sum->threshold, 0};
+}
+
+/* Unless `count_share`, the noise of computing the share has been counted with the step. */
+static inline void
+sum_arrive(Arrivals *arrivals, Vertex receiver, double share, bool count_share)
+{
+	double residual = arrivals->residuals[receiver] += share;
+
+	/* Whether a receiver joins the queue is too hard to predict for a branch. */
+	unsigned joins = (fabs(residual) > arrivals->threshold) & ~arrivals->flags[receiver];
+
+	arrivals->flags[receiver] |= joins;
+	arrivals->queue[arrivals->queued] = receiver;
+	arrivals->queued += joins;
+	arrivals->noise += count_share ? fabs(residual) + 4 * fabs(share) : fabs(residual);
+}
+
+static inline void
+sum_end_arrivals(Sum *sum, const Arrivals *arrivals)
+{
+	sum->queue.count = arrivals->queued;
+	sum->noise += arrivals->noise;
+}
+
+static inline bool
+sum_is_restless(const Sum *sum, Vertex vertex, double floor)
+{
+	return fabs(sum->residuals[vertex]) >
+		   sum_max(sum->threshold, floor * fabs(sum->values[vertex]));
+}
+
 static inline void
 sum_mark(Sum *sum, Vertex vertex)
 {
@@ -239,7 +291,45 @@ sum_move(Sum *sum, Vertex vertex, double step)
 	sum->peak = sum_max(sum->peak, after);
 	tally_add(&sum->mass, step);
 	sum_mark(sum, vertex);
+	if (fabs(sum->residuals[vertex]) > sum->threshold)
+		sum_enqueue(sum, vertex);
 	return step;
+}
+
+/*
+ * Over-relaxation for one series of pushes. It halves the work where edges run both ways, but it
+ * can diverge, so it is called off if the wave grows or lasts.
+ */
+typedef struct Boost
+{
+	double share;
+	double noise;  /* after the last round; what a round adds to it measures the wave */
+	double lowest; /* that a round has added */
+	double rounds_left;
+} Boost;
+
+static inline Boost
+sum_boost(const Sum *sum, double noise)
+{
+	return (Boost){sum->boost, noise, INFINITY, 48 / (1 - sum->boost)};
+}
+
+static inline void
+sum_review_boost(Boost *boost, double noise)
+{
+	double wave = noise - boost->noise;
+
+	if (wave > 8 * boost->lowest || --boost->rounds_left < 0)
+		boost->share = 0;
+	if (wave > 0 && wave < boost->lowest)
+		boost->lowest = wave;
+	boost->noise = noise;
+}
+
+static inline double
+sum_gain(const Sum *sum, Vertex vertex, double boost)
+{
+	return sum->gains[vertex] * (1 + boost * ((sum->flags[vertex] & FLAG_MUTUAL) != 0));
 }
 
 /* Activations in one pass over the graph; a vertex takes about as long as a few edges. */
@@ -317,6 +407,10 @@ typedef enum PushOutcome
 
 /* Empties the queue on one thread. If `to_the_end`, it never says PUSH_OUTGROWN. */
 extern PushOutcome sum_push(Sum *sum, bool to_the_end);
+/* Moves the queue to Sum.round. */
+extern void sum_begin_round(Sum *sum);
+/* Whether pushing the queue once would take longer than a sweep. */
+extern bool sum_is_wide(const Sum *sum);
 /* Sends what a vertex's value has gained to its receivers. */
 extern void sum_send(Sum *sum, Vertex sender, double step);
 

@@ -89,10 +89,8 @@ sum_hubs_release(Sum *sum)
 	{
 		Vertex hub = sum->hubs.items[i];
 		double residual = sum->residuals[hub];
-		bool settled =
-			fabs(residual) <= sum_max(sum->threshold, ROUNDING_FLOOR * fabs(sum->values[hub]));
 
-		if (settled || sum->gains[hub] == 0)
+		if (!sum_is_restless(sum, hub, ROUNDING_FLOOR) || sum->gains[hub] == 0)
 		{
 			sum->flags[hub] &= ~FLAG_QUEUED;
 			continue;

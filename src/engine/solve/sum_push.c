@@ -7,8 +7,7 @@
 /* A round with more than this share of the vertices is put in id order. */
 #define SORTED_SHARE 64
 
-/* A push takes several times as long as a sweep does for each edge, and sweeps run in parallel. */
-#define WIDE_SHARE 4
+/* A round of this many activations is never given to sweeps. */
 #define NARROW_ROUND 4096
 
 /* A sum that nobody vouches for is pushed for no longer than this many sweeps would take. */
@@ -24,33 +23,14 @@ send(int form, Sum *sum, Vertex sender, double step)
 
 	VECTOR_RESERVE(sum->view->memory, sum->queue, sum->queue.count + arcs.degree);
 
-	double *residuals = sum->residuals;
-	uint8_t *flags = sum->flags;
-	Vertex *queue = sum->queue.items;
-	size_t count = sum->queue.count;
-	double threshold = sum->threshold;
+	Arrivals arrivals = sum_begin_arrivals(sum);
 	double amount = step * sum_sender_part(form, sum, sender);
-	double noise = 0;
 
-	/* Whether a receiver joins the queue is too hard to predict for a branch. */
 	for (uint32_t i = 0; i < arcs.degree; i++)
-	{
-		Vertex receiver = arcs.ends[i];
-		double share = amount * sum_arc_part(form, sum, sender, receiver, &arcs.weights[i]);
-		double residual = residuals[receiver] + share;
-		uint8_t flag = flags[receiver];
-		unsigned joins = (fabs(residual) > threshold) & ~flag;
-
-		residuals[receiver] = residual;
-		noise += fabs(residual);
-		if (form & (FORM_BACKWARD | FORM_GENERAL))
-			noise += 4 * fabs(share);
-		flags[receiver] = flag | joins;
-		queue[count] = receiver;
-		count += joins;
-	}
-	sum->queue.count = count;
-	sum->noise += noise;
+		sum_arrive(&arrivals, arcs.ends[i],
+				   amount * sum_arc_part(form, sum, sender, arcs.ends[i], &arcs.weights[i]),
+				   form & (FORM_BACKWARD | FORM_GENERAL));
+	sum_end_arrivals(sum, &arrivals);
 	return arcs.degree;
 }
 
@@ -64,7 +44,7 @@ sum_send(Sum *sum, Vertex sender, double step)
 
 /* False if the budget ran out, upon which the rest of the round is back in the queue. */
 SUM_KERNEL bool
-push_round(int form, Sum *sum, double floor, bool hubs_wait)
+push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
 {
 	View *view = sum->view;
 	const Vertex *round = sum->round.items;
@@ -76,7 +56,7 @@ push_round(int form, Sum *sum, double floor, bool hubs_wait)
 	{
 		Vertex vertex = round[next++];
 		double residual = sum->residuals[vertex];
-		double gain = sum->gains[vertex];
+		double gain = sum_gain(sum, vertex, boost);
 
 		if (hubs_wait && sum->downstream->spans[vertex].degree >= HUB_DEGREE && gain != 0)
 		{
@@ -86,17 +66,17 @@ push_round(int form, Sum *sum, double floor, bool hubs_wait)
 		sum->flags[vertex] &= ~FLAG_QUEUED;
 		if (gain == 0)
 			sum->residuals[vertex] = 0;
-		else if (fabs(residual) > sum_max(sum->threshold, floor * fabs(sum->values[vertex])))
-			in_budget = view_spend(
-				view, 1 + send(form, sum, vertex, sum_move(sum, vertex, gain * residual)));
+		else if (sum_is_restless(sum, vertex, floor))
+			in_budget =
+				view_spend(view, send(form, sum, vertex, sum_move(sum, vertex, gain * residual)));
 	}
 	while (next < count)
 		VECTOR_PUSH(view->memory, sum->queue, round[next++]);
 	return in_budget;
 }
 
-static void
-begin_round(Sum *sum)
+void
+sum_begin_round(Sum *sum)
 {
 	VertexVector round = sum->queue;
 	uint32_t id_limit = sum->graph->id_limit;
@@ -123,11 +103,11 @@ begin_round(Sum *sum)
 	sum->round.count = count;
 }
 
-/* Whether the next round would take longer than a sweep. */
-static bool
-is_wide(const Sum *sum)
+bool
+sum_is_wide(const Sum *sum)
 {
-	uint64_t limit = NARROW_ROUND + sum_sweep_cost(sum) / WIDE_SHARE;
+	/* A push is slower than a sweep for each edge, and has one thread, but its rounds shrink. */
+	uint64_t limit = NARROW_ROUND + 2 * sum_sweep_cost(sum) / (2 + sum->view->host->threads);
 	uint64_t work = sum->queue.count;
 
 	if (sum->queue.count <= sum->graph->id_limit / SORTED_SHARE)
@@ -144,13 +124,14 @@ sum_push(Sum *sum, bool to_the_end)
 	uint64_t patience = run->activations + NARROW_ROUND + UNPROVEN_SWEEPS * sum_sweep_cost(sum);
 	int form = sum_form(sum);
 	double floor = ROUNDING_FLOOR;
+	Boost boost = sum_boost(sum, sum->noise);
 
 	for (uint64_t rounds = 1; sum->queue.count > 0 || sum_hubs_release(sum); rounds++)
 	{
 		bool suspect =
 			!sum_is_proportional(sum) && (run->activations > patience || !isfinite(sum->noise));
 
-		if (!to_the_end && (suspect || is_wide(sum)))
+		if (!to_the_end && (suspect || sum_is_wide(sum)))
 			return PUSH_OUTGROWN;
 
 		/* Only rounding can keep a wave alive for so long. */
@@ -158,12 +139,13 @@ sum_push(Sum *sum, bool to_the_end)
 			floor *= 2;
 		if (sum->slack)
 			sum->threshold = sum_max(sum->threshold, sum_slack_threshold(sum));
-		begin_round(sum);
+		sum_begin_round(sum);
 
 		bool hubs_wait = !sum->slack && sum_is_proportional(sum) && !sum->program->backward;
 
-		if (!SUM_DISPATCH(form, push_round, sum, floor, hubs_wait))
+		if (!SUM_DISPATCH(form, push_round, sum, floor, boost.share, hubs_wait))
 			return PUSH_OVER_BUDGET;
+		sum_review_boost(&boost, sum->noise);
 	}
 	return PUSH_SETTLED;
 }

@@ -124,7 +124,6 @@ rebase_at_once(Sum *sum, const Touched *tail)
 
 	/* With its value grown like its total, it owes its receivers nothing. */
 	sum_move(sum, vertex, value * growth);
-	sum_add_residual(sum, vertex, 0);
 }
 
 static void
@@ -180,7 +179,7 @@ measure_vertex(Sum *sum, Vertex vertex)
 	view_spend(sum->view, arcs.degree);
 }
 
-/* The vertex comes with no edges and no value. */
+/* The vertex comes with no edges, so it can take its initial value at once. */
 static void
 admit(Sum *sum, Vertex vertex)
 {
@@ -188,12 +187,11 @@ admit(Sum *sum, Vertex vertex)
 
 	sum->live_sources += is_source;
 	sum->values[vertex] = 0;
-	sum->residuals[vertex] = 0;
+	sum->residuals[vertex] = sum_initial(sum, vertex);
 	sum->totals[vertex] = 0;
 	sum->factors[vertex] = sum->program->uses_out_total ? 0 : sum_worth(sum, 1, 0, 0);
 	sum->gains[vertex] = is_source && sum->program->fixed_sources ? 0 : 1;
 	sum_move(sum, vertex, sum_initial(sum, vertex));
-	sum->residuals[vertex] = 0;
 }
 
 static void

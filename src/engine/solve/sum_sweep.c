@@ -121,7 +121,7 @@ set_value(int form, const Sum *sum, Vertex vertex, double value)
 static inline double
 overshoot(double residual, double previous)
 {
-	double high = sum_max(previous, 0);
+	double high = (previous + fabs(previous)) / 2;
 	double low = previous - high;
 	double capped = residual < high ? residual : high;
 
@@ -317,17 +317,11 @@ iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
 bool
 sum_sweep(Sum *sum)
 {
-	double contraction = sum->rule.contraction;
-	uint32_t patience = HASTY_SWEEPS;
+	uint32_t patience = HASTY_SWEEPS + (uint32_t) (1 / (1 - sum->rule.contraction));
 	Sweep sweep;
 
 	begin_sweeps(&sweep, sum);
-	if (sum_is_proportional(sum))
-	{
-		/* The best over-relaxation for a symmetric matrix (Young). */
-		sweep.boost = 2 / (1 + sqrt(1 - contraction * contraction)) - 1;
-		patience += (uint32_t) (1 / (1 - contraction));
-	}
+	sweep.boost = sum->boost;
 	return iterate(&sweep, sum->graph->vertices / RESTLESS_SHARE, patience);
 }
 

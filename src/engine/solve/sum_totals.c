@@ -14,6 +14,8 @@
 /* A heavier loop may well diverge, and solving for it would hide that. */
 #define GREATEST_LOOP 0.9995
 
+#define MUTUAL_DEGREE 16
+
 #define WEIGH_GRAIN 4096
 
 static double
@@ -42,11 +44,26 @@ gain_of(const Sum *sum, Vertex vertex, Arcs arcs)
 	return loop != 0 && fabs(loop) < GREATEST_LOOP ? (float) (1 / (1 - loop)) : 1;
 }
 
+/* Equal sums of ids are no proof, but a wrong guess only costs time. */
+static bool
+seems_mutual(const Sum *sum, Vertex vertex)
+{
+	Arcs down = adjacency_arcs(sum->downstream, vertex);
+	Arcs up = adjacency_arcs(sum->upstream, vertex);
+	Vertex balance = 0;
+
+	if (down.degree != up.degree || down.degree > MUTUAL_DEGREE)
+		return false;
+	for (uint32_t i = 0; i < down.degree; i++)
+		balance += down.ends[i] - up.ends[i];
+	return balance == 0;
+}
+
 void
 sum_weigh(Sum *sum, Vertex vertex)
 {
 	Arcs arcs = sum_own_arcs(sum, vertex);
-	uint8_t flags = sum->flags[vertex] & ~FLAG_SCALED;
+	uint8_t flags = sum->flags[vertex] & ~(FLAG_SCALED | FLAG_MUTUAL);
 	double total = sum->program->uses_out_total ? total_weight(sum, arcs, flags) : 0;
 
 	/* Only ratios of weights matter to a proportional program, so a power of two changes nothing.
@@ -56,7 +73,7 @@ sum_weigh(Sum *sum, Vertex vertex)
 		flags |= total < LEAST_TOTAL ? FLAG_GROWN : FLAG_SHRUNK;
 		total = total_weight(sum, arcs, flags);
 	}
-	sum->flags[vertex] = flags;
+	sum->flags[vertex] = flags | (seems_mutual(sum, vertex) ? FLAG_MUTUAL : 0);
 	sum->totals[vertex] = total;
 	sum->wear[vertex] = 0;
 	sum->factors[vertex] =
