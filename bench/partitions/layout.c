@@ -35,8 +35,9 @@ fold(LayoutRow *items, size_t count)
 {
 	size_t kept = 0;
 
-	if (count > 0)
-		qsort(items, count, sizeof *items, compare_ends);
+	if (count == 0)
+		return 0;
+	qsort(items, count, sizeof *items, compare_ends);
 	for (size_t i = 0; i < count; i++)
 		if (kept > 0 && compare_ends(&items[kept - 1], &items[i]) == 0)
 			items[kept - 1].part += items[i].part;
@@ -74,7 +75,8 @@ layout_of_view(Memory *memory, const View *view)
 static Layout
 list_rows(Memory *memory, const Graph *graph, uint32_t parts, bool of_pairs)
 {
-	Layout layout = {.of_pairs = of_pairs, .parts = parts};
+	size_t most = of_pairs ? 2 * graph->edges : graph->vertices;
+	Layout layout = {of_pairs, parts, {memory_alloc(memory, most * sizeof(LayoutRow)), 0, most}};
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 	{
@@ -155,22 +157,21 @@ layout_cut(const Layout *layout, Memory *memory, const Graph *graph)
 double
 layout_replication(const Layout *layout, Memory *memory)
 {
-	CountVector copies = {0};
+	Count *copies = memory_alloc(memory, 2 * layout->rows.count * sizeof(Count));
+	size_t count = 0;
 	size_t vertices = 0;
 
 	for (size_t i = 0; i < layout->rows.count; i++)
 	{
 		LayoutRow row = layout->rows.items[i];
 
-		VECTOR_PUSH(memory, copies, (Count){row.from, row.part, 1});
-		VECTOR_PUSH(memory, copies, (Count){row.to, row.part, 1});
+		copies[count++] = (Count){row.from, row.part, 1};
+		copies[count++] = (Count){row.to, row.part, 1};
 	}
-
-	size_t count = fold(copies.items, copies.count);
-
+	count = fold(copies, count);
 	for (size_t i = 0; i < count; i++)
-		vertices += i == 0 || copies.items[i].from != copies.items[i - 1].from;
-	VECTOR_FREE(memory, copies);
+		vertices += i == 0 || copies[i].from != copies[i - 1].from;
+	memory_free(memory, copies);
 	return (double) count / (double) vertices;
 }
 
@@ -178,7 +179,8 @@ layout_replication(const Layout *layout, Memory *memory)
 static CountVector
 count_flows(const Layout *before, const Layout *after, Memory *memory)
 {
-	CountVector flows = {0};
+	size_t most = before->rows.count;
+	CountVector flows = {memory_alloc(memory, most * sizeof(Count)), 0, most};
 
 	for (size_t i = 0, j = 0; i < before->rows.count && j < after->rows.count;)
 	{
@@ -191,8 +193,7 @@ count_flows(const Layout *before, const Layout *after, Memory *memory)
 		j += order >= 0;
 	}
 	flows.count = fold(flows.items, flows.count);
-	if (flows.count > 0)
-		qsort(flows.items, flows.count, sizeof(Count), commonest_first);
+	qsort(flows.items, flows.count, sizeof(Count), commonest_first);
 	return flows;
 }
 

@@ -79,19 +79,43 @@ push_if_better(Grower *grower, Vertex vertex)
 }
 
 /*
- * Takes the pairs that lead from a vertex, which is new to the part, back into the part. Most of
- * the time goes here, and which pairs those are cannot be predicted, so they are sifted without a
+ * Sifts the next stubs for unplaced pairs that lead into the grower's part, and returns their
+ * number. Most of the time goes here, and which they are cannot be predicted, so it does not
  * branch.
  */
+static size_t
+sift_stubs(Grower *grower, const Stub **cursor, Stub *sifted)
+{
+	const Copies *copies = grower->growth->placement->copies;
+	const Part *part_of = grower->growth->placement->part_of;
+	const Stub *stubs = *cursor;
+	Part part = grower->part;
+	size_t scanned = 0;
+	size_t inward = 0;
+	size_t unplaced = 0;
+
+	for (; scanned < SIEVE_STUBS && stubs[scanned].slot != NO_SLOT; scanned++)
+	{
+		sifted[inward] = stubs[scanned];
+		inward += copies_has(copies, stubs[scanned].other, part);
+	}
+	for (size_t i = 0; i < inward; i++)
+	{
+		sifted[unplaced] = sifted[i];
+		unplaced += __atomic_load_n(&part_of[sifted[i].slot], __ATOMIC_RELAXED) == NO_PART;
+	}
+	*cursor += scanned;
+	grower->work += scanned;
+	return unplaced;
+}
+
+/* Takes the pairs that lead from a vertex, which is new to the part, back into the part. */
 static void
 absorb(Grower *grower, Vertex vertex)
 {
 	const Growth *growth = grower->growth;
-	const Copies *copies = growth->placement->copies;
-	const Part *part_of = growth->placement->part_of;
 	const Stub *stub = stubs_of(growth, vertex);
 	uint32_t waiting = growth_load(&growth->buds[vertex].waiting);
-	Part part = grower->part;
 
 	/* All parts would scan a hub that none can hold. Its pairs are found from their other ends. */
 	if (waiting == 0 || waiting > growth->placement->limit)
@@ -99,24 +123,11 @@ absorb(Grower *grower, Vertex vertex)
 	while (stub->slot != NO_SLOT && grower->size < grower->cap)
 	{
 		Stub sifted[SIEVE_STUBS];
-		size_t scanned = 0;
-		size_t inward = 0;
-		size_t unplaced = 0;
+		size_t count = sift_stubs(grower, &stub, sifted);
 
-		for (; scanned < SIEVE_STUBS && stub->slot != NO_SLOT; scanned++, stub++)
-		{
-			sifted[inward] = *stub;
-			inward += copies_has(copies, stub->other, part);
-		}
-		for (size_t i = 0; i < inward; i++)
-		{
-			sifted[unplaced] = sifted[i];
-			unplaced += __atomic_load_n(&part_of[sifted[i].slot], __ATOMIC_RELAXED) == NO_PART;
-		}
-		for (size_t i = 0; i < unplaced && grower->size < grower->cap; i++)
-			if (claim(grower, vertex, sifted[i]))
-				push_if_better(grower, sifted[i].other);
-		grower->work += scanned;
+		for (const Stub *next = sifted; next < sifted + count && grower->size < grower->cap; next++)
+			if (claim(grower, vertex, *next))
+				push_if_better(grower, next->other);
 	}
 }
 

@@ -137,7 +137,7 @@ find(const Partition *partition, const Cell *cells)
 	return pair_table_find(&state->table, cells[0].vertex, cells[1].vertex);
 }
 
-static void
+static Copies *
 mark_copies(Partition *partition)
 {
 	Placement *placement = partition->placement;
@@ -153,6 +153,7 @@ mark_copies(Partition *partition)
 		copies_mark(copies, pairs[slot].source, placement->part_of[slot]);
 		copies_mark(copies, pairs[slot].target, placement->part_of[slot]);
 	}
+	return copies;
 }
 
 static void
@@ -160,11 +161,7 @@ adopt(Partition *partition)
 {
 	Placement *placement = partition->placement;
 	const PairRecord *pairs = edge_rows_pairs(partition);
-
-	if (placement->copies == NULL)
-		mark_copies(partition);
-
-	Copies *copies = placement->copies;
+	Copies *copies = placement->copies != NULL ? placement->copies : mark_copies(partition);
 
 	placement->price = copies_make_records(copies);
 	for (uint32_t slot = 0; slot < placement->slots; slot++)

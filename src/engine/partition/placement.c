@@ -148,10 +148,9 @@ weed_members(Placement *placement, Part part)
 {
 	SlotVector *members = &placement->members[part];
 	size_t kept = placement->sizes[part];
-	SlotVector weeded = {0};
+	size_t room = kept + kept / 8 + 1;
+	SlotVector weeded = {memory_alloc(placement->memory, room * sizeof(uint32_t)), kept, room};
 
-	VECTOR_RESERVE(placement->memory, weeded, kept + kept / 8);
-	weeded.count = kept;
 	for (size_t i = members->count; kept > 0; i--)
 	{
 		uint32_t slot = members->items[i - 1];
