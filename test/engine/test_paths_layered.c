@@ -7,6 +7,8 @@
 #include "engine/layers/layers.h"
 #include "harness/paths.h"
 
+#define TOWNS_SIDE 24
+
 static const Algorithm *algorithms[6] = {&sssp_algorithm, &bfs_algorithm, &sswp_algorithm};
 static Random budgets;
 static int moves_up;
@@ -52,7 +54,8 @@ run_history(Plan plan, bool switching)
 	Random *random = &history.random;
 	Algorithm fitful[COUNT_OF(algorithms)];
 
-	table_insert(world->table, 0, 1, 1);
+	if (plan.shape == SHAPE_GRID)
+		paths_add_towns(&history, TOWNS_SIDE, 4 + plan.salt % 3, plan.salt % 4 * 0.1);
 	world_load(world);
 	for (size_t i = 0; i < COUNT_OF(algorithms); i++)
 	{
@@ -83,6 +86,7 @@ run_history(Plan plan, bool switching)
 		else if (random_chance(random, 0.4))
 			table_insert(world->table, 0, 1 + random_below(random, plan.vertices), 2);
 		paths_commit(world);
+		EXPECT(plan.shape != SHAPE_GRID || world->graph->layers->members > plan.vertices / 2);
 		for (int i = 0; i < world->subject_count; i++)
 			if (world->subjects[i]->view->options.strategy == STRATEGY_LAYERED)
 				expect_layered(&world->subjects[i]->view->run);
@@ -93,19 +97,24 @@ run_history(Plan plan, bool switching)
 static void
 test_histories(void)
 {
-	static const Shape shapes[] = {SHAPE_GRID, SHAPE_CLUSTERED, SHAPE_POWER_LAW, SHAPE_UNIFORM};
+	static const Shape shapes[] = {SHAPE_GRID, SHAPE_CLUSTERED, SHAPE_GRID,   SHAPE_POWER_LAW,
+								   SHAPE_GRID, SHAPE_GRID,      SHAPE_UNIFORM};
 
-	for (int i = 0; i < 4 * WEIGHTS_COUNT + 4; i++)
-		run_history((Plan){.shape = shapes[i < 4 * WEIGHTS_COUNT ? i % 2 : 2 + i % 2],
+	for (int i = 0; i < 4 * WEIGHTS_COUNT; i++)
+	{
+		Shape shape = shapes[i % COUNT_OF(shapes)];
+
+		run_history((Plan){.shape = shape,
 						   .weights = i % WEIGHTS_COUNT,
-						   .directed = i / 2 % 2,
+						   .directed = i / WEIGHTS_COUNT % 2,
 						   .threads = 1 + i % 3,
-						   .vertices = 500,
-						   .rows = 1700,
+						   .vertices = TOWNS_SIDE * TOWNS_SIDE,
+						   .rows = shape == SHAPE_GRID ? 0 : 1300,
 						   .salt = i,
 						   .batches = 24,
 						   .changes = 4},
 					i % 3 != 0);
+	}
 	EXPECT(moves_up > 0);
 }
 
@@ -126,7 +135,9 @@ test_source_moves(Weights weights)
 		paths_move_source(world, 1 + random_below(&random, side * side), 1 + move);
 		world_commit(world);
 		expect_layered(&layered->view->run);
-		EXPECT(layered->view->run.activations < flat->view->run.activations);
+		EXPECT_THAT(layered->view->run.activations < flat->view->run.activations,
+					"%llu against %llu", (unsigned long long) layered->view->run.activations,
+					(unsigned long long) flat->view->run.activations);
 		EXPECT(!world_idle(world, 100000));
 	}
 	EXPECT(memory_bytes(layered->memory) <=

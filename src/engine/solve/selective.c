@@ -310,28 +310,34 @@ selective_find_cuts(Selective *solver)
 		qsort(solver->cuts.items, solver->cuts.count, sizeof(Labelled), selective_compare_labels);
 }
 
-void
-selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
-{
-	for (uint32_t i = 0; i < arcs.degree; i++)
-		if (solver->links[arcs.ends[i]].parent == parent &&
-			(skip == NULL || !skip(solver, arcs.ends[i])))
-			selective_doubt(solver, arcs.ends[i]);
-	solver->tallies[0].activations += arcs.degree;
-}
-
-static inline void
+/* These have to be inlined: the compiler drops a call that does nothing but fetch. */
+KERNEL void
 prefetch_edges(const Selective *solver, Vertex vertex)
 {
 	prefetch_arcs(adjacency_arcs(solver->backward, vertex));
 	prefetch_arcs(adjacency_arcs(solver->forward, vertex));
 }
 
-static inline void
+KERNEL void
 prefetch_neighbors(const Selective *solver, Vertex vertex)
 {
 	prefetch_ends(solver->values, sizeof(double), adjacency_arcs(solver->backward, vertex));
 	prefetch_ends(solver->links, sizeof(TreeLink), adjacency_arcs(solver->forward, vertex));
+}
+
+void
+selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
+{
+	for (uint32_t i = 0; i < arcs.degree; i++)
+	{
+		Vertex child = arcs.ends[i];
+
+		if (solver->links[child].parent != parent || (skip != NULL && skip(solver, child)))
+			continue;
+		selective_doubt(solver, child);
+		prefetch_edges(solver, child);
+	}
+	solver->tallies[0].activations += arcs.degree;
 }
 
 /*
@@ -360,9 +366,7 @@ selective_trim(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip
 
 		if (from_cuts && next_cut + ARCS_AHEAD < solver->cuts.count)
 			prefetch_edges(solver, solver->cuts.items[next_cut + ARCS_AHEAD].vertex);
-		if (skip == NULL && next + ARCS_AHEAD < solver->doubted.count)
-			prefetch_edges(solver, doubted[next + ARCS_AHEAD]);
-		if (skip == NULL && next + ENDS_AHEAD < solver->doubted.count)
+		if (next + ENDS_AHEAD < solver->doubted.count)
 			prefetch_neighbors(solver, doubted[next + ENDS_AHEAD]);
 
 		Arcs arcs = allowance > 0 ? tails(solver, vertex) : (Arcs){0};
@@ -412,7 +416,7 @@ pull_lost(void *context, size_t first, size_t end, int thread)
 
 		if (pull->tails != NULL)
 		{
-			if (pull->skip == NULL && i + ARCS_AHEAD < end)
+			if (i + ARCS_AHEAD < end)
 				prefetch_arcs(adjacency_arcs(solver->backward, solver->lost.items[i + ARCS_AHEAD]));
 
 			Arcs arcs = pull->tails(solver, vertex);
@@ -451,15 +455,16 @@ selective_replace_lost(Selective *solver, Arcs (*tails)(const Selective *, Verte
 	}
 }
 
-void
-selective_list_survivors(Selective *solver, Skip skip)
+/* In place of the doubted, which are all decided. */
+static void
+list_survivors(Selective *solver)
 {
 	View *view = solver->view;
 
 	solver->doubted.count = 0;
 	for (Vertex vertex = 0; vertex < view->graph->id_limit; vertex++)
 	{
-		if (solver->values[vertex] < INFINITY && (skip == NULL || !skip(solver, vertex)))
+		if (solver->values[vertex] < INFINITY)
 			VECTOR_PUSH(view->memory, solver->doubted, vertex);
 		if (vertex % CLEAR_GRAIN == CLEAR_GRAIN - 1)
 			host_poll(view->host);
@@ -510,12 +515,15 @@ orphan_children(Selective *solver, Vertex vertex)
 static void
 replace_lost(Selective *solver)
 {
-	if (!selective_most_are_lost(solver, solver->lost.count))
+	const View *view = solver->view;
+	size_t lost = solver->lost.count;
+
+	if (lost <= view->output.summary.rows / 4 * 3 || lost <= view->graph->id_limit / 16)
 	{
 		selective_replace_lost(solver, all_tails, NULL);
 		return;
 	}
-	selective_list_survivors(solver, NULL);
+	list_survivors(solver);
 	selective_replace_lost(solver, NULL, NULL);
 	for (size_t i = 0; i < solver->doubted.count; i++)
 		spread(solver, solver->doubted.items[i]);

@@ -12,9 +12,9 @@
 #include "engine/base/parallel.h"
 #include "engine/solve/selective_shortcuts.h"
 
-#define NO_WINNER (-1.0)
 #define LEAST_PARALLEL_MEMBERS 16384
 #define COMMUNITY_GRAIN 4
+#define MEMBERS_AHEAD 32
 
 typedef enum Fate
 {
@@ -83,6 +83,7 @@ assign_trace_exits(const Selective *solver, uint32_t index)
 
 	if (table->traced != solver->shortcuts->tracing)
 		trace_members(solver, index, table);
+	prefetch_bytes(table->parents, table->members * sizeof(Hop));
 	for (uint32_t i = 0; i < table->exits; i++)
 	{
 		Place place = layers_place(layers, solver->links[exits[i]].parent);
@@ -151,7 +152,7 @@ choose_rows(const Selective *solver, const ShortcutTable *table, const Vertex *e
 		qsort(scratch->rows.items, scratch->rows.count, sizeof(Labelled), selective_compare_labels);
 }
 
-static FoldRow
+static FoldRows
 choose_fold(const SelectiveKernels *kernels)
 {
 #ifdef FOLD_BY_PROCESSOR
@@ -163,37 +164,29 @@ choose_fold(const SelectiveKernels *kernels)
 	return kernels->folds[FOLD_PLAIN];
 }
 
-/* Returns the cells that it read. */
-static uint64_t
+/* Finds each member's best value, the row that gives it, and that row's last hop. */
+static void
 fold_rows(const Selective *solver, const ShortcutTable *table, Assignment *scratch)
 {
-	FoldRow fold_row = choose_fold(solver->kernels);
-	size_t cell_bytes = table->wide ? sizeof(double) : sizeof(float);
-	uint64_t cells = 0;
+	const Labelled *rows = scratch->rows.items;
+	const double *winners = scratch->winners.items;
+	size_t members = table->members;
+	Fold fold = {
+		.table = table,
+		.rows = rows,
+		.row_count = (int) scratch->rows.count,
+		.initial = solver->other_value,
+		.best = scratch->best.items,
+		.winners = scratch->winners.items,
+	};
 
-	for (size_t i = 0; i < (size_t) table->members + FOLD_BLOCK; i++)
-	{
-		scratch->best.items[i] = solver->other_value;
-		scratch->winners.items[i] = NO_WINNER;
-	}
-	for (size_t i = 0; i < scratch->rows.count; i++)
-	{
-		size_t index = scratch->rows.items[i].vertex;
-		const EntryRow *row = &table->rows[index];
-		Fold fold = {
-			.best = scratch->best.items + row->first,
-			.winners = scratch->winners.items + row->first,
-			.cells = (char *) table->cells + (index * table->members + row->first) * cell_bytes,
-			.wide = table->wide,
-			.count = row->end - row->first,
-			.value = scratch->rows.items[i].value,
-			.row = (double) i,
-		};
+	choose_fold(solver->kernels)(solver, &fold);
 
-		fold_row(solver, &fold);
-		cells += fold.count;
-	}
-	return cells;
+	/* In a loop of their own, these look-ups wait for memory together. */
+	for (size_t i = 0; i < members; i++)
+		scratch->hops.items[i] = winners[i] == NO_WINNER
+									 ? NO_HOP
+									 : table->hops[rows[(int) winners[i]].vertex * members + i];
 }
 
 static void
@@ -210,15 +203,19 @@ write_members(Selective *solver, const Community *community, ShortcutTable *tabl
 		Vertex vertex = members[i];
 		double value = scratch->best.items[i];
 		TreeLink link = {NO_VERTEX, 0};
-		Hop hop = NO_HOP;
+		Hop hop = scratch->hops.items[i];
 
-		if (scratch->winners.items[i] == NO_WINNER)
+		if (i + MEMBERS_AHEAD < count)
+		{
+			__builtin_prefetch(&solver->values[members[i + MEMBERS_AHEAD]], 1);
+			__builtin_prefetch(&solver->links[members[i + MEMBERS_AHEAD]], 1);
+		}
+		if (hop == NO_HOP)
 			value = selective_initial(solver, vertex);
 		else
 		{
 			const Labelled *winner = &scratch->rows.items[(int) scratch->winners.items[i]];
 
-			hop = table->hops[winner->vertex * count + i];
 			link.parent = hop < count ? members[hop] : entries[hop - count];
 			link.level = value == winner->value ? winner->level + 1 : 0;
 		}
@@ -262,10 +259,12 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 		VECTOR_RESERVE(shortcuts->memory, scratch->best, room);
 		VECTOR_RESERVE(shortcuts->memory, scratch->winners, room);
 		VECTOR_RESERVE(shortcuts->memory, scratch->fates, room);
+		VECTOR_RESERVE(shortcuts->memory, scratch->hops, room);
 
-		/* A block of cells costs about what one edge does. */
 		solver->tallies[thread].activations +=
-			fold_rows(solver, table, scratch) / FOLD_BLOCK + table->members;
+			table->members + table->members * scratch->rows.count / CELLS_PER_ACTIVATION;
+		prefetch_bytes(community->members, table->members * sizeof(Vertex));
+		fold_rows(solver, table, scratch);
 		find_fates(solver, table, entries, scratch->fates.items);
 		write_members(solver, community, table, thread);
 	}

@@ -93,8 +93,9 @@ layered_share(const Selective *solver)
 	double due =
 		(double) shortcuts->pending.count + (double) (layers->clock - shortcuts->cursor.seen);
 	double shut = (shortcuts->table_count - due) / (layers->community_count + 1.0);
-	double saved = (double) layers->lower_edges - (double) layers->shortcuts -
-				   (double) (layers->members + layers->cells[solver->flow] / FOLD_BLOCK) / 2;
+	double saved =
+		(double) layers->lower_edges - (double) layers->shortcuts -
+		(double) (layers->members + layers->cells[solver->flow] / CELLS_PER_ACTIVATION) / 2;
 
 	if (shut < LEAST_SHUT_SHARE)
 		return INFINITY;

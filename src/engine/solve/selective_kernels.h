@@ -14,6 +14,8 @@
  */
 #define SETTLE_GROUP 256
 
+#define FOLD_AHEAD 64 /* cells */
+
 /* What a member's turn in the heap costs, in edges. */
 #define ROW_VERTEX_WORK 4
 
@@ -279,32 +281,61 @@ kernel_take_shortcuts(const IncgraphProgram *program, Selective *solver, Vertex 
 	return taken;
 }
 
-/* Blocks of a fixed size and no branches, which is what the compiler turns into vector code. */
+/*
+ * Blocks of a fixed size and no branches, which the compiler turns into vector code. A block goes
+ * through all rows before the next one does, so that the rows come from memory side by side.
+ */
 KERNEL void
 kernel_fold_cells(const IncgraphProgram *program, Fold fold, bool wide)
 {
-	for (size_t first = 0; first < fold.count; first += FOLD_BLOCK)
-	{
-#pragma omp simd
-		for (size_t offset = 0; offset < FOLD_BLOCK; offset++)
-		{
-			size_t i = first + offset;
-			double cell = wide ? ((const double *) fold.cells)[i] : ((const float *) fold.cells)[i];
-			double extended = selective_extend(program, fold.value, cell);
-			double held = fold.best[i];
-			double winner = fold.winners[i];
-			bool wins = (extended < held) & (cell < INFINITY);
+	size_t members = fold.table->members;
+	size_t width = wide ? sizeof(double) : sizeof(float);
 
-			fold.best[i] = wins ? extended : held;
-			fold.winners[i] = wins ? fold.row : winner;
+	for (size_t first = 0; first < members; first += FOLD_BLOCK)
+	{
+		const char *block = (const char *) fold.table->cells + first * width;
+		double best[FOLD_BLOCK];
+		double winners[FOLD_BLOCK];
+
+		for (size_t i = 0; i < FOLD_BLOCK; i++)
+		{
+			best[i] = fold.initial;
+			winners[i] = NO_WINNER;
 		}
+		for (int row = 0; row < fold.row_count; row++)
+		{
+			const void *cells = block + fold.rows[row].vertex * members * width;
+			double value = fold.rows[row].value;
+			double number = row;
+
+			prefetch_bytes((const char *) cells + FOLD_AHEAD * width, FOLD_BLOCK * width);
+#pragma omp simd
+			for (size_t i = 0; i < FOLD_BLOCK; i++)
+			{
+				double cell = wide ? ((const double *) cells)[i] : ((const float *) cells)[i];
+				double extended = selective_extend(program, value, cell);
+				double held = best[i];
+				double winner = winners[i];
+				bool wins = (extended < held) & (cell != INFINITY);
+
+				best[i] = wins ? extended : held;
+				winners[i] = wins ? number : winner;
+			}
+		}
+		memcpy(fold.best + first, best, sizeof best);
+		memcpy(fold.winners + first, winners, sizeof winners);
+
+		/* Neighbours mostly have the same winner, whose hops are wanted next. */
+		for (size_t i = 0; i < FOLD_BLOCK && fold.row_count > 0; i += FOLD_BLOCK / 3)
+			__builtin_prefetch(fold.table->hops + first + i +
+							   fold.rows[winners[i] > 0 ? (int) winners[i] : 0].vertex * members);
 	}
 }
 
 KERNEL void
 kernel_fold(const IncgraphProgram *program, const Fold *fold)
 {
-	if (fold->wide)
+	if (fold->table->wide)
 		kernel_fold_cells(program, *fold, true);
 	else
 		kernel_fold_cells(program, *fold, false);

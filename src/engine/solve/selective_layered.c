@@ -13,6 +13,7 @@
 #include "engine/solve/selective_shortcuts.h"
 
 #define GROUP 16 /* vertices whose ways on are fetched together */
+#define MOST_FETCHED_PORTS 4
 
 static bool
 is_shut_in(const Selective *solver, Vertex vertex)
@@ -159,14 +160,14 @@ offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint
 }
 
 static void
-spread_upper(Selective *solver, Vertex vertex, const UpperEdges *ways, uint8_t event)
+spread_upper(Selective *solver, Vertex vertex, const UpperEdges *ways)
 {
 	for (uint32_t i = 0; i < ways->port_count; i++)
 	{
 		ShortcutTable *table = shortcuts_table(solver->shortcuts, ways->ports[i].community);
 
 		if (table != NULL)
-			offer_row(solver, vertex, ways->ports[i], table, event);
+			offer_row(solver, vertex, ways->ports[i], table, ROW_IMPROVED);
 	}
 	if (ways->arcs.degree > 0)
 		solver->kernels->spread(solver, vertex, ways->arcs, ways->filtered ? NULL : is_shut_in);
@@ -196,38 +197,16 @@ recall_entries(Selective *solver, Vertex vertex)
 	}
 }
 
-/* As in the flat repair, the edges from survivors to the lost are found from the smaller side. */
-static void
-replace_lost(Selective *solver)
+KERNEL void
+prefetch_shortcuts(const Shortcuts *shortcuts, const UpperEdges *ways)
 {
-	const Shortcuts *shortcuts = solver->shortcuts;
-	size_t lost = solver->lost.count;
-
-	for (size_t i = 0; i < shortcuts->visited.count; i++)
+	for (uint32_t i = 0; i < ways->port_count && i < MOST_FETCHED_PORTS; i++)
 	{
-		const ShortcutTable *table = &shortcuts->tables.items[shortcuts->visited.items[i]];
+		const ShortcutTable *table = shortcuts_table(shortcuts, ways->ports[i].community);
 
-		lost += table->hit ? table->members : 0;
-	}
-	if (!selective_most_are_lost(solver, lost))
-	{
-		selective_replace_lost(solver, upper_tails, is_shut_in);
-		for (size_t i = 0; i < solver->lost.count; i++)
-		{
-			recall_entries(solver, solver->lost.items[i]);
-			selective_spend(solver);
-		}
-		return;
-	}
-
-	selective_list_survivors(solver, is_shut_in);
-	selective_replace_lost(solver, NULL, NULL);
-	for (size_t i = 0; i < solver->doubted.count; i++)
-	{
-		UpperEdges ways = ways_on(solver, solver->flow, solver->doubted.items[i]);
-
-		spread_upper(solver, solver->doubted.items[i], &ways, 0);
-		selective_spend(solver);
+		if (table != NULL)
+			prefetch_bytes(table->shortcuts + (size_t) ways->ports[i].entry * table->exits,
+						   table->rows[ways->ports[i].entry].shortcut_count * sizeof(Shortcut));
 	}
 }
 
@@ -252,7 +231,9 @@ settle_group(Selective *solver, const Offer *offers, size_t count)
 		selective_touch(solver, tally, standing[i]);
 	}
 	for (size_t i = 0; i < standing_count; i++)
-		spread_upper(solver, standing[i], &ways[i], ROW_IMPROVED);
+		prefetch_shortcuts(solver->shortcuts, &ways[i]);
+	for (size_t i = 0; i < standing_count; i++)
+		spread_upper(solver, standing[i], &ways[i]);
 	tally->settled += standing_count;
 }
 
@@ -303,7 +284,12 @@ upload(Selective *solver)
 	selective_find_cuts(solver);
 	if (!selective_trim(solver, upper_tails, is_shut_in, orphan_upper))
 		return false;
-	replace_lost(solver);
+	selective_replace_lost(solver, upper_tails, is_shut_in);
+	for (size_t i = 0; i < solver->lost.count; i++)
+	{
+		recall_entries(solver, solver->lost.items[i]);
+		selective_spend(solver);
+	}
 	selective_offer_batch(solver);
 	return true;
 }

@@ -124,18 +124,26 @@ shortcuts_note_changes(Selective *solver)
 			shortcuts_untrace(solver->shortcuts, changed->list.items[i]);
 }
 
+/* With what the allocator may add: a quarter of a small block, or the rest of a large one's page.
+ */
+static size_t
+charged_bytes(size_t bytes)
+{
+	return bytes + (bytes / 4 < SHARED_PAGE_BYTES ? bytes / 4 : SHARED_PAGE_BYTES);
+}
+
 static void
 free_table(Shortcuts *shortcuts, ShortcutTable *table)
 {
 	if (table->shortcuts == NULL)
 		return;
 	memory_free_shared(shortcuts->memory, table->shortcuts, table->bytes);
-	shortcuts->bytes -= table->bytes;
+	shortcuts->bytes -= charged_bytes(table->bytes);
 	shortcuts->table_count--;
 	*table = (ShortcutTable){.run = table->run, .opened = table->opened, .pending = table->pending};
 }
 
-/* False if the budget has no room. An eighth of it goes to the allocator's rounding. */
+/* False if the budget has no room. */
 static bool
 allocate_table(const Selective *solver, const Community *community, ShortcutTable *table)
 {
@@ -150,7 +158,7 @@ allocate_table(const Selective *solver, const Community *community, ShortcutTabl
 	size_t hops_at = cells_at + (entries * members + FOLD_BLOCK) * cell_bytes;
 	size_t bytes = hops_at + (entries * members + members + exits) * sizeof(Hop);
 
-	if (shortcuts->bytes + bytes > shortcuts->layers->shortcut_bytes / 8 * 7)
+	if (shortcuts->bytes + charged_bytes(bytes) > shortcuts->layers->shortcut_bytes)
 		return false;
 
 	char *block = memory_alloc_shared(shortcuts->memory, bytes);
@@ -168,7 +176,7 @@ allocate_table(const Selective *solver, const Community *community, ShortcutTabl
 	table->members = members;
 	table->entries = entries;
 	table->exits = exits;
-	shortcuts->bytes += bytes;
+	shortcuts->bytes += charged_bytes(bytes);
 	shortcuts->table_count++;
 	return true;
 }

@@ -21,6 +21,10 @@ typedef uint16_t Hop;
 
 /* Rows are folded so many cells at a time, and so read up to this far past their end. */
 #define FOLD_BLOCK 16
+#define NO_WINNER (-1.0)
+
+/* Folding so many cells takes about the time of following one edge. */
+#define CELLS_PER_ACTIVATION 48
 
 /* From an entry to an exit. */
 typedef struct Shortcut
@@ -43,8 +47,6 @@ enum
 typedef struct EntryRow
 {
 	Vertex only_head; /* the one member that the entry has edges to, or NO_VERTEX */
-	uint16_t first;   /* the members that it reaches are all in [first, end) */
-	uint16_t end;
 	uint16_t shortcut_count;
 	uint8_t events;
 } EntryRow;
@@ -99,16 +101,15 @@ typedef struct Draft
 	char apart[64];
 } Draft;
 
-/* A row, as it is folded into the best values of a community's members. */
+/* Some rows of a table, to be folded into the best value for each member. */
 typedef struct Fold
 {
+	const ShortcutTable *table;
+	const Labelled *rows; /* the entries' labels, with their indexes for vertices */
+	int row_count;
+	double initial;
 	double *best;
-	double *winners; /* rows' numbers, as doubles so that one mask serves both arrays */
-	const void *cells;
-	bool wide;
-	size_t count;
-	double value; /* the entry's */
-	double row;
+	double *winners; /* places in `rows`, as doubles so that one mask serves both arrays */
 } Fold;
 
 /* One thread's scratch for assigning. */
@@ -116,6 +117,7 @@ typedef struct Assignment
 {
 	VECTOR(double) best;
 	VECTOR(double) winners;
+	VECTOR(Hop) hops;
 	VECTOR(uint8_t) fates;
 	VECTOR(Labelled) rows;
 	char apart[64];

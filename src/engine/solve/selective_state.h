@@ -110,7 +110,7 @@ struct Draft;
 struct Fold;
 struct Shortcut;
 
-typedef void (*FoldRow)(const Selective *solver, const struct Fold *fold);
+typedef void (*FoldRows)(const Selective *solver, const struct Fold *fold);
 
 /* The loops that call the program. selective_kernels.h describes them. */
 struct SelectiveKernels
@@ -125,7 +125,7 @@ struct SelectiveKernels
 	void (*search_row)(const Selective *solver, struct Draft *draft, uint32_t entry, double unit);
 	bool (*take_shortcuts)(Selective *solver, Vertex entry, const struct Shortcut *shortcuts,
 						   size_t count, const Vertex *members);
-	FoldRow folds[FOLD_KINDS];
+	FoldRows folds[FOLD_KINDS];
 
 	/* Optional: a faster way to fill the cleared arrays. */
 	void (*search)(Selective *solver);
@@ -151,9 +151,6 @@ extern bool selective_trim(Selective *solver, Arcs (*tails)(const Selective *, V
  */
 extern void selective_replace_lost(Selective *solver, Arcs (*tails)(const Selective *, Vertex),
 								   Skip skip);
-
-/* Lists the vertices that have a value, in place of the doubted. */
-extern void selective_list_survivors(Selective *solver, Skip skip);
 
 extern _Noreturn void selective_refuse(const Selective *solver, double value, double extended);
 
@@ -207,6 +204,7 @@ selective_extend(const IncgraphProgram *program, double a, double b)
 /* How far ahead in a list of vertices loops fetch the edges, and then what is at their ends. */
 #define ARCS_AHEAD 12
 #define ENDS_AHEAD 5
+#define CACHE_LINE 64
 
 KERNEL void
 prefetch_arcs(Arcs arcs)
@@ -215,6 +213,13 @@ prefetch_arcs(Arcs arcs)
 	__builtin_prefetch(arcs.weights);
 	__builtin_prefetch(arcs.ends + arcs.degree);
 	__builtin_prefetch(arcs.weights + arcs.degree);
+}
+
+KERNEL void
+prefetch_bytes(const void *start, size_t bytes)
+{
+	for (size_t offset = 0; offset < bytes; offset += CACHE_LINE)
+		__builtin_prefetch((const char *) start + offset);
 }
 
 /* The processor runs ahead by itself in a long list, so three cover what it would miss. */
@@ -232,14 +237,6 @@ static inline bool
 selective_is_source(const Selective *solver, Vertex vertex)
 {
 	return vertex < solver->sources.range && marks_has(&solver->sources, vertex);
-}
-
-/* Whether so many are lost that a pass over all ids is the cheap way to find the survivors. */
-static inline bool
-selective_most_are_lost(const Selective *solver, size_t lost)
-{
-	return lost > solver->view->output.summary.rows / 4 * 3 &&
-		   lost > solver->view->graph->id_limit / 16;
 }
 
 static inline double
@@ -263,8 +260,6 @@ selective_doubt(Selective *solver, Vertex vertex)
 {
 	solver->links[vertex].parent = NO_VERTEX;
 	VECTOR_PUSH(solver->view->memory, solver->doubted, vertex);
-	__builtin_prefetch(&solver->forward->spans[vertex]);
-	__builtin_prefetch(&solver->backward->spans[vertex]);
 }
 
 static inline uint32_t

@@ -113,8 +113,7 @@ store_row(Draft *draft, const Selective *solver, const ShortcutTable *table, siz
 	const double *values = draft->values.items;
 	const Hop *hops = draft->hops.items;
 	size_t members = table->members;
-	EntryRow head = {.only_head = only_head(&draft->local, community, members + row),
-					 .end = members};
+	EntryRow head = {.only_head = only_head(&draft->local, community, members + row)};
 
 	if (table->wide)
 		memcpy((double *) table->cells + row * members, values, members * sizeof(double));
@@ -125,10 +124,6 @@ store_row(Draft *draft, const Selective *solver, const ShortcutTable *table, siz
 	}
 	memcpy(table->hops + row * members, hops, members * sizeof(Hop));
 
-	while (head.end > 0 && hops[head.end - 1] == NO_HOP)
-		head.end--;
-	while (head.first < head.end && hops[head.first] == NO_HOP)
-		head.first++;
 	for (size_t i = 0; i < table->exits; i++)
 		if (hops[members + i] != NO_HOP)
 			table->shortcuts[row * table->exits + head.shortcut_count++] =

@@ -247,22 +247,42 @@ paths_commit(World *world)
 	free(before);
 }
 
+static void
+add_street(History *history, int64_t from, int64_t to, bool one_way)
+{
+	double weight = fabs(history_row(history).weight);
+
+	if (!one_way)
+		table_insert_row(history->table, (TableRow){from, to, weight, weight});
+	else if (random_chance(&history->random, 0.5))
+		table_insert(history->table, from, to, weight);
+	else
+		table_insert(history->table, to, from, weight);
+}
+
+void
+paths_add_towns(History *history, uint32_t side, uint32_t town, double one_way)
+{
+	table_insert(history->table, 0, 1, 1);
+	for (uint32_t y = 0; y < side; y++)
+		for (uint32_t x = 0; x < side; x++)
+		{
+			int64_t key = 1 + (int64_t) y * side + x;
+
+			if (x + 1 < side && ((x + 1) % town != 0 || y % town == town / 2))
+				add_street(history, key, key + 1, random_chance(&history->random, one_way));
+			if (y + 1 < side && ((y + 1) % town != 0 || x % town == town / 2))
+				add_street(history, key, key + side, random_chance(&history->random, one_way));
+		}
+}
+
 World *
 paths_grid(uint32_t side, Weights weights, int threads)
 {
 	World *world = world_create(true, threads);
 	History history = history_begin(world->table, (Plan){.weights = weights, .vertices = side});
 
-	table_insert(world->table, 0, 1, 1);
-	for (int64_t key = 1; key <= (int64_t) side * side; key++)
-		for (int down = 0; down < 2; down++)
-		{
-			int64_t next = key + (down ? side : 1);
-			double weight = fabs(history_row(&history).weight);
-
-			if (down ? next <= (int64_t) side * side : key % side != 0)
-				table_insert_row(world->table, (TableRow){key, next, weight, weight});
-		}
+	paths_add_towns(&history, side, 9, 0);
 	world_load(world);
 	return world;
 }

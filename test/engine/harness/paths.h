@@ -25,7 +25,13 @@ extern const Algorithm *paths_algorithm(const IncgraphProgram *program);
  */
 extern void paths_commit(World *world);
 
-/* A loaded grid of two-way edges, with keys from 1, and an edge to key 1 from key 0. */
+/*
+ * Adds a square grid with keys from 1, and an edge to key 1 from key 0. It is cut into square towns
+ * with one bridge to each neighbour, as a whole grid has no community worth keeping.
+ */
+extern void paths_add_towns(History *history, uint32_t side, uint32_t town, double one_way);
+
+/* A loaded world of such towns, whose edges all go both ways. */
 extern World *paths_grid(uint32_t side, Weights weights, int threads);
 
 /* Points the one edge of key 0 at another vertex. */
