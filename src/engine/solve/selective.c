@@ -15,8 +15,6 @@
 #define FIRST_STRIDE 64
 #define MOST_SORTED_CUTS 65536 /* sorting saves rework only, and cannot be cancelled */
 #define LOOK_AHEAD 6
-#define SPEND_EVERY 256 /* vertices */
-#define PULL_GRAIN 2048
 #define CLEAR_GRAIN 65536
 
 const char *const selective_directions[] = {[FLOW_OUT] = "out", [FLOW_IN] = "in", NULL};
@@ -310,151 +308,6 @@ selective_find_cuts(Selective *solver)
 		qsort(solver->cuts.items, solver->cuts.count, sizeof(Labelled), selective_compare_labels);
 }
 
-/* These have to be inlined: the compiler drops a call that does nothing but fetch. */
-KERNEL void
-prefetch_edges(const Selective *solver, Vertex vertex)
-{
-	prefetch_arcs(adjacency_arcs(solver->backward, vertex));
-	prefetch_arcs(adjacency_arcs(solver->forward, vertex));
-}
-
-KERNEL void
-prefetch_neighbors(const Selective *solver, Vertex vertex)
-{
-	prefetch_ends(solver->values, sizeof(double), adjacency_arcs(solver->backward, vertex));
-	prefetch_ends(solver->links, sizeof(TreeLink), adjacency_arcs(solver->forward, vertex));
-}
-
-void
-selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
-{
-	for (uint32_t i = 0; i < arcs.degree; i++)
-	{
-		Vertex child = arcs.ends[i];
-
-		if (solver->links[child].parent != parent || (skip != NULL && skip(solver, child)))
-			continue;
-		selective_doubt(solver, child);
-		prefetch_edges(solver, child);
-	}
-	solver->tallies[0].activations += arcs.degree;
-}
-
-/*
- * The cuts are in label order and each one's subtree is walked level by level, so merging the two
- * goes down the tree nearly in order. It need not be exact: a vertex that takes a doomed parent is
- * doubted again. A hub could be so once for each neighbour, which the allowance puts an end to.
- */
-bool
-selective_trim(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip skip,
-			   Orphan orphan)
-{
-	Tally *tally = &solver->tallies[0];
-	int64_t allowance = 4 * (int64_t) solver->view->graph->edges;
-	size_t next_cut = 0;
-	size_t next = 0;
-
-	while (next_cut < solver->cuts.count || next < solver->doubted.count)
-	{
-		const Vertex *doubted = solver->doubted.items;
-		bool from_cuts =
-			next_cut < solver->cuts.count &&
-			(next == solver->doubted.count ||
-			 label_less(solver->cuts.items[next_cut].value, solver->cuts.items[next_cut].level,
-						solver->values[doubted[next]], solver->links[doubted[next]].level));
-		Vertex vertex = from_cuts ? solver->cuts.items[next_cut++].vertex : doubted[next++];
-
-		if (from_cuts && next_cut + ARCS_AHEAD < solver->cuts.count)
-			prefetch_edges(solver, solver->cuts.items[next_cut + ARCS_AHEAD].vertex);
-		if (next + ENDS_AHEAD < solver->doubted.count)
-			prefetch_neighbors(solver, doubted[next + ENDS_AHEAD]);
-
-		Arcs arcs = allowance > 0 ? tails(solver, vertex) : (Arcs){0};
-		Vertex parent = solver->kernels->adopt(solver, vertex, arcs, skip);
-
-		allowance -= arcs.degree;
-		tally->activations += arcs.degree;
-		selective_touch(solver, tally, vertex);
-		solver->links[vertex].parent = parent;
-		if (parent == NO_VERTEX)
-		{
-			solver->values[vertex] = INFINITY;
-			VECTOR_PUSH(solver->view->memory, solver->lost, vertex);
-			orphan(solver, vertex);
-		}
-		if (tally->activations >= 4 * SPEND_EVERY && !selective_spend(solver))
-			break;
-	}
-	if (next_cut == solver->cuts.count && next == solver->doubted.count)
-		return true;
-
-	/* The undoing has to find those that are still in doubt. */
-	while (next_cut < solver->cuts.count)
-		selective_touch(solver, tally, solver->cuts.items[next_cut++].vertex);
-	while (next < solver->doubted.count)
-		selective_touch(solver, tally, solver->doubted.items[next++]);
-	return false;
-}
-
-typedef struct Pull
-{
-	Selective *solver;
-	Arcs (*tails)(const Selective *, Vertex);
-	Skip skip;
-} Pull;
-
-static void
-pull_lost(void *context, size_t first, size_t end, int thread)
-{
-	const Pull *pull = context;
-	Selective *solver = pull->solver;
-
-	for (size_t i = first; i < end; i++)
-	{
-		Vertex vertex = solver->lost.items[i];
-		Offer offer = {selective_initial(solver, vertex), vertex, NO_VERTEX};
-
-		if (pull->tails != NULL)
-		{
-			if (i + ARCS_AHEAD < end)
-				prefetch_arcs(adjacency_arcs(solver->backward, solver->lost.items[i + ARCS_AHEAD]));
-
-			Arcs arcs = pull->tails(solver, vertex);
-
-			offer = solver->kernels->pull(solver, offer, arcs, pull->skip);
-			solver->tallies[thread].activations += arcs.degree;
-		}
-		solver->replacements.items[i] = offer;
-	}
-}
-
-/* No offer is accepted until all are made, lest the lost pass on values that are far from final. */
-void
-selective_replace_lost(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip skip)
-{
-	Host *host = solver->view->host;
-	size_t count = solver->lost.count;
-	Pull pull = {solver, tails, skip};
-
-	VECTOR_RESERVE(solver->view->memory, solver->replacements, count);
-	if (count < (size_t) 8 * PULL_GRAIN)
-		pull_lost(&pull, 0, count, 0);
-	else
-	{
-		selective_reserve_threads(solver, host->threads);
-		parallel_for(host, count, PULL_GRAIN, pull_lost, &pull);
-	}
-	for (size_t i = 0; i < count; i++)
-	{
-		Offer offer = solver->replacements.items[i];
-
-		if (offer.value < INFINITY)
-			selective_accept(solver, offer, offer_link(solver->links, offer));
-		if (i % CLEAR_GRAIN == CLEAR_GRAIN - 1)
-			host_poll(host);
-	}
-}
-
 /* In place of the doubted, which are all decided. */
 static void
 list_survivors(Selective *solver)
@@ -499,18 +352,6 @@ selective_offer_batch(Selective *solver)
 		spread(solver, solver->tails.list.items[i]);
 }
 
-static Arcs
-all_tails(const Selective *solver, Vertex vertex)
-{
-	return adjacency_arcs(solver->backward, vertex);
-}
-
-static void
-orphan_children(Selective *solver, Vertex vertex)
-{
-	selective_doubt_children(solver, vertex, adjacency_arcs(solver->forward, vertex), NULL);
-}
-
 /* The edges from survivors to the lost are found from whichever side has fewer vertices. */
 static void
 replace_lost(Selective *solver)
@@ -520,11 +361,11 @@ replace_lost(Selective *solver)
 
 	if (lost <= view->output.summary.rows / 4 * 3 || lost <= view->graph->id_limit / 16)
 	{
-		selective_replace_lost(solver, all_tails, NULL);
+		selective_replace_lost(solver, NULL, true);
 		return;
 	}
 	list_survivors(solver);
-	selective_replace_lost(solver, NULL, NULL);
+	selective_replace_lost(solver, NULL, false);
 	for (size_t i = 0; i < solver->doubted.count; i++)
 		spread(solver, solver->doubted.items[i]);
 }
@@ -539,7 +380,7 @@ selective_repair(View *view)
 	selective_begin(solver);
 	selective_find_cuts(solver);
 
-	bool finished = selective_trim(solver, all_tails, NULL, orphan_children);
+	bool finished = selective_trim(solver, NULL);
 
 	if (finished)
 	{

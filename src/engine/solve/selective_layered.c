@@ -281,10 +281,12 @@ update(Selective *solver, const Layers *layers)
 static bool
 upload(Selective *solver)
 {
+	static const Overlay overlay = {upper_tails, is_shut_in, orphan_upper};
+
 	selective_find_cuts(solver);
-	if (!selective_trim(solver, upper_tails, is_shut_in, orphan_upper))
+	if (!selective_trim(solver, &overlay))
 		return false;
-	selective_replace_lost(solver, upper_tails, is_shut_in);
+	selective_replace_lost(solver, &overlay, true);
 	for (size_t i = 0; i < solver->lost.count; i++)
 	{
 		recall_entries(solver, solver->lost.items[i]);

@@ -150,7 +150,10 @@ clear_run(Selective *solver)
 	Memory *memory = solver->view->memory;
 
 	for (int thread = 0; thread < solver->ladder.lane_count; thread++)
+	{
 		VECTOR_CLEAR(memory, solver->tallies[thread].touched);
+		VECTOR_CLEAR(memory, solver->tallies[thread].orphans);
+	}
 	VECTOR_CLEAR(memory, solver->cuts);
 	VECTOR_CLEAR(memory, solver->doubted);
 	VECTOR_CLEAR(memory, solver->lost);

@@ -47,6 +47,7 @@ typedef struct Labelled
 typedef struct Tally
 {
 	VertexVector touched; /* may repeat; not kept once the solver is sweeping */
+	VertexVector orphans; /* on their way to the doubted */
 	uint64_t activations;
 	uint64_t settled;
 	uint64_t redone; /* improvements of vertices that the current round had already taken */
@@ -133,26 +134,28 @@ struct SelectiveKernels
 
 /* selective.c: the steps of a repair, which the layered one takes too. */
 
-/* Doubts the children of a vertex that is lost, and counts its activations. */
-typedef void (*Orphan)(Selective *solver, Vertex vertex);
-
 extern void selective_begin(Selective *solver);
 extern void selective_find_cuts(Selective *solver);
-extern void selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip);
 extern void selective_offer_batch(Selective *solver);
-
-/* Works down from the cuts. Parents are sought among `tails`. False if the budget ran out. */
-extern bool selective_trim(Selective *solver, Arcs (*tails)(const Selective *, Vertex), Skip skip,
-						   Orphan orphan);
-
-/*
- * Gives each lost vertex its initial value, or what its surviving neighbours among `tails` offer if
- * that is better. `tails` may be NULL.
- */
-extern void selective_replace_lost(Selective *solver, Arcs (*tails)(const Selective *, Vertex),
-								   Skip skip);
-
 extern _Noreturn void selective_refuse(const Selective *solver, double value, double extended);
+
+/* selective_trim.c: from the cuts to the lost, and their first new values. */
+
+/* How a layered run sees the graph. NULL stands for the real one. */
+typedef struct Overlay
+{
+	Arcs (*tails)(const Selective *solver, Vertex vertex); /* the edges into a vertex */
+	Skip skip;
+	void (*orphan)(Selective *solver, Vertex vertex); /* doubts the children of a lost vertex */
+} Overlay;
+
+/* Works down from the cuts; false if the budget ran out first. */
+extern bool selective_trim(Selective *solver, const Overlay *overlay);
+
+extern void selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip);
+
+/* Gives each lost vertex its initial value, or with `pull` the best of that and its neighbours'. */
+extern void selective_replace_lost(Selective *solver, const Overlay *overlay, bool pull);
 
 /* selective_wave.c */
 
