@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #include "../engine/host.h"
 #include "../engine/script.h"
@@ -17,7 +18,7 @@
 #define METHODS 4
 #define SMALL_BATCH 100
 #define TIMED_TENTHS 5
-#define FRESH_REPEATS 5
+#define FRESH_REPEATS 3
 #define LEAST_EDGES (2 * SMALL_BATCH)
 
 static const char help[] =
@@ -40,7 +41,9 @@ static const char help[] =
 	"`moved` is the share of the rows there at first and now that are in another part, pairs that\n"
 	"were deleted and came back included; a fresh run's parts are renumbered to make it small.\n"
 	"`moves` adds up moved_rows over all batches so far, as `ms` does their times for a kept\n"
-	"placement. No time includes changing the graph or publishing rows.\n";
+	"placement. A time is the lesser of wall and processor time, and does not include changing "
+	"the\n"
+	"graph or publishing rows.\n";
 
 static const char *const method_names[METHODS] = {"kgggp", "fennel", "dne", "hdrf"};
 
@@ -181,6 +184,16 @@ apply_staged(Graph *graph)
 		die("the graph refused a batch");
 }
 
+/* On a busy machine the processor time is the truer one, and it is what gpmetis reports. */
+static double
+timed_update(View *view)
+{
+	clock_t start = clock();
+
+	view_update(view);
+	return fmin(view->run.elapsed_ms, 1000.0 * (double) (clock() - start + 1) / CLOCKS_PER_SEC);
+}
+
 /* Starting over at its cheapest: the view has its rows already, and no batch to follow. */
 static View *
 start_over(Bench *bench, int method, double *ms)
@@ -190,10 +203,7 @@ start_over(Bench *bench, int method, double *ms)
 	apply_staged(bench->graph);
 	*ms = INFINITY;
 	for (int i = 0; i < FRESH_REPEATS; i++)
-	{
-		view_update(view);
-		*ms = fmin(*ms, view->run.elapsed_ms);
-	}
+		*ms = fmin(*ms, timed_update(view));
 	bench->kept[method].fresh_ms = fmin(bench->kept[method].fresh_ms, *ms);
 	return view;
 }
@@ -218,10 +228,11 @@ run_workload(Bench *bench, const Workload *workload)
 		apply_staged(bench->graph);
 		for (Kept *kept = bench->kept; kept < bench->kept + METHODS; kept++)
 		{
-			view_update(kept->view);
+			double ms = timed_update(kept->view);
+
 			kept->moves += kept->view->output.summary.quality.moved_rows;
-			kept->ms += kept->view->run.elapsed_ms;
-			VECTOR_PUSH(bench->memory, kept->batch_ms, kept->view->run.elapsed_ms);
+			kept->ms += ms;
+			VECTOR_PUSH(bench->memory, kept->batch_ms, ms);
 		}
 	}
 	progress_clear();
