@@ -6,6 +6,8 @@
 /* The gauge need only be roughly right, which takes few steps. */
 #define GAUGE_ALLOWANCE 0.25
 
+#define UPKEEP_RATIO 4
+#define MANY_WAVES 32
 #define ESTIMATE_SAMPLES 32
 
 static Sum *
@@ -241,24 +243,50 @@ accumulative_repair_layered(View *view)
 	return true;
 }
 
-/* Whether tables are worth their upkeep. */
-static bool
-wants_shortcuts(const Sum *sum)
-{
-	const View *view = sum->view;
-
-	if (sum->dormant || view->options.strategy != STRATEGY_AUTO)
-		return !sum->dormant && view->options.strategy == STRATEGY_LAYERED;
-	return true;
-}
-
+/*
+ * Most waves of a sum die out inside the communities that they start in, where no table helps.
+ * Under auto, tables therefore get only as much time as long waves have earned them.
+ */
 bool
 accumulative_idle(View *view)
 {
 	Sum *sum = view->state;
+	Strategy strategy = view->options.strategy;
+	double earned_ms = UPKEEP_RATIO * (view->evidence.wave_ms + view->evidence.saved_ms);
+	bool wanted = strategy == STRATEGY_LAYERED || (strategy == STRATEGY_AUTO && earned_ms > 0);
 
-	return shortcuts_follow(sum, wants_shortcuts(sum) ? view->graph->layers : NULL) != NULL &&
-		   shortcuts_repair_some(sum);
+	if (view->graph->layers == NULL || !wanted)
+	{
+		shortcuts_follow(sum, NULL);
+		sum->upkeep_ms = 0;
+		return false;
+	}
+	if (sum->dormant || (strategy == STRATEGY_AUTO && sum->upkeep_ms >= earned_ms))
+		return false;
+
+	double start = clock_ms();
+
+	shortcuts_follow(sum, view->graph->layers);
+
+	bool more = shortcuts_repair_some(sum);
+
+	if (strategy == STRATEGY_AUTO)
+		sum->upkeep_ms += clock_ms() - start;
+	return more;
+}
+
+/* Without tables, layers only help a batch whose many waves can be settled side by side. */
+static bool
+layers_may_help(const Sum *sum)
+{
+	const Layers *layers = sum->graph->layers;
+	const Shortcuts *shortcuts = sum->shortcuts;
+
+	if (layers == NULL || sum->dormant)
+		return false;
+	return batch_size(&sum->graph->batch) >= MANY_WAVES ||
+		   (shortcuts != NULL && shortcuts->epoch == layers->epoch && shortcuts->complete &&
+			shortcuts->stale.list.count <= layers->community_count / 2);
 }
 
 /* How many thresholds' worth of value an edge carries, or is about to. */
@@ -295,9 +323,7 @@ accumulative_estimate(View *view, Strategy strategy)
 	const Sum *sum = view->state;
 	const Batch *batch = &view->graph->batch;
 
-	if (strategy == STRATEGY_LAYERED &&
-		(sum->shortcuts == NULL || !sum->shortcuts->complete || view->graph->layers == NULL ||
-		 view->graph->layers->epoch != sum->shortcuts->epoch))
+	if (strategy == STRATEGY_LAYERED && !layers_may_help(sum))
 		return INFINITY;
 	if (sum->dormant)
 		return (double) batch_size(batch);

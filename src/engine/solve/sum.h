@@ -119,6 +119,7 @@ typedef struct Sum
 	Heaviest heaviest[HUB_SLOTS];
 
 	struct Shortcuts *shortcuts; /* NULL until layers are used */
+	double upkeep_ms;            /* of idle time, spent on them */
 
 	bool dormant;    /* no source is a vertex: there are no rows, and nothing is kept up */
 	bool unfinished; /* a repair gave way after taking in the batch */

@@ -10,11 +10,19 @@
 /* A round of this many activations is never given to sweeps. */
 #define NARROW_ROUND 4096
 
+/* A round of more vertices than this is not in the cache. */
+#define CACHED_ROUND 512
+#define LOOK_AHEAD 6
+
 /* A sum that nobody vouches for is pushed for no longer than this many sweeps would take. */
 #define UNPROVEN_SWEEPS 8
 
-/* In this many rounds any admitted contraction shrinks a residual by far more than a double can. */
-#define PATIENT_ROUNDS 100000
+/* Hubs wait for the rest of the wave, but no longer than this. */
+#define HUB_ROUNDS 32
+
+/* In this many rounds the slowest admitted sum shrinks a residual by more than a double can tell.
+ */
+#define PATIENT_ROUNDS ((uint64_t) 100000 * HUB_ROUNDS)
 
 SUM_KERNEL uint32_t
 send(int form, Sum *sum, Vertex sender, double step)
@@ -42,6 +50,22 @@ sum_send(Sum *sum, Vertex sender, double step)
 	view_spend(sum->view, SUM_DISPATCH(form, send, sum, sender, step));
 }
 
+/* A round jumps about in many arrays. The list's start is asked for first, and later the list. */
+SUM_KERNEL void
+prefetch(int form, const Sum *sum, Vertex far, Vertex near)
+{
+	Arcs arcs = adjacency_arcs(sum->downstream, near);
+
+	__builtin_prefetch(&sum->downstream->spans[far]);
+	__builtin_prefetch(&sum->values[far], 1);
+	__builtin_prefetch(&sum->residuals[far], 1);
+	__builtin_prefetch(&sum->gains[far]);
+	__builtin_prefetch(&sum->factors[far]);
+	__builtin_prefetch(arcs.ends);
+	if (form & (FORM_WEIGHTED | FORM_GENERAL))
+		__builtin_prefetch(arcs.weights);
+}
+
 /* False if the budget ran out, upon which the rest of the round is back in the queue. */
 SUM_KERNEL bool
 push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
@@ -54,6 +78,9 @@ push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
 
 	while (next < count && in_budget)
 	{
+		if (count > CACHED_ROUND && next + 2 * LOOK_AHEAD < count)
+			prefetch(form, sum, round[next + 2 * LOOK_AHEAD], round[next + LOOK_AHEAD]);
+
 		Vertex vertex = round[next++];
 		double residual = sum->residuals[vertex];
 		double gain = sum_gain(sum, vertex, boost);
@@ -135,8 +162,10 @@ sum_push(Sum *sum, bool to_the_end)
 			return PUSH_OUTGROWN;
 
 		/* Only rounding can keep a wave alive for so long. */
-		if (rounds % PATIENT_ROUNDS == 0 && sum_is_proportional(sum))
+		if (rounds % PATIENT_ROUNDS == 0 && (to_the_end || sum_is_proportional(sum)))
 			floor *= 2;
+		if (rounds % HUB_ROUNDS == 0)
+			sum_hubs_release(sum);
 		if (sum->slack)
 			sum->threshold = sum_max(sum->threshold, sum_slack_threshold(sum));
 		sum_begin_round(sum);

@@ -27,6 +27,9 @@
 #define PATIENT_SWEEPS 128
 #define PROGRESS 0.95
 
+/* Or if the greatest residual has grown by this much. */
+#define RUNAWAY 1e12
+
 typedef enum Norm
 {
 	NORM_TOTAL,
@@ -275,7 +278,7 @@ note_progress(Progress *progress, const Findings *found)
 		}
 }
 
-/* False if the values overflow, or `patience` sweeps in a row bring no progress. */
+/* False if the values run away, or `patience` sweeps in a row bring no progress. */
 static bool
 iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
 {
@@ -300,6 +303,8 @@ iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
 		if (found.restless <= restless)
 			return true;
 		note_progress(&progress, &found);
+		if (found.norms[NORM_GREATEST] > RUNAWAY * progress.best[NORM_GREATEST])
+			return false;
 
 		/* Even without a boost, each sweep would shrink the residuals by the contraction. */
 		bool lagging = turn > 3 && total > totals[turn % 2] * contraction * contraction;
