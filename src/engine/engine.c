@@ -52,8 +52,8 @@ engine_idle(Graph *graph, View *const *views, int count)
 	if (layers_idle(graph, demand))
 		return true;
 
-	/* The layers are gone now. The next ones, for a graph that has changed, get a fresh trial. */
-	for (int i = 0; i < count && demand == DEMAND_DOUBTED; i++)
+	/* What the views found out about the layers was true of another graph. */
+	for (int i = 0; i < count && demand == DEMAND_DOUBTED && layers_are_untried(graph); i++)
 		views[i]->evidence = (LayerEvidence){0};
 
 	for (int i = 0; i < count; i++)

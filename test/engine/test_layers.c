@@ -436,6 +436,13 @@ test_demand(void)
 	automatic->view->evidence = (LayerEvidence){.layered_runs = 100, .saved_ms = -1};
 	EXPECT(!world_idle(world, 1) && !world_idle(world, 1) && world->graph->layers == NULL);
 
+	Subject *newcomer = world_add_view(world, &stand_in, "");
+
+	world_idle(world, UNTIL_DONE);
+	expect_good_layers(world);
+	world_drop_view(world, newcomer);
+	EXPECT(!world_idle(world, 1) && world->graph->layers == NULL);
+
 	flat->view->options.strategy = STRATEGY_LAYERED;
 	view_compute(flat->view, NULL);
 	expect_good_layers(world);

@@ -1,8 +1,8 @@
 /*
  * Gates: for each upper vertex that is a port, where it is one, and its edges on the upper layer.
  *
- * Any change puts a gate on the list of those not listed, and only leaving that list frees it. So a
- * gate is on one list at most, and never has to be taken from the middle of one.
+ * Any change puts a gate in the queue of those to be listed, and only leaving the queue frees it.
+ * So a gate is on one list at most, and never has to be taken from the middle of one.
  */
 #include <string.h>
 
@@ -25,9 +25,10 @@ gate_unlist(Structure *structure, Vertex vertex)
 {
 	Gate *gate = gate_of(structure, vertex);
 
-	if (gate == NULL || !gate->listed)
+	if (gate == NULL || gate->queued)
 		return;
 	gate->listed = false;
+	gate->queued = true;
 	gate->next = structure->unlisted_gate;
 	structure->unlisted_gate = gate - structure->layers.gates;
 }
@@ -58,7 +59,8 @@ make_gate(Structure *structure, Vertex vertex)
 									   &structure->gate_capacity, layers->gate_limit + 1);
 		index = layers->gate_limit++;
 	}
-	layers->gates[index] = (Gate){.vertex = vertex, .next = structure->unlisted_gate};
+	layers->gates[index] =
+		(Gate){.vertex = vertex, .queued = true, .next = structure->unlisted_gate};
 	structure->unlisted_gate = index;
 	layers->places[vertex].index = index;
 	return &layers->gates[index];
@@ -155,11 +157,12 @@ structure_list_next(Structure *structure)
 	bool needed = gate_port_count(gate) > 0;
 
 	structure->unlisted_gate = gate->next;
+	gate->queued = false;
+	gate->listed = needed && total_degree(layers->graph, gate->vertex) <= HUB_DEGREE;
 	for (int flow = 0; flow < flow_count(layers->graph); flow++)
 		list_side(structure, &gate->sides[flow],
-				  needed ? adjacency_arcs(flow_adjacency(layers->graph, flow), gate->vertex)
-						 : (Arcs){0});
-	gate->listed = needed;
+				  gate->listed ? adjacency_arcs(flow_adjacency(layers->graph, flow), gate->vertex)
+							   : (Arcs){0});
 	if (needed)
 		return;
 

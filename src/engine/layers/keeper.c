@@ -107,11 +107,20 @@ is_outdated(const LayerKeeper *keeper)
 										 upper_share(keeper) > 1.25 * keeper->built_share + 0.05));
 }
 
+/* Each refusal in a row doubles the changes that it takes. */
+bool
+layers_are_untried(const Graph *graph)
+{
+	const LayerKeeper *keeper = graph->layer_keeper;
+
+	return keeper == NULL || has_been_resized(keeper) ||
+		   keeper->changes >> keeper->refusals > graph->edges;
+}
+
 static bool
 is_worth_trying(const LayerKeeper *keeper)
 {
-	return keeper->graph->edges > 0 && (keeper->refusals == 0 || has_been_resized(keeper) ||
-										keeper->changes >> keeper->refusals > keeper->graph->edges);
+	return keeper->graph->edges > 0 && (keeper->refusals == 0 || layers_are_untried(keeper->graph));
 }
 
 /* Gathering the free vertices reads every id, and planning reads all their edges. */
@@ -229,13 +238,11 @@ layers_require(Graph *graph)
 }
 
 static void
-refuse(LayerKeeper *keeper)
+dismiss(LayerKeeper *keeper)
 {
 	drop(keeper);
 	keeper->built_edges = keeper->graph->edges;
 	keeper->changes = 0;
-	if (keeper->refusals < MAX_REFUSALS)
-		keeper->refusals++;
 }
 
 bool
@@ -251,8 +258,12 @@ layers_idle(Graph *graph, LayerDemand demand)
 
 	LayerKeeper *keeper = provide_keeper(graph);
 
-	if (demand == DEMAND_DOUBTED && keeper->structure != NULL)
-		refuse(keeper);
+	if (demand == DEMAND_DOUBTED)
+	{
+		if (keeper->structure != NULL)
+			dismiss(keeper);
+		return false;
+	}
 	if (is_outdated(keeper))
 		drop(keeper);
 	if (keeper->structure == NULL && demand != DEMAND_FORCED && !is_worth_trying(keeper))
@@ -263,7 +274,10 @@ layers_idle(Graph *graph, LayerDemand demand)
 	if (worked)
 		work(keeper, true);
 	if (demand != DEMAND_FORCED && !has_work(keeper) && upper_share(keeper) > GOOD_SHARE)
-		refuse(keeper);
+	{
+		dismiss(keeper);
+		keeper->refusals += keeper->refusals < MAX_REFUSALS;
+	}
 	else if (keeper->complete && keeper->changes > graph->edges)
 		keeper->refusals = 0;
 	return worked;

@@ -18,11 +18,14 @@ typedef enum LayerDemand
 	DEMAND_FORCED,
 } LayerDemand;
 
-/* Follows graph->batch, at the cost of its size. It neither allocates nor jumps out. */
+/* Follows graph->batch, at the cost of its size. It allocates nothing. */
 extern void layers_apply(Graph *graph);
 
 /* About two milliseconds of building or upkeep; false if there was nothing to do. */
 extern bool layers_idle(Graph *graph, LayerDemand demand);
+
+/* Whether the graph has changed so much since the layers were last tried that it is another. */
+extern bool layers_are_untried(const Graph *graph);
 
 extern void layers_drop(Graph *graph);
 

@@ -92,8 +92,9 @@ typedef struct Gate
 {
 	GateSide sides[2]; /* by Flow; only FLOW_OUT is filled in an undirected graph */
 	Vertex vertex;     /* NO_VERTEX in a free slot */
-	bool listed;       /* its edges to upper vertices are up to date */
-	uint32_t next;     /* private: the gates not listed, or the free slots */
+	bool listed;       /* its edges to upper vertices are up to date; never so for a hub */
+	bool queued;       /* private: it waits to be listed */
+	uint32_t next;     /* private: the queued gates, or the free slots */
 } Gate;
 
 #define LAYERS_LOG_SIZE 1024

@@ -7,6 +7,9 @@
 #define FIRST_CAP 6144
 #define LEAST_CAP 12
 
+/* A community is read in one step, so it has at most about twice so many ends of edges. */
+#define STEP_ARCS 500000
+
 typedef enum Stage
 {
 	STAGE_NONE,
@@ -122,6 +125,13 @@ node_of(const Planner *planner, Vertex vertex)
 																					 : NO_NODE;
 }
 
+/* How much of the cap a vertex takes. */
+static uint32_t
+size_of(const Planner *planner, Vertex vertex)
+{
+	return 1 + total_degree(planner->structure->layers.graph, vertex) * planner->cap / STEP_ARCS;
+}
+
 /* Layers save steps, not weight, so every edge counts as one. */
 static Load
 describe_vertex(void *context, uint32_t node, Tally *links)
@@ -143,7 +153,8 @@ describe_vertex(void *context, uint32_t node, Tally *links)
 		}
 		planner->structure->work += arcs.degree;
 	}
-	return (Load){.strength = (double) total_degree(graph, vertex), .size = 1};
+	return (Load){.strength = (double) total_degree(graph, vertex),
+				  .size = size_of(planner, vertex)};
 }
 
 static void
@@ -235,6 +246,7 @@ static void
 pack_node(Planner *planner, uint32_t node, uint32_t *groups)
 {
 	Vertex anchor = find_anchor(planner, planner->vertices.items[node]);
+	uint32_t size = size_of(planner, planner->vertices.items[node]);
 
 	if (anchor == NO_VERTEX)
 		return;
@@ -242,14 +254,14 @@ pack_node(Planner *planner, uint32_t node, uint32_t *groups)
 	uint32_t first = planner->nodes[anchor];
 
 	if (first > node && first < planner->vertices.count && planner->packs[first].anchor == anchor &&
-		planner->packs[first].size < planner->cap)
+		planner->packs[first].size + size <= planner->cap)
 	{
 		groups[node] = groups[first];
-		planner->packs[first].size++;
+		planner->packs[first].size += size;
 		return;
 	}
 	planner->nodes[anchor] = node;
-	planner->packs[node] = (Pack){anchor, 1};
+	planner->packs[node] = (Pack){anchor, size};
 }
 
 /* Goes over the nodes twice: first to empty the lists, then to fill them. */

@@ -118,6 +118,8 @@ touch_edges(Structure *structure, const EdgeVector *edges)
 		Place from = layers_place(layers, edge.from);
 		Place to = layers_place(layers, edge.to);
 
+		if (i % 65536 == 65535)
+			host_poll(layers->graph->host);
 		if (from.community != to.community || from.community == NO_COMMUNITY)
 		{
 			touch_end(structure, edge.from, from);

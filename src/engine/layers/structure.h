@@ -13,7 +13,7 @@
 #define UPPER ((Place){NO_COMMUNITY, NO_GATE})
 #define LEAST_MEMBERS 3
 
-/* A vertex with more edges stays on the upper layer, so that no step has to read them all. */
+/* A vertex with more edges is never a member and never listed, so no step reads them all. */
 #define HUB_DEGREE 32768
 
 typedef struct Structure
@@ -72,7 +72,7 @@ extern Verdict structure_form(Structure *structure, bool may_borrow);
  */
 extern void structure_close_next(Structure *structure, VertexVector *freed);
 
-/* Brings up to date one gate that is not listed. No community may be open. */
+/* Brings one queued gate up to date. No community may be open. */
 extern void structure_list_next(Structure *structure);
 
 /* The edges of the upper layer, shortcuts to exits included. */
