@@ -279,6 +279,15 @@ memory_free(Memory *memory, void *block)
 	free(header);
 }
 
+bool
+memory_shed(Memory *memory)
+{
+	if (memory->ring.next == &memory->ring)
+		return false;
+	memory_free(memory, memory->ring.next + 1);
+	return true;
+}
+
 void *
 memory_extend(Memory *memory, void *array, size_t width, size_t old_count, size_t count, int fill)
 {

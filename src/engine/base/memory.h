@@ -35,6 +35,9 @@ extern void *memory_zeroed(Memory *memory, size_t bytes);
 extern void *memory_resize(Memory *memory, void *block, size_t bytes);
 extern void memory_free(Memory *memory, void *block);
 
+/* Frees any one private block, to take a large region apart in steps; false if it has none. */
+extern bool memory_shed(Memory *memory);
+
 /* Shared blocks, aligned to 16 bytes and not zeroed. They have no header, so the size comes back.
  */
 extern void *memory_alloc_shared(Memory *memory, size_t bytes);

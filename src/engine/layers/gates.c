@@ -94,17 +94,16 @@ resize_ports(Structure *structure, GateSide *side, uint32_t count)
 void
 gate_add_port(Structure *structure, Vertex vertex, Flow flow, Port port)
 {
-	Gate *gate = gate_of(structure, vertex);
+	uint32_t index = structure->layers.places[vertex].index;
+	Gate *gate = index != NO_GATE ? &structure->layers.gates[index] : make_gate(structure, vertex);
 
-	if (gate == NULL)
-		gate = make_gate(structure, vertex);
 	gate_unlist(structure, vertex);
 	structure->layers.gate_count += gate_port_count(gate) == 0;
 
 	GateSide *side = &gate->sides[flow];
 
 	resize_ports(structure, side, side->port_count + 1);
-	side->ports[side->port_count - 1] = port;
+	side->ports[side->port_count - 1] = port; /* NOLINT: the count cannot have wrapped to 0 */
 }
 
 void

@@ -35,7 +35,6 @@ typedef enum Stage
 
 typedef struct Level
 {
-	Memory *memory;
 	uint32_t count;
 	LinkRow *rows;
 	Load *loads;
@@ -82,17 +81,14 @@ struct Louvain
 static void
 add_level(Louvain *louvain, uint32_t count)
 {
-	Memory *memory = memory_create_child(louvain->memory);
+	Memory *memory = louvain->memory;
 
 	louvain->levels[louvain->depth] = (Level){
-		.memory = memory,
 		.count = count,
 		.rows = memory_alloc(memory, count * sizeof(LinkRow)),
 		.loads = memory_alloc(memory, count * sizeof(Load)),
 		.groups = memory_alloc(memory, count * sizeof(uint32_t)),
 	};
-	for (int i = 0; i < louvain->threads; i++)
-		louvain->workers[i].room_left = louvain->workers[i].room_taken = 0;
 	louvain->stage = STAGE_PREPARE;
 }
 
@@ -167,7 +163,7 @@ read_node(Louvain *louvain, Level *level, uint32_t node, Worker *worker)
 
 		worker->room_left =
 			tally->sums.count + (share < LARGEST_BLOCK_LINKS ? share : LARGEST_BLOCK_LINKS);
-		worker->room = memory_alloc(level->memory, worker->room_left * sizeof(Link));
+		worker->room = memory_alloc(louvain->memory, worker->room_left * sizeof(Link));
 		worker->room_taken += worker->room_left;
 	}
 
@@ -381,6 +377,7 @@ end_stage(Louvain *louvain)
 			louvain->stage = STAGE_READ;
 			break;
 		case STAGE_READ:
+		case STAGE_PROJECT:
 			louvain->stage = STAGE_MOVE;
 			break;
 		case STAGE_MOVE:
@@ -389,10 +386,6 @@ end_stage(Louvain *louvain)
 		case STAGE_NUMBER:
 			louvain->depth++;
 			add_level(louvain, louvain->group_count);
-			break;
-		case STAGE_PROJECT:
-			memory_destroy(louvain->levels[louvain->depth + 1].memory);
-			louvain->stage = STAGE_MOVE;
 			break;
 		case STAGE_DONE:
 			break;

@@ -10,6 +10,9 @@
 /* A community is read in one step, so it has at most about twice so many ends of edges. */
 #define STEP_ARCS 500000
 
+/* Giving back so much memory takes about as long as reading one arc. */
+#define FREED_BYTES_PER_ARC 128
+
 typedef enum Stage
 {
 	STAGE_NONE,
@@ -19,7 +22,8 @@ typedef enum Stage
 	STAGE_SEPARATE,
 	STAGE_LIST, /* the nodes of each group */
 	STAGE_FORM,
-	STAGE_BORROW, /* the needy groups, now that the others have shown what they leave */
+	STAGE_BORROW,  /* the needy groups, now that the others have shown what they leave */
+	STAGE_RELEASE, /* the round's memory, which may be gigabytes */
 } Stage;
 
 typedef struct Pack
@@ -357,6 +361,18 @@ end_round(Planner *planner)
 	enter(planner, STAGE_NONE);
 }
 
+static void
+release(Planner *planner)
+{
+	size_t before = memory_own_bytes(planner->memory);
+
+	if (memory_shed(planner->memory))
+		planner->structure->work +=
+			(before - memory_own_bytes(planner->memory)) / FREED_BYTES_PER_ARC;
+	else
+		end_round(planner);
+}
+
 void
 planner_step(Planner *planner, uint64_t work)
 {
@@ -397,7 +413,10 @@ planner_step(Planner *planner, uint64_t work)
 				if (planner->needy.count > 0)
 					form_group(planner, planner->needy.items[--planner->needy.count], true);
 				else
-					end_round(planner);
+					enter(planner, STAGE_RELEASE);
+				break;
+			case STAGE_RELEASE:
+				release(planner);
 				break;
 			case STAGE_NONE:
 				break;
