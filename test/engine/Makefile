@@ -4,6 +4,7 @@
 #   make check TESTS=graph  only test_graph.c
 #   make fast               at -O2 without sanitizers; takes TESTS too
 #   make race               under ThreadSanitizer; takes TESTS too
+#   make fuzz SECONDS=60    random change sequences under libFuzzer, which needs clang
 #   make libraries VARIANT=fast   only libharness.a and libengine.a, in ../../build/engine/fast
 #
 # SEED=n picks other random histories.
@@ -11,11 +12,13 @@
 ROOT := ../..
 VARIANT ?= sanitized
 BUILD := $(ROOT)/build/engine/$(VARIANT)
+SECONDS ?= 60
 TESTS ?= $(patsubst test_%.c,%,$(wildcard test_*.c))
 
 flags_sanitized := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 flags_fast := -O2
 flags_race := -O1 -fsanitize=thread -DPLAIN_THREADS
+flags_fuzz := $(flags_sanitized) -fsanitize=fuzzer-no-link -DPLAIN_THREADS
 
 WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wvla -Werror
 FLAGS := -std=gnu11 -g -fopenmp -pthread $(flags_$(VARIANT)) $(WARNINGS) $(CFLAGS)
@@ -27,7 +30,7 @@ LIBRARIES := $(BUILD)/libharness.a $(BUILD)/libengine.a
 # Idle threads that spin would starve the tests that run beside them.
 export OMP_WAIT_POLICY := passive
 
-.PHONY: check fast race libraries clean
+.PHONY: check fast race fuzz run-fuzzer libraries clean
 .SECONDARY:
 
 check: $(TESTS:%=run-%)
@@ -35,7 +38,18 @@ check: $(TESTS:%=run-%)
 fast race:
 	@$(MAKE) --no-print-directory check VARIANT=$@
 
+fuzz:
+	@$(MAKE) --no-print-directory run-fuzzer VARIANT=fuzz CC=clang
+
 libraries: $(LIBRARIES)
+
+# An input that fails is kept beside the program, which takes its name to run it again.
+run-fuzzer: $(BUILD)/fuzz_changes
+	@mkdir -p $(BUILD)/corpus
+	$< -max_total_time=$(SECONDS) -max_len=600 -timeout=30 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
+
+$(BUILD)/fuzz_changes: $(BUILD)/test/engine/fuzz_changes.o $(LIBRARIES)
+	@$(CC) $(FLAGS) -fsanitize=fuzzer -o $@ $^ -lm
 
 run-%: $(BUILD)/test_%
 	@if $< > $<.log 2>&1; then echo "ok $*"; else cat $<.log; echo "not ok $*"; exit 1; fi

@@ -127,17 +127,6 @@ update(History *history)
 	table_insert_row(history->table, row);
 }
 
-static void
-delete_vertex(History *history)
-{
-	Table *table = history->table;
-	int64_t key = table->rows[draw_row(history)].source;
-
-	for (size_t i = table->count; i-- > 0;)
-		if (table->rows[i].source == key || table->rows[i].target == key)
-			table_delete(table, i);
-}
-
 History
 history_begin(Table *table, Plan plan)
 {
@@ -160,7 +149,7 @@ history_change(History *history, uint32_t changes)
 
 		/* Few vertices go in a large batch, or it would scan the table over and over. */
 		if (rows > 0 && random_chance(random, 1.0 / (30 + changes / 2.0)))
-			delete_vertex(history);
+			table_delete_vertex(history->table, history->table->rows[draw_row(history)].source);
 		else if (rows > 0 && random_chance(random, 0.25))
 			update(history);
 		else if (rows > 0 && random_chance(random, rows > history->plan.rows ? 0.55 : 0.35))

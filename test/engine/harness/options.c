@@ -6,6 +6,8 @@
 #include "harness/grow.h"
 #include "harness/world.h"
 
+const char *const strategy_words[] = {"auto", "flat", "layered", "recompute", NULL};
+
 static int
 word_index(const char *const *words, const char *word)
 {
@@ -56,7 +58,6 @@ option_index(const Algorithm *algorithm, const char *name)
 Options
 options_parse(const Algorithm *algorithm, const char *text, Table *table, Memory *memory)
 {
-	static const char *const strategies[] = {"auto", "flat", "layered", "recompute", NULL};
 	size_t bytes = strlen(text) + 1;
 	char *rest = memcpy(memory_alloc(memory, bytes), text, bytes);
 	Options options = {0};
@@ -70,7 +71,7 @@ options_parse(const Algorithm *algorithm, const char *text, Table *table, Memory
 			continue;
 		EXPECT_THAT(value != NULL, "option %s has no value", name);
 		if (strcmp(name, "strategy") == 0)
-			options.strategy = (Strategy) word_index(strategies, value);
+			options.strategy = (Strategy) word_index(strategy_words, value);
 		else if (strcmp(name, "source") == 0 && algorithm->sources != INCGRAPH_NO_SOURCES)
 			parse_sources(&options, value, table, memory);
 		else

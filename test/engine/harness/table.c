@@ -239,6 +239,14 @@ table_delete_edge(Table *table, int64_t source, int64_t target)
 }
 
 void
+table_delete_vertex(Table *table, int64_t key)
+{
+	for (size_t row = table->count; row-- > 0;)
+		if (table->rows[row].source == key || table->rows[row].target == key)
+			table_delete(table, row);
+}
+
+void
 table_read_csv(Table *table, const char *path)
 {
 	FILE *file = fopen(path, "r");

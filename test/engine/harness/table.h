@@ -45,6 +45,9 @@ extern void table_delete(Table *table, size_t row);
 /* Deletes the first row from `source` to `target`, which has to exist. It scans the table. */
 extern void table_delete_edge(Table *table, int64_t source, int64_t target);
 
+/* Deletes every row that names the key. It scans the table. */
+extern void table_delete_vertex(Table *table, int64_t key);
+
 /* Inserts lines of "source,target" or "source,target,weight", and skips all others. */
 extern void table_read_csv(Table *table, const char *path);
 

@@ -122,8 +122,8 @@ world_add_view(World *world, const Algorithm *algorithm, const char *options)
 	return world_resume_view(world, algorithm, options, NULL);
 }
 
-static int
-list_views(const World *world, View **views)
+int
+world_views(const World *world, View **views)
 {
 	for (int i = 0; i < world->subject_count; i++)
 		views[i] = world->subjects[i]->view;
@@ -141,7 +141,7 @@ world_drop_view(World *world, Subject *subject)
 			world->subjects[kept++] = world->subjects[i];
 	world->subject_count = kept;
 	free_subject(subject);
-	engine_trim(world->graph, views, list_views(world, views));
+	engine_trim(world->graph, views, world_views(world, views));
 }
 
 void
@@ -165,7 +165,7 @@ bool
 world_idle(World *world, int steps)
 {
 	View *views[MAX_SUBJECTS];
-	int count = list_views(world, views);
+	int count = world_views(world, views);
 	bool more = true;
 
 	for (int step = 0; more && step < steps; step++)

@@ -53,6 +53,9 @@ extern Subject *world_resume_view(World *world, const Algorithm *algorithm, cons
 
 extern void world_drop_view(World *world, Subject *subject);
 
+/* Fills an array of MAX_SUBJECTS, and returns how many there are. */
+extern int world_views(const World *world, View **views);
+
 /* Puts the table's changes through the graph and every view as one batch, and checks the views. */
 extern void world_commit(World *world);
 
@@ -67,6 +70,9 @@ extern const Cell *subject_row(const Subject *subject, int64_t key);
 
 /* What the view's checker makes of these rows. Start from published_rows(), and spoil them. */
 extern uint64_t subject_faults(const Subject *subject, Rows rows);
+
+/* By Strategy, and then NULL. */
+extern const char *const strategy_words[];
 
 /* Options as world_add_view() reads them. The sources lie in `memory`. */
 extern Options options_parse(const Algorithm *algorithm, const char *text, Table *table,
