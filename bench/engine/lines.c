@@ -20,7 +20,17 @@ lines_open(Memory *memory, const char *path)
 	if (file == NULL)
 		die("cannot open %s: %s", path, strerror(errno));
 	gzbuffer(file, 1 << 18);
-	return (Lines){.memory = memory, .path = path, .file = file};
+
+	Lines lines = {.memory = memory, .path = path, .file = file, .unit_shift = -1};
+
+	/* No UTF-8 text begins with either byte of UTF-16's mark. */
+	lines.held = gzgetc(file);
+	if (lines.held == 0xff || lines.held == 0xfe)
+	{
+		lines.unit_shift = gzgetc(file) == 0xff ? 8 : 0;
+		lines.held = -1;
+	}
+	return lines;
 }
 
 void
@@ -45,26 +55,52 @@ fail_if_unreadable(const Lines *lines)
 		die("cannot read %s", message);
 }
 
+/* Negative at the end. */
+static inline int
+next_unit(Lines *lines)
+{
+	int unit = lines->held >= 0 ? lines->held : gzgetc(lines->file);
+
+	if (lines->held < 0 && lines->unit_shift >= 0 && unit >= 0)
+		unit = unit << lines->unit_shift | (gzgetc(lines->file) & 0xff) << (8 - lines->unit_shift);
+	lines->held = -1;
+	return unit;
+}
+
+/* Surrogates are encoded one by one, which still tells any two keys apart. */
+static void
+push_as_utf8(Lines *lines, int unit)
+{
+	if (unit >= 0x800)
+		VECTOR_PUSH(lines->memory, lines->text, (char) (0xe0 | unit >> 12));
+	VECTOR_PUSH(lines->memory, lines->text,
+				(char) ((unit >= 0x800 ? 0x80 : 0xc0) | (unit >> 6 & 0x3f)));
+	VECTOR_PUSH(lines->memory, lines->text, (char) (0x80 | (unit & 0x3f)));
+}
+
 /* A line ends with LF, CR or both. */
 static bool
 read_line(Lines *lines)
 {
-	int byte;
+	int unit;
 
 	lines->number++;
 	lines->text.count = 0;
-	while ((byte = gzgetc(lines->file)) >= 0 && byte != '\n' && byte != '\r')
+	while ((unit = next_unit(lines)) >= 0 && unit != '\n' && unit != '\r')
 	{
-		if (byte == 0 || lines->text.count == LONGEST_LINE)
-			lines_fail(lines, "this is not plain text; if it is UTF-16, save it as UTF-8");
-		VECTOR_PUSH(lines->memory, lines->text, (char) byte);
+		if (unit == 0 || lines->text.count > LONGEST_LINE)
+			lines_fail(lines, "this is not plain text; save it as UTF-8");
+		if (unit >= 0x80 && lines->unit_shift >= 0)
+			push_as_utf8(lines, unit);
+		else
+			VECTOR_PUSH(lines->memory, lines->text, (char) unit);
 	}
-	if (byte < 0)
+	if (unit == '\r' && (unit = next_unit(lines)) != '\n')
+		lines->held = unit;
+	if (unit < 0)
 		fail_if_unreadable(lines);
-	if (byte == '\r' && (byte = gzgetc(lines->file)) >= 0 && byte != '\n')
-		gzungetc(byte, lines->file);
 	VECTOR_PUSH(lines->memory, lines->text, '\0');
-	return byte >= 0 || lines->text.count > 1;
+	return unit >= 0 || lines->text.count > 1;
 }
 
 /* Commas come last, as the other kinds of file may have them in their numbers. */
@@ -162,8 +198,15 @@ lines_next(Lines *lines)
 			text += 3;
 
 		char first = text[strspn(text, " \t\x1a")];
+		bool comment = first == '#' || first == '%';
 
-		if (first == '\0' || first == '#' || first == '%')
+		if (comment && lines->separator != 0 && !lines->noted_comment)
+		{
+			note("%s, line %zu: skipped, as are all lines that begin with # or %%", lines->path,
+				 lines->number);
+			lines->noted_comment = true;
+		}
+		if (comment || first == '\0')
 			continue;
 		if (lines->separator == 0 && strncmp(text, "sep=", 4) == 0)
 		{

@@ -14,6 +14,9 @@ typedef struct Lines
 	Memory *memory;
 	const char *path;
 	gzFile file;
+	int unit_shift; /* of the first byte of a UTF-16 unit: 0 or 8; -1 in a file of bytes */
+	int held;       /* a unit that was read too early, or -1 */
+	bool noted_comment;
 	char separator; /* a space stands for any run of spaces and tabs; 0 until it is known */
 
 	size_t number; /* of the line at hand */

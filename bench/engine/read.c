@@ -28,6 +28,7 @@ typedef struct Reader
 	size_t source, target, weight; /* columns */
 	size_t width;                  /* of the header, if there is one */
 	bool whole_keys;               /* so far */
+	bool noted_point;              /* beside semicolons, a point may be meant to group thousands */
 
 	VECTOR(const char *) texts; /* by id; NULL for an integer key */
 	Vertex *slots;              /* a hash table of the ids */
@@ -40,7 +41,7 @@ static const char *const target_names[] = {"target",   "dst", "dest",  "destinat
 										   "tonodeid", "end", "node2", NULL};
 static const char *const weight_names[] = {"weight", "cost", NULL};
 
-/* Spreadsheets and data frames may write 7 as 7.0. */
+/* Spreadsheets and data frames may write 7 as 7.0 or 7.0E+00. */
 static bool
 parse_integer(const char *text, int64_t *value)
 {
@@ -50,7 +51,15 @@ parse_integer(const char *text, int64_t *value)
 	*value = strtoll(text, &end, 10);
 	if (end == text || errno != 0)
 		return false;
-	if (*end == '.' && end[1] == '0')
+	if (*end == '.' && strpbrk(end, "eE") != NULL)
+	{
+		double real = strtod(text, &end);
+
+		if (real != floor(real) || fabs(real) > 0x1p53)
+			return false;
+		*value = (int64_t) real;
+	}
+	else if (*end == '.' && end[1] == '0')
 		end += 1 + strspn(end + 1, "0");
 	return *end == '\0';
 }
@@ -214,11 +223,17 @@ field_of(const Reader *reader, Row row, size_t column, const char *what)
 }
 
 static double
-parse_weight(const Reader *reader, char *text)
+parse_weight(Reader *reader, char *text)
 {
 	char *comma = reader->lines.separator == ';' ? strchr(text, ',') : NULL;
 	char *end;
 
+	if (reader->lines.separator == ';' && !reader->noted_point && strchr(text, '.') != NULL)
+	{
+		note("%s, line %zu: the point in \"%s\" is read as a decimal point", reader->lines.path,
+			 reader->lines.number, text);
+		reader->noted_point = true;
+	}
 	if (comma != NULL)
 		*comma = '.';
 

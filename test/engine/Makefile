@@ -18,7 +18,7 @@ TESTS ?= $(patsubst test_%.c,%,$(wildcard test_*.c))
 flags_sanitized := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 flags_fast := -O2
 flags_race := -O1 -fsanitize=thread -DPLAIN_THREADS
-flags_fuzz := $(flags_sanitized) -fsanitize=fuzzer-no-link -DPLAIN_THREADS
+flags_fuzz := $(flags_sanitized) -fsanitize=fuzzer-no-link -DPLAIN_THREADS -Wno-pass-failed
 
 WARNINGS := -Wall -Wextra -Wshadow -Wmissing-prototypes -Wvla -Werror
 FLAGS := -std=gnu11 -g -fopenmp -pthread $(flags_$(VARIANT)) $(WARNINGS) $(CFLAGS)
