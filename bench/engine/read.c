@@ -51,7 +51,7 @@ parse_integer(const char *text, int64_t *value)
 	*value = strtoll(text, &end, 10);
 	if (end == text || errno != 0)
 		return false;
-	if (*end == '.' && strpbrk(end, "eE") != NULL)
+	if (strstr(end, "E+") != NULL || strstr(end, "e+") != NULL)
 	{
 		double real = strtod(text, &end);
 

@@ -46,7 +46,7 @@ libraries: $(LIBRARIES)
 # An input that fails is kept beside the program, which takes its name to run it again.
 run-fuzzer: $(BUILD)/fuzz_changes
 	@mkdir -p $(BUILD)/corpus
-	$< -max_total_time=$(SECONDS) -max_len=600 -timeout=30 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
+	$< -max_total_time=$(SECONDS) -max_len=600 -len_control=0 -timeout=30 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
 
 $(BUILD)/fuzz_changes: $(BUILD)/test/engine/fuzz_changes.o $(LIBRARIES)
 	@$(CC) $(FLAGS) -fsanitize=fuzzer -o $@ $^ -lm
