@@ -1,0 +1,17 @@
+/*
+ * Reading and writing the table of a stored view. The caller has locked it, and has checked its
+ * columns since by getting its definition.
+ */
+#ifndef INCGRAPH_STORED_TABLE_H
+#define INCGRAPH_STORED_TABLE_H
+
+#include "bridge/difference.h"
+
+/* `visit` runs in a context that is reset after each row. */
+extern void stored_table_scan(Oid table, const Algorithm *algorithm, Snapshot snapshot,
+							  void (*visit)(const RowValues *row, void *context), void *context);
+
+/* Writes the difference, as the table's owner. */
+extern void stored_table_write(Oid table, Oid owner, Difference *difference);
+
+#endif

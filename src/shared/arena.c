@@ -1,0 +1,197 @@
+#include "postgres.h"
+
+#include <sys/mman.h>
+
+#include "utils/freepage.h"
+#include "utils/memutils.h"
+
+#include "shared/arena.h"
+#include "shared/registry.h"
+#include "support/settings.h"
+
+#define LEAST_SEGMENT_PAGES ((size_t) 128)
+#define MANAGER_PAGES fpm_size_to_pages(sizeof(FreePageManager))
+
+typedef struct Segment
+{
+	dsm_segment *mapping; /* NULL if the entry is free */
+	size_t used_pages;
+} Segment;
+
+static dsm_segment *home_mapping;
+static Segment segments[MAX_SEGMENTS];
+static int segment_limit;
+static size_t total_pages;
+
+static dsm_segment *
+create_segment(size_t bytes)
+{
+	MemoryContext context = CurrentMemoryContext;
+	dsm_segment *volatile mapping = NULL;
+
+	PG_TRY();
+	{
+		mapping = dsm_create(bytes, 0);
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(context);
+
+		ErrorData *error = CopyErrorData();
+
+		FlushErrorState();
+		ereport(ERROR, errcode(error->sqlerrcode),
+				errmsg("the system has less shared memory than incgraph.max_memory allows: %s",
+					   error->message),
+				errhint("Enlarge /dev/shm (in Docker, with --shm-size), or lower "
+						"incgraph.max_memory so that idle graphs are unloaded first."));
+	}
+	PG_END_TRY();
+	dsm_pin_mapping(mapping);
+	return mapping;
+}
+
+/*
+ * An idle session keeps a segment mapped until it next reads a graph. Removing the pages frees the
+ * memory now. Odd handles lie within the server's main segment, which is not ours to shrink.
+ */
+static void
+discard_pages(dsm_segment *mapping)
+{
+#ifdef MADV_REMOVE
+	if (dsm_segment_handle(mapping) % 2 == 0)
+		(void) madvise(dsm_segment_address(mapping), dsm_segment_map_length(mapping), MADV_REMOVE);
+#endif
+}
+
+Home *
+arena_home(void)
+{
+	return home_mapping != NULL ? dsm_segment_address(home_mapping) : NULL;
+}
+
+dsm_handle
+arena_home_handle(void)
+{
+	return home_mapping != NULL ? dsm_segment_handle(home_mapping) : DSM_HANDLE_INVALID;
+}
+
+Home *
+arena_open(void)
+{
+	if (home_mapping != NULL)
+		return arena_home();
+
+	size_t queue_size = settings_queue_size();
+
+	home_mapping = create_segment(sizeof(Home) + queue_size);
+
+	Home *home = memset(arena_home(), 0, sizeof(Home));
+
+	LWLockInitialize(&home->lock, registry->tranche);
+	pg_atomic_init_u64(&home->generation, 1);
+	queue_init(&home->queue, queue_size, registry->tranche);
+	return home;
+}
+
+static void
+announce(int index, SegmentEntry entry)
+{
+	Home *home = arena_home();
+
+	LWLockAcquire(&home->lock, LW_EXCLUSIVE);
+	home->segments[index] = entry;
+	pg_atomic_fetch_add_u64(&home->generation, 1);
+	LWLockRelease(&home->lock);
+}
+
+static Segment *
+add_segment(size_t wanted_pages)
+{
+	size_t pages = Max(wanted_pages, Max(total_pages / 8, LEAST_SEGMENT_PAGES));
+	size_t bytes = (MANAGER_PAGES + pages) * FPM_PAGE_SIZE;
+	int index = 0;
+
+	while (index < MAX_SEGMENTS && segments[index].mapping != NULL)
+		index++;
+	if (index == MAX_SEGMENTS)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("a worker cannot have more than %d segments of shared memory", MAX_SEGMENTS),
+				errhint("Raise incgraph.max_workers."));
+
+	dsm_segment *mapping = create_segment(bytes);
+	char *address = dsm_segment_address(mapping);
+
+	FreePageManagerInitialize((FreePageManager *) address, address);
+	FreePageManagerPut((FreePageManager *) address, MANAGER_PAGES, pages);
+	segments[index] = (Segment){mapping, 0};
+	segment_limit = Max(segment_limit, index + 1);
+	total_pages += MANAGER_PAGES + pages;
+	announce(index, (SegmentEntry){dsm_segment_handle(mapping), address, bytes});
+	return &segments[index];
+}
+
+static void *
+take_pages(Segment *segment, size_t pages)
+{
+	char *address = segment->mapping != NULL ? dsm_segment_address(segment->mapping) : NULL;
+	size_t first;
+
+	if (address == NULL || fpm_largest(((FreePageManager *) address)) < pages ||
+		!FreePageManagerGet((FreePageManager *) address, pages, &first))
+		return NULL;
+	segment->used_pages += pages;
+	return address + first * FPM_PAGE_SIZE;
+}
+
+void *
+arena_alloc(size_t bytes)
+{
+	size_t pages = fpm_size_to_pages(bytes);
+
+	arena_open();
+	for (int i = 0; i < segment_limit; i++)
+	{
+		void *block = take_pages(&segments[i], pages);
+
+		if (block != NULL)
+			return block;
+	}
+	return take_pages(add_segment(pages), pages);
+}
+
+void
+arena_free(void *block, size_t bytes)
+{
+	const SegmentEntry *entries = arena_home()->segments;
+	size_t pages = fpm_size_to_pages(bytes);
+	int index = 0;
+
+	while ((uintptr_t) block - (uintptr_t) entries[index].address >= entries[index].bytes)
+		index++;
+
+	Segment *segment = &segments[index];
+	char *address = entries[index].address;
+
+	segment->used_pages -= pages;
+	if (segment->used_pages > 0)
+	{
+		FreePageManagerPut((FreePageManager *) address, fpm_pointer_to_page(address, block), pages);
+		return;
+	}
+	total_pages -= entries[index].bytes / FPM_PAGE_SIZE;
+	announce(index, (SegmentEntry){.handle = DSM_HANDLE_INVALID});
+	discard_pages(segment->mapping);
+	dsm_detach(segment->mapping);
+	segment->mapping = NULL;
+}
+
+void
+arena_discard(void)
+{
+	for (int i = 0; i < segment_limit; i++)
+		if (segments[i].mapping != NULL)
+			discard_pages(segments[i].mapping);
+	if (home_mapping != NULL)
+		discard_pages(home_mapping);
+}

@@ -1,0 +1,170 @@
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "miscadmin.h"
+#include "utils/timestamp.h"
+
+#include "shared/launch.h"
+#include "support/settings.h"
+
+#define WORKER_TYPE "incgraph worker"
+
+/* A worker that starts later than this finds its entry gone, and exits. */
+#define START_TIMEOUT_MS 5000
+
+bool
+launch_is_possible(void)
+{
+	return IsUnderPostmaster && !IsBinaryUpgrade && !RecoveryInProgress();
+}
+
+bool
+launch_is_in_worker(void)
+{
+	return MyBgworkerEntry != NULL && strcmp(MyBgworkerEntry->bgw_type, WORKER_TYPE) == 0;
+}
+
+void
+launch_forget_worker(int index)
+{
+	uint32 limit = pg_atomic_read_u32(&registry->slot_limit);
+
+	for (GraphSlot *slot = registry->slots; slot < registry->slots + limit; slot++)
+	{
+		if (slot->worker != index)
+			continue;
+		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+		slot_unassign(slot);
+		slot_unlock(slot);
+	}
+	registry->workers[index].incarnation = 0;
+}
+
+static bool
+forget_stillborn(void)
+{
+	TimestampTz now = GetCurrentTimestamp();
+	bool found = false;
+
+	for (int i = 0; i < MAX_WORKER_ENTRIES; i++)
+	{
+		const WorkerEntry *entry = &registry->workers[i];
+
+		if (entry->incarnation == 0 || entry->pid != 0 ||
+			!TimestampDifferenceExceeds(entry->launched_at, now, START_TIMEOUT_MS))
+			continue;
+		launch_forget_worker(i);
+		found = true;
+	}
+	return found;
+}
+
+bool
+launch_forget_stillborn(void)
+{
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+
+	bool found = forget_stillborn();
+
+	LWLockRelease(&registry->lock);
+	return found;
+}
+
+BackgroundWorker
+launch_describe(const char *type, const char *function)
+{
+	BackgroundWorker worker = {.bgw_flags =
+								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
+							   .bgw_start_time = BgWorkerStart_RecoveryFinished,
+							   .bgw_restart_time = BGW_NEVER_RESTART,
+							   .bgw_library_name = "incgraph"};
+
+	strlcpy(worker.bgw_name, type, sizeof worker.bgw_name);
+	strlcpy(worker.bgw_type, type, sizeof worker.bgw_type);
+	strlcpy(worker.bgw_function_name, function, sizeof worker.bgw_function_name);
+	return worker;
+}
+
+static bool
+start_worker(int index)
+{
+	WorkerEntry *entry = &registry->workers[index];
+	WorkerArguments arguments = {MyDatabaseId, index, ++registry->last_incarnation};
+	BackgroundWorker worker = launch_describe(WORKER_TYPE, "incgraph_worker_main");
+
+	memcpy(worker.bgw_extra, &arguments, sizeof arguments);
+	if (!RegisterDynamicBackgroundWorker(&worker, NULL))
+		return false;
+	entry->incarnation = arguments.incarnation;
+	entry->database = MyDatabaseId;
+	entry->launched_at = GetCurrentTimestamp();
+	entry->pid = 0;
+	entry->latch = NULL;
+	entry->graphs = 0;
+	pg_atomic_write_u32(&entry->napping, 0);
+	return true;
+}
+
+/* A worker without graphs, else a new one, else the one with the fewest. */
+static int
+choose_worker(void)
+{
+	int least = NO_WORKER;
+	int spare = NO_WORKER;
+	int running = 0;
+
+	for (int i = MAX_WORKER_ENTRIES - 1; i >= 0; i--)
+	{
+		const WorkerEntry *entry = &registry->workers[i];
+
+		if (entry->incarnation == 0)
+			spare = i;
+		else if (entry->database == MyDatabaseId)
+		{
+			running++;
+			if (least == NO_WORKER || entry->graphs <= registry->workers[least].graphs)
+				least = i;
+		}
+	}
+	if (least != NO_WORKER &&
+		(registry->workers[least].graphs == 0 || running >= settings.max_workers))
+		return least;
+	return spare != NO_WORKER && start_worker(spare) ? spare : least;
+}
+
+Latch *
+launch_latch(const GraphSlot *slot)
+{
+	return slot->worker != NO_WORKER ? registry->workers[slot->worker].latch : NULL;
+}
+
+LaunchResult
+launch_assign(Oid graph)
+{
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	forget_stillborn();
+
+	GraphSlot *slot = slot_lock_or_make(graph);
+	LaunchResult result = LAUNCH_NO_GRAPH_SLOT;
+	Latch *latch = NULL;
+
+	if (slot != NULL)
+	{
+		if (slot->worker == NO_WORKER && (slot->worker = choose_worker()) != NO_WORKER)
+		{
+			registry->workers[slot->worker].graphs++;
+			pg_atomic_fetch_add_u32(&registry->workers[slot->worker].assignments, 1);
+			pg_atomic_write_u64(&slot->last_read, GetCurrentTimestamp());
+			slot->state = GRAPH_LOADING;
+			slot->evicted = false;
+		}
+		pg_atomic_fetch_add_u64(&slot->tickets, 1);
+		result = slot->worker != NO_WORKER ? LAUNCH_ASSIGNED : LAUNCH_NO_WORKER_SLOT;
+		latch = launch_latch(slot);
+		slot_unlock(slot);
+	}
+	LWLockRelease(&registry->lock);
+	if (latch != NULL)
+		SetLatch(latch);
+	return result;
+}

@@ -1,0 +1,48 @@
+/*
+ * Giving a graph to a worker, and starting one if need be. The caller has attached the registry
+ * and holds none of its locks. Nothing here raises an error or waits, so a commit may call it.
+ */
+#ifndef INCGRAPH_LAUNCH_H
+#define INCGRAPH_LAUNCH_H
+
+#include "postmaster/bgworker.h"
+
+#include "shared/registry.h"
+
+typedef enum LaunchResult
+{
+	LAUNCH_ASSIGNED,
+	LAUNCH_NO_WORKER_SLOT,
+	LAUNCH_NO_GRAPH_SLOT,
+} LaunchResult;
+
+/* What a worker is started with. */
+typedef struct WorkerArguments
+{
+	Oid database;
+	int index;
+	uint64 incarnation;
+} WorkerArguments;
+
+/* A background worker of this library that connects to a database and is never restarted. */
+extern BackgroundWorker launch_describe(const char *type, const char *function);
+
+/* Whether workers can run now: not on a standby, and not during pg_upgrade. */
+extern bool launch_is_possible(void);
+
+/* Whether this process is a worker, where waiting for one might never end. */
+extern bool launch_is_in_worker(void);
+
+extern LaunchResult launch_assign(Oid graph);
+
+/* The caller holds the slot's lock. The latch may be NULL, and is to be set once the lock is free.
+ */
+extern Latch *launch_latch(const GraphSlot *slot);
+
+/* Frees the entry of a worker that has exited or never started. It needs the registry's lock. */
+extern void launch_forget_worker(int index);
+
+/* Does so for workers that the postmaster could not start. True if there was one. */
+extern bool launch_forget_stillborn(void);
+
+#endif

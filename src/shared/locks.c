@@ -1,0 +1,166 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+
+#include "shared/locks.h"
+#include "shared/version.h"
+#include "support/compat.h"
+
+/* The last field of an advisory lock's tag. SQL's own advisory locks use only 1 and 2. */
+#define COMMIT_LOCK 26471
+#define SEARCH_LOCK 26472
+
+static LOCKTAG
+advisory_tag(Oid object, uint32 detail, uint16 kind)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, object, detail, kind);
+	return tag;
+}
+
+void
+committer_announce(Oid table)
+{
+	LOCKTAG tag = advisory_tag(table, GetTopTransactionId(), COMMIT_LOCK);
+
+	LockAcquire(&tag, ExclusiveLock, false, false);
+}
+
+List *
+committers_of(Oid table)
+{
+	LockData *locks = GetLockStatusData();
+	List *committers = NIL;
+
+	for (int i = 0; i < locks->nelements; i++)
+	{
+		const LockInstanceData *lock = &locks->locks[i];
+		LOCKTAG tag = advisory_tag(table, lock->locktag.locktag_field3, COMMIT_LOCK);
+
+		if (memcmp(&tag, &lock->locktag, sizeof tag) != 0 ||
+			!(lock->holdMask & LOCKBIT_ON(ExclusiveLock)))
+			continue;
+
+		Committer *committer = palloc(sizeof(Committer));
+
+		*committer = (Committer){xid_widen(tag.locktag_field3), lock->pid == 0};
+		committers = lappend(committers, committer);
+	}
+	return committers;
+}
+
+bool
+committer_has_finished(Oid table, const Committer *committer)
+{
+	LOCKTAG tag = advisory_tag(table, XidFromFullTransactionId(committer->xid), COMMIT_LOCK);
+
+	return LockAcquire(&tag, ShareLock, false, true) != LOCKACQUIRE_NOT_AVAIL &&
+		   LockRelease(&tag, ShareLock, false);
+}
+
+void
+search_lock_shared(Oid graph)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+
+	LockAcquire(&tag, ShareLock, false, false);
+}
+
+void
+search_unlock_shared(Oid graph)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+
+	LockRelease(&tag, ShareLock, false);
+}
+
+/* A session lock, since a round spans transactions. Those of the advisory kind outlast an abort. */
+bool
+search_lock_exclusive(Oid graph, bool wait)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+
+	return LockAcquire(&tag, ExclusiveLock, true, !wait) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+void
+search_unlock_exclusive(Oid graph)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+
+	LockRelease(&tag, ExclusiveLock, true);
+}
+
+static bool
+lock_for_reading(Oid table, bool wait)
+{
+	if (!wait)
+		return ConditionalLockRelationOid(table, AccessShareLock);
+	LockRelationOid(table, AccessShareLock);
+	return true;
+}
+
+/* Taking a lock may bring news of a changed definition, and with it other tables. */
+const GraphDefinition *
+graph_lock_tables(Oid graph, bool wait)
+{
+	const GraphDefinition *locked = NULL;
+
+	for (;;)
+	{
+		const GraphDefinition *definition =
+			wait ? graph_definition_get(graph) : graph_definition_find(graph);
+
+		if (definition == NULL ||
+			(locked != NULL && locked->fingerprint == definition->fingerprint))
+			return definition;
+		if (!lock_for_reading(definition->table, wait))
+			return NULL;
+		for (int i = 0; i < definition->table_count; i++)
+			if (!lock_for_reading(definition->tables[i].oid, wait))
+				return NULL;
+		locked = definition;
+	}
+}
+
+bool
+relation_locked_by_me(Oid relation, LOCKMODE least)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
+	for (LOCKMODE mode = least; mode <= AccessExclusiveLock; mode++)
+		if (compat_lock_held(&tag, mode))
+			return true;
+	return false;
+}
+
+/* The first look is cheap, but cannot tell a writer from vacuum. */
+bool
+relation_has_other_writer(Oid relation)
+{
+	LOCKTAG tag;
+	int conflicts;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
+	GetLockConflicts(&tag, ShareLock, &conflicts);
+
+	const LockData *locks = conflicts > 0 ? GetLockStatusData() : NULL;
+
+	for (int i = 0; locks != NULL && i < locks->nelements; i++)
+		if (memcmp(&tag, &locks->locks[i].locktag, sizeof tag) == 0 &&
+			locks->locks[i].pid != MyProcPid &&
+			(locks->locks[i].holdMask & LOCKBIT_ON(RowExclusiveLock)))
+			return true;
+	return false;
+}
+
+void
+relation_await_lock(Oid relation, LOCKMODE mode)
+{
+	LockRelationOid(relation, mode);
+	UnlockRelationOid(relation, mode);
+}

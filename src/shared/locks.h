@@ -1,0 +1,50 @@
+/*
+ * What incgraph does with the server's lock manager, whose waits can be cancelled and whose locks
+ * go with their transaction.
+ */
+#ifndef INCGRAPH_LOCKS_H
+#define INCGRAPH_LOCKS_H
+
+#include "access/transam.h"
+#include "nodes/pg_list.h"
+#include "storage/lock.h"
+
+#include "catalog/graph_definition.h"
+
+/*
+ * A writer holds a lock of its own from just before it hands over its changes until they are
+ * visible, across PREPARE and restarts too. It blocks nobody. By it a load finds the transactions
+ * whose changes it may neither get nor see.
+ */
+typedef struct Committer
+{
+	FullTransactionId xid;
+	bool prepared;
+} Committer;
+
+extern void committer_announce(Oid table);
+extern List *committers_of(Oid table);
+extern bool committer_has_finished(Oid table, const Committer *committer);
+
+/* Searches share a graph's adjacency, and the worker has it alone while it changes it. */
+extern void search_lock_shared(Oid graph);
+extern void search_unlock_shared(Oid graph);
+extern bool search_lock_exclusive(Oid graph, bool wait);
+extern void search_unlock_exclusive(Oid graph);
+
+/*
+ * Locks all of a graph's tables for reading until the transaction ends, and returns the definition
+ * that holds with those locks. Without `wait`, it is NULL if a table is busy or the graph is gone.
+ */
+extern const GraphDefinition *graph_lock_tables(Oid graph, bool wait);
+
+/* Whether this backend holds a lock of at least that mode. */
+extern bool relation_locked_by_me(Oid relation, LOCKMODE least);
+
+/* Whether another transaction, prepared or not, holds the lock that writing takes. */
+extern bool relation_has_other_writer(Oid relation);
+
+/* Waits as long as a statement that needs the lock would, and does not keep it. */
+extern void relation_await_lock(Oid relation, LOCKMODE mode);
+
+#endif

@@ -1,0 +1,151 @@
+/*
+ * The cluster's table of workers and graphs. It is made on first use, so no preload is needed.
+ *
+ * Locks are taken in the order registry, slot, queue or home, and never held over a wait.
+ * The registry's lock guards the workers. A slot's identity and its worker change under both the
+ * registry's lock and its own, and the rest of it under its own.
+ */
+#ifndef INCGRAPH_REGISTRY_H
+#define INCGRAPH_REGISTRY_H
+
+#include "access/transam.h"
+#include "datatype/timestamp.h"
+#include "storage/condition_variable.h"
+#include "storage/dsm.h"
+#include "storage/latch.h"
+#include "storage/lwlock.h"
+
+#include "engine/engine.h"
+#include "engine/graph/search.h"
+#include "support/attempt.h"
+
+#define MAX_GRAPH_SLOTS 1024
+#define MAX_WORKER_ENTRIES 256
+#define MAX_LISTED_XIDS 16
+#define NO_WORKER (-1)
+
+typedef struct WorkerEntry
+{
+	uint64 incarnation; /* unique to one launch; 0 if the entry is free */
+	Oid database;
+	TimestampTz launched_at;
+	pid_t pid;    /* 0 until it runs */
+	Latch *latch; /* NULL until then */
+	int graphs;
+	pg_atomic_uint32 assignments; /* rises when it is given a graph */
+	pg_atomic_uint32 napping;     /* it will look at its queue within milliseconds, unasked */
+} WorkerEntry;
+
+typedef enum GraphState
+{
+	GRAPH_UNLOADED,
+	GRAPH_LOADING,
+	GRAPH_READY,
+	GRAPH_FAILED,
+} GraphState;
+
+/* How a worker's round ended. */
+typedef enum Outcome
+{
+	OUTCOME_CURRENT,    /* the published version shows the table as it was in that round */
+	OUTCOME_BLOCKED,    /* the graph has to be loaded, and its table is locked */
+	OUTCOME_UNCAPTURED, /* its triggers are off or missing */
+	OUTCOME_UNKNOWN,    /* the worker's catalogs have no such graph */
+	OUTCOME_FAILED,     /* see GraphSlot.problem */
+} Outcome;
+
+typedef struct GraphFigures
+{
+	uint64 vertices;
+	uint64 edges;
+	uint64 skipped_rows;
+	uint64 memory_bytes;
+	LayerCounts layers;
+} GraphFigures;
+
+typedef struct GraphSlot
+{
+	LWLock lock;
+	ConditionVariable changed;
+
+	Oid database;
+	Oid graph; /* InvalidOid if the slot is free */
+	int worker;
+	dsm_handle home; /* the worker's, once anything below points into it */
+
+	/* From writers to the worker. */
+	bool capturing; /* chunks are taken; otherwise a writer asks for a reload */
+	bool reload;    /* changes were lost or not captured */
+	uint32 epoch;   /* rises whenever capturing starts */
+	uint64 chunks_queued;
+	uint64 pending_changes;
+	TimestampTz pending_since;
+
+	/* From readers to the worker. A ticket is served by a round that began after it was drawn. */
+	pg_atomic_uint64 tickets;
+	pg_atomic_uint64 last_read;
+	bool evict;
+
+	/* From the worker to readers. */
+	GraphState state;
+	uint64 served;  /* the last ticket */
+	uint64 settled; /* the same, with stored views and watches caught up or failed */
+	Outcome outcome;
+	Problem problem;
+	uint64 chunks_seen;  /* so many are applied, dropped or undecided */
+	int undecided_count; /* may exceed the list */
+	FullTransactionId undecided[MAX_LISTED_XIDS];
+
+	bool publishing; /* pages are being written in place, so nothing may be pinned */
+	struct Version *current;
+	struct ViewStatus *views;
+
+	/* Valid under the search lock, while `searchable` says so. */
+	bool searchable;
+	SearchGraph search;
+
+	bool followed; /* it has stored views or watches, and is never evicted */
+	bool evicted;  /* writes do not load it again */
+	uint64 version;
+	uint64 loads;
+	pg_atomic_uint64 loaded_rows;
+	GraphFigures figures;
+} GraphSlot;
+
+typedef struct Registry
+{
+	LWLock lock;
+	int tranche;
+	uint64 last_incarnation;
+	uint64 version_floor; /* the highest version of any slot that was reused */
+	pg_atomic_uint64 memory_bytes;
+	WorkerEntry workers[MAX_WORKER_ENTRIES];
+	pg_atomic_uint32 slot_limit;
+	GraphSlot slots[MAX_GRAPH_SLOTS];
+} Registry;
+
+/* NULL until this process has attached. */
+extern Registry *registry;
+
+/* False if there is none yet and `create` is false. It needs a transaction. */
+extern bool registry_attach(bool create);
+
+/* Attaches or creates it, and is false instead of raising an error if there is no room for it. */
+extern bool registry_try_create(void);
+
+/* The slot of a graph in this database, locked; or NULL if it has none. */
+extern GraphSlot *slot_lock(Oid graph, LWLockMode mode);
+
+/* The same, with a slot made if need be. The caller holds the registry's lock exclusively. */
+extern GraphSlot *slot_lock_or_make(Oid graph);
+
+static inline void
+slot_unlock(GraphSlot *slot)
+{
+	LWLockRelease(&slot->lock);
+}
+
+/* Takes the graph from its worker. The caller holds both locks exclusively. */
+extern void slot_unassign(GraphSlot *slot);
+
+#endif

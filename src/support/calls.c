@@ -1,0 +1,138 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "catalog/namespace.h"
+#include "catalog/objectaddress.h"
+#include "executor/spi.h"
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/varlena.h"
+
+#include "support/calls.h"
+#include "support/compat.h"
+#include "support/owner.h"
+
+Datum
+required_argument(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	if (PG_ARGISNULL(number))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("argument \"%s\" of incgraph.%s() must not be null", name,
+					   get_func_name(fcinfo->flinfo->fn_oid)),
+				errhint("Give a value for it."));
+	return PG_GETARG_DATUM(number);
+}
+
+char *
+required_text(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	return TextDatumGetCString(required_argument(fcinfo, number, name));
+}
+
+Oid
+required_relation(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	Oid relation = DatumGetObjectId(required_argument(fcinfo, number, name));
+
+	if (get_rel_relkind(relation) == '\0')
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+				errmsg("relation with OID %u does not exist", relation),
+				errhint("Check the argument \"%s\".", name));
+	return relation;
+}
+
+void
+require_ownership(Oid relation)
+{
+	if (!compat_owns_relation(relation, GetUserId()))
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("must be owner of \"%s\"", relation_name(relation)),
+				errhint("Run this as its owner, or as a member of the owning role."));
+}
+
+void
+require_select(Oid relation, Oid role)
+{
+	if (pg_class_aclcheck(relation, role, ACL_SELECT) != ACLCHECK_OK)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("permission denied for \"%s\"", relation_name(relation)),
+				errhint("Grant SELECT on it to \"%s\".", GetUserNameFromId(role, false)));
+}
+
+char *
+relation_name(Oid relation)
+{
+	char *name = get_rel_name(relation);
+
+	return name != NULL ? name : psprintf("%u", relation);
+}
+
+char *
+relation_sql_name(Oid relation)
+{
+	char *name = get_rel_name(relation);
+	char *schema = get_namespace_name(get_rel_namespace(relation));
+
+	if (name == NULL || schema == NULL)
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+				errmsg("relation with OID %u was dropped", relation), errhint("Try again."));
+	return quote_qualified_identifier(schema, name);
+}
+
+static RangeVar *
+parse_relation_name(text *name)
+{
+	return makeRangeVarFromNameList(textToQualifiedNameList(name));
+}
+
+char *
+new_relation_sql_name(text *name)
+{
+	RangeVar *parsed = parse_relation_name(name);
+	Oid schema = RangeVarGetCreationNamespace(parsed);
+
+	if (isAnyTempNamespace(schema))
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("\"%s\" cannot be temporary", parsed->relname),
+				errhint("Create it in an ordinary schema, where the workers can see it."));
+	if (OidIsValid(get_relname_relid(parsed->relname, schema)))
+		ereport(ERROR, errcode(ERRCODE_DUPLICATE_TABLE),
+				errmsg("relation \"%s\" already exists", parsed->relname),
+				errhint("Choose another name, or drop it first."));
+	return quote_qualified_identifier(get_namespace_name(schema), parsed->relname);
+}
+
+Oid
+relation_by_sql_name(const char *name)
+{
+	return RangeVarGetRelid(parse_relation_name(cstring_to_text(name)), NoLock, false);
+}
+
+void
+run_sql(const char *format, ...)
+{
+	StringInfoData sql;
+	int missing;
+
+	initStringInfo(&sql);
+	do
+	{
+		va_list arguments;
+
+		va_start(arguments, format);
+		missing = appendStringInfoVA(&sql, format, arguments);
+		va_end(arguments);
+		enlargeStringInfo(&sql, missing);
+	} while (missing > 0);
+
+	int level = fixed_settings_enter();
+
+	SPI_connect();
+	if (SPI_execute(sql.data, false, 0) < 0)
+		elog(ERROR, "could not run: %s", sql.data);
+	SPI_finish();
+	CommandCounterIncrement();
+	fixed_settings_leave(level);
+}

@@ -1,0 +1,32 @@
+/*
+ * What the SQL-callable functions have in common: arguments, rights, names and generated SQL.
+ */
+#ifndef INCGRAPH_CALLS_H
+#define INCGRAPH_CALLS_H
+
+#include "fmgr.h"
+
+/* The argument's value; NULL is an error that names it. */
+extern Datum required_argument(FunctionCallInfo fcinfo, int number, const char *name);
+extern char *required_text(FunctionCallInfo fcinfo, int number, const char *name);
+
+/* The same for a regclass, which has to exist. */
+extern Oid required_relation(FunctionCallInfo fcinfo, int number, const char *name);
+
+extern void require_ownership(Oid relation);
+extern void require_select(Oid relation, Oid role);
+
+/* For messages; the number if the relation is gone. */
+extern char *relation_name(Oid relation);
+
+/* For SQL: qualified and quoted. */
+extern char *relation_sql_name(Oid relation);
+
+/* Reads a name as CREATE does, and returns it qualified and quoted. It has to be free. */
+extern char *new_relation_sql_name(text *name);
+extern Oid relation_by_sql_name(const char *name);
+
+/* Runs one generated statement with a fixed search_path. */
+extern void run_sql(const char *format, ...) pg_attribute_printf(1, 2);
+
+#endif
