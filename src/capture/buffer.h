@@ -1,0 +1,38 @@
+/*
+ * A transaction's changes to each graph. They are cut back when a subtransaction aborts, and go to
+ * the graph's worker just before the commit. What does not fit turns into a request to reload.
+ */
+#ifndef INCGRAPH_BUFFER_H
+#define INCGRAPH_BUFFER_H
+
+#include "bridge/row.h"
+
+/* It lasts until the transaction ends. */
+typedef struct ChangeBuffer ChangeBuffer;
+
+extern void buffer_register_callbacks(void);
+
+extern ChangeBuffer *buffer_of(const GraphDefinition *graph);
+extern void buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *row,
+					   int sign);
+
+/* Rows changed in a way that the buffer cannot tell. */
+extern void buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *graph);
+
+/*
+ * No row changed, but a definition did. Fresh reads after the commit wait until the worker has
+ * looked at the catalogs, and with `start` a worker is started for that if there is none.
+ */
+extern void buffer_touch(Oid graph, bool start);
+
+/* Which of this transaction's own changes to a graph a snapshot sees. */
+typedef struct OwnChanges
+{
+	bool any;
+	uint64 serial; /* with `command`, equal for two snapshots only if they see the same changes */
+	CommandId command;
+} OwnChanges;
+
+extern OwnChanges buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot);
+
+#endif

@@ -1,0 +1,98 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/timestamp.h"
+
+#include "capture/handover.h"
+#include "shared/launch.h"
+#include "shared/locks.h"
+#include "shared/mapping.h"
+
+/* How long after a fresh read the next one is still expected. */
+#define READER_EXPECTED_US 50000
+
+/* Without room for a registry no graph is loaded, and there is nobody to hand anything to. */
+void
+handover_prepare(void)
+{
+	if (launch_is_possible())
+		registry_try_create();
+}
+
+static bool
+enqueue(GraphSlot *slot, Handover *handover)
+{
+	Queue *queue = &mapping_home(slot)->queue;
+	Chunk *chunk = &handover->chunk;
+
+	chunk->epoch = slot->epoch;
+	if (!queue_append(queue, chunk, handover->changes))
+		return false;
+	slot->chunks_queued++;
+	slot->pending_changes += chunk->changes;
+	handover->urgent = queue_fill(queue) > 0.25;
+	return true;
+}
+
+void
+handover_send(Handover *handover)
+{
+	/* First, so that a load which starts capturing after we have looked will see this lock. */
+	committer_announce(handover->table);
+	if (!registry_attach(false))
+		return;
+
+	handover->chunk.xid = GetTopFullTransactionId();
+	handover->chunk.queued_at = GetCurrentTimestamp();
+
+	GraphSlot *slot = slot_lock(handover->chunk.graph, LW_EXCLUSIVE);
+
+	if (slot == NULL)
+		return;
+	if (handover->reload || !slot->capturing || !enqueue(slot, handover))
+		slot->reload = handover->urgent = true;
+	if (slot->pending_since == 0 && slot->capturing)
+		slot->pending_since = handover->chunk.queued_at;
+	slot_unlock(slot);
+}
+
+/*
+ * Waking the worker is most of what a single-row writer would pay. While writes keep coming, the
+ * worker looks at its queue by itself, so it is woken only for someone who is likely to be waiting.
+ */
+static bool
+can_wait(GraphSlot *slot, const Handover *handover)
+{
+	pg_memory_barrier();
+	return handover != NULL && !handover->urgent && handover->rows_changed &&
+		   pg_atomic_read_u32(&registry->workers[slot->worker].napping) &&
+		   handover->chunk.queued_at - (TimestampTz) pg_atomic_read_u64(&slot->last_read) >
+			   READER_EXPECTED_US;
+}
+
+void
+handover_wake(Oid graph, const Handover *handover)
+{
+	if (registry == NULL || !launch_is_possible())
+		return;
+
+	GraphSlot *slot = slot_lock(graph, handover != NULL ? LW_SHARED : LW_EXCLUSIVE);
+	bool wanted = handover == NULL || handover->start || handover->rows_changed;
+	Latch *latch = NULL;
+
+	if (slot != NULL)
+	{
+		/* The library was first loaded by another extension's callback, too late for ours. */
+		if (handover == NULL)
+			slot->reload = true;
+		if (slot->worker != NO_WORKER && !can_wait(slot, handover))
+			latch = launch_latch(slot);
+		if (slot->worker != NO_WORKER || (slot->evicted && handover != NULL && !handover->start))
+			wanted = false;
+		slot_unlock(slot);
+	}
+	if (latch != NULL)
+		SetLatch(latch);
+	if (wanted)
+		launch_assign(graph);
+}

@@ -1,0 +1,30 @@
+/*
+ * Handing a committing transaction's changes to the worker. It never waits for one, and never
+ * fails because one is slow, dead or out of memory.
+ */
+#ifndef INCGRAPH_HANDOVER_H
+#define INCGRAPH_HANDOVER_H
+
+#include "shared/queue.h"
+
+typedef struct Handover
+{
+	Oid table;
+	Chunk chunk;
+	const char *changes;
+	bool reload; /* instead of the changes */
+	bool rows_changed;
+	bool start;  /* a worker is wanted even for a graph that was evicted */
+	bool urgent; /* set by handover_send(): the queue is filling up */
+} Handover;
+
+/* At a transaction's first change, while a subtransaction can still be started. */
+extern void handover_prepare(void);
+
+/* Before the commit or PREPARE. */
+extern void handover_send(Handover *handover);
+
+/* After it; raises no error. The handover is NULL if it never took place. */
+extern void handover_wake(Oid graph, const Handover *handover);
+
+#endif

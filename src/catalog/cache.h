@@ -1,0 +1,29 @@
+/*
+ * A backend's cache of definitions, by relation. An entry that is invalidated or replaced stays
+ * readable until the transaction ends, so callers may keep a pointer that long and no longer.
+ */
+#ifndef INCGRAPH_CACHE_H
+#define INCGRAPH_CACHE_H
+
+#include "utils/hsearch.h"
+
+typedef struct DefinitionCache
+{
+	/* Reads the catalogs, allocating in the current context. NULL, for "none", is not cached. */
+	void *(*build)(Oid relation);
+	/* Whether a change to another relation outdates the definition; may be NULL. */
+	bool (*involves)(const void *definition, Oid relation);
+
+	HTAB *entries;
+	uint64 invalidations;
+} DefinitionCache;
+
+extern void *definition_cache_get(DefinitionCache *cache, Oid relation);
+
+/* The transaction's xid if it wrote this catalog row itself, and otherwise `so_far`. */
+extern TransactionId own_xid_if_written(HeapTuple tuple, TransactionId so_far);
+
+/* Whether that transaction is still the current one. */
+extern bool is_own_xid(TransactionId xid);
+
+#endif

@@ -1,0 +1,28 @@
+/*
+ * Loading the library.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "miscadmin.h"
+
+#include "capture/buffer.h"
+#include "read/fdw.h"
+#include "read/reading.h"
+#include "support/settings.h"
+#include "worker/warm.h"
+
+PG_MODULE_MAGIC;
+
+extern PGDLLEXPORT void _PG_init(void);
+
+void
+_PG_init(void)
+{
+	settings_define();
+	buffer_register_callbacks();
+	reading_register_callbacks();
+	fdw_register_hooks();
+	if (process_shared_preload_libraries_in_progress)
+		warm_register();
+}

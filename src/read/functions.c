@@ -1,0 +1,168 @@
+/*
+ * The functions that read a view: value, path and partition_quality.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/htup_details.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
+
+#include "read/functions.h"
+#include "support/calls.h"
+
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_value);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_path);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_partition_quality);
+
+typedef struct Call
+{
+	Reader *reader;
+	Oid vertex_type;
+} Call;
+
+static Call *
+call_state(FunctionCallInfo fcinfo)
+{
+	FmgrInfo *function = fcinfo->flinfo;
+
+	if (function->fn_extra == NULL)
+	{
+		Call *call = MemoryContextAllocZero(function->fn_mcxt, sizeof(Call));
+		Oid *types;
+		int count;
+
+		get_func_signature(function->fn_oid, &types, &count);
+		call->vertex_type = count > 1 ? types[1] : InvalidOid;
+		call->reader = reader_create(function->fn_mcxt);
+		function->fn_extra = call;
+	}
+	return function->fn_extra;
+}
+
+Reader *
+call_reader(FunctionCallInfo fcinfo)
+{
+	return call_state(fcinfo)->reader;
+}
+
+Oid
+call_vertex_type(FunctionCallInfo fcinfo)
+{
+	return call_state(fcinfo)->vertex_type;
+}
+
+const ViewDefinition *
+view_argument(FunctionCallInfo fcinfo)
+{
+	Oid view = required_relation(fcinfo, 0, "view");
+
+	require_select(view, GetUserId());
+	LockRelationOid(view, AccessShareLock);
+	return view_definition_get(view);
+}
+
+static _Noreturn void
+raise_wrong_view(const ViewDefinition *view, const char *lack, const char *hint)
+{
+	ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+			errmsg("view \"%s\" of %s has no %s", relation_name(view->declared.view),
+				   view->algorithm->name, lack),
+			errhint("%s", hint));
+}
+
+/* Reads the row of the vertex in the second argument. */
+static bool
+read_vertex(FunctionCallInfo fcinfo, const ViewDefinition *view, ViewResult *result, Cell *cells)
+{
+	if (PG_ARGISNULL(1))
+		return false;
+
+	Datum key = key_from_value(&view->key, PG_GETARG_DATUM(1), call_vertex_type(fcinfo));
+
+	reader_read_view(call_reader(fcinfo), view, GetActiveSnapshot(), result);
+	return result_read(result, key_reader_find(&result->keys, key), cells);
+}
+
+Datum
+incgraph_value(PG_FUNCTION_ARGS)
+{
+	const ViewDefinition *view = view_argument(fcinfo);
+	const Column *column = &view->algorithm->columns[1];
+	Cell cells[MAX_COLUMNS];
+	ViewResult result;
+
+	if (view->algorithm->key_columns != 1 || !column_is_number(column))
+		raise_wrong_view(view, "single number for a vertex", "Select from the view instead.");
+	if (!read_vertex(fcinfo, view, &result, cells))
+		PG_RETURN_NULL();
+	PG_RETURN_FLOAT8(cell_number(column, cells[1]));
+}
+
+Datum
+incgraph_path(PG_FUNCTION_ARGS)
+{
+	const ViewDefinition *view = view_argument(fcinfo);
+	const ReturnSetInfo *set = (ReturnSetInfo *) fcinfo->resultinfo;
+	Cell cells[MAX_COLUMNS];
+	ViewResult result;
+	List *upwards = NIL;
+
+	if (!view->algorithm->has_paths)
+		raise_wrong_view(view, "paths",
+						 "Use a view with a column \"parent\", such as one of sssp.");
+	InitMaterializedSRF(fcinfo, 0);
+
+	for (bool more = read_vertex(fcinfo, view, &result, cells); more;
+		 more = result_read(&result, cells[2].vertex, cells))
+	{
+		CHECK_FOR_INTERRUPTS();
+		upwards = lappend_oid(upwards, cells[0].vertex);
+		if ((uint64) list_length(upwards) > result_summary(&result)->rows)
+			elog(ERROR, "the parents of view \"%s\" form a cycle",
+				 relation_name(view->declared.view));
+	}
+	for (int step = 0; step < list_length(upwards); step++)
+	{
+		Vertex vertex = list_nth_oid(upwards, list_length(upwards) - 1 - step);
+
+		result_read(&result, vertex, cells);
+
+		Datum values[] = {Int32GetDatum(step),
+						  key_to_value(&view->key, key_reader_key(&result.keys, vertex),
+									   call_vertex_type(fcinfo)),
+						  Float8GetDatum(cell_number(&view->algorithm->columns[1], cells[1]))};
+
+		tuplestore_putvalues(set->setResult, set->setDesc, values, (bool[3]){0});
+	}
+	return (Datum) 0;
+}
+
+Datum
+incgraph_partition_quality(PG_FUNCTION_ARGS)
+{
+	const ViewDefinition *view = view_argument(fcinfo);
+	ViewResult result;
+	TupleDesc row_type;
+
+	reader_read_view(call_reader(fcinfo), view, GetActiveSnapshot(), &result);
+
+	Quality quality = result_summary(&result)->quality;
+
+	if (isnan(quality.parts))
+		raise_wrong_view(view, "parts", "Use a view of vertex_partition or edge_partition.");
+
+	bool nulls[] = {false, isnan(quality.imbalance), isnan(quality.cut_edges),
+					isnan(quality.replication_factor), isnan(quality.moved_rows)};
+	Datum values[] = {Int32GetDatum((int32) quality.parts), Float8GetDatum(quality.imbalance),
+					  Int64GetDatum(nulls[2] ? 0 : (int64) quality.cut_edges),
+					  Float8GetDatum(quality.replication_factor),
+					  Int64GetDatum(nulls[4] ? 0 : (int64) quality.moved_rows)};
+
+	get_call_result_type(fcinfo, NULL, &row_type);
+	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(row_type), values, nulls)));
+}

@@ -1,0 +1,66 @@
+#include "postgres.h"
+
+#include "read/obstacle.h"
+#include "shared/registry.h"
+#include "support/calls.h"
+#include "support/settings.h"
+
+static const struct
+{
+	const char *reason;
+	const char *remedy;
+} texts[] = {
+	[OBSTACLE_OWN_CHANGES] = {"This transaction has changed the graph's table.", "Commit first"},
+	[OBSTACLE_OLD_SNAPSHOT] = {"The graph may have changed since this transaction's snapshot.",
+							   "Retry the transaction"},
+	[OBSTACLE_OTHER_WRITERS] = {"Another transaction is writing the graph's table.",
+								"Retry the transaction"},
+	[OBSTACLE_DEFINITION] = {"This transaction sees a definition that the worker does not.",
+							 "Commit first"},
+	[OBSTACLE_LOCK] = {"The worker needs a lock that this transaction holds or holds up.",
+					   "End the transaction first"},
+	[OBSTACLE_IN_WORKER] = {"This statement runs in an incgraph worker.",
+							"Read a stored view instead"},
+	[OBSTACLE_STANDBY] = {"No worker runs on a standby.", "Use the primary, or read a stored view"},
+	[OBSTACLE_UNCAPTURED] = {"The triggers on the graph's table are disabled or missing.",
+							 "Enable them, or have incgraph.reload() make them again"},
+	[OBSTACLE_NO_WORKER] = {"No background worker could be started.", "Raise max_worker_processes"},
+	[OBSTACLE_NO_GRAPH_SLOT] = {"The cluster has its limit of " CppAsString2(
+									MAX_GRAPH_SLOTS) " graphs loaded.",
+								"Drop graphs that are not needed"},
+	[OBSTACLE_NO_SHARED_MEMORY] = {"The system has no shared memory left.",
+								   "Enlarge /dev/shm to hold incgraph.max_memory"},
+};
+
+void
+obstacle_warn(Obstacle obstacle, Oid graph)
+{
+	if (obstacle >= OBSTACLE_NO_WORKER)
+		ereport(
+			WARNING, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			errmsg("graph \"%s\" has no worker, so this session computes it", relation_name(graph)),
+			errdetail("%s", texts[obstacle].reason), errhint("%s.", texts[obstacle].remedy));
+}
+
+void
+obstacle_raise_too_large(Obstacle obstacle, Oid graph)
+{
+	bool can_retry = obstacle == OBSTACLE_OLD_SNAPSHOT || obstacle == OBSTACLE_OTHER_WRITERS;
+
+	ereport(ERROR,
+			errcode(can_retry ? ERRCODE_T_R_SERIALIZATION_FAILURE
+							  : ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("graph \"%s\" would have to be computed privately, which "
+				   "incgraph.max_private_edges (%d) does not allow",
+				   relation_name(graph), settings.max_private_edges),
+			errdetail("%s", texts[obstacle].reason),
+			errhint("%s, or raise incgraph.max_private_edges.", texts[obstacle].remedy));
+}
+
+void
+obstacle_raise_cannot_sync(Obstacle obstacle, Oid graph)
+{
+	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("cannot wait for graph \"%s\"", relation_name(graph)),
+			errdetail("%s", texts[obstacle].reason), errhint("%s.", texts[obstacle].remedy));
+}

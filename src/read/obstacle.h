@@ -1,0 +1,36 @@
+/*
+ * Why the shared result cannot serve a read.
+ */
+#ifndef INCGRAPH_OBSTACLE_H
+#define INCGRAPH_OBSTACLE_H
+
+typedef enum Obstacle
+{
+	OBSTACLE_NONE,
+	OBSTACLE_OWN_CHANGES,
+	OBSTACLE_OLD_SNAPSHOT,
+	OBSTACLE_OTHER_WRITERS,
+	OBSTACLE_DEFINITION,
+	OBSTACLE_LOCK,
+	OBSTACLE_IN_WORKER,
+	OBSTACLE_STANDBY,
+	OBSTACLE_UNCAPTURED,
+	OBSTACLE_NO_WORKER,
+	OBSTACLE_NO_GRAPH_SLOT,
+	OBSTACLE_NO_SHARED_MEMORY,
+} Obstacle;
+
+/* Whether the next transaction is likely to meet it too. */
+static inline bool
+obstacle_lasts(Obstacle obstacle)
+{
+	return obstacle >= OBSTACLE_STANDBY;
+}
+
+/* Raises a WARNING if it is a shortage that an administrator can mend. */
+extern void obstacle_warn(Obstacle obstacle, Oid graph);
+
+extern _Noreturn void obstacle_raise_too_large(Obstacle obstacle, Oid graph);
+extern _Noreturn void obstacle_raise_cannot_sync(Obstacle obstacle, Oid graph);
+
+#endif

@@ -1,0 +1,173 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "storage/ipc.h"
+#include "utils/inval.h"
+
+#include "read/pin.h"
+#include "read/waiting.h"
+#include "shared/view_status.h"
+
+static dlist_head taken_pins = DLIST_STATIC_INIT(taken_pins);
+
+void
+pin_release(Pin *pin)
+{
+	if (pin->version == NULL)
+		return;
+	pg_atomic_fetch_sub_u32(&pin->version->pins, 1);
+	pin->version = NULL;
+	dlist_delete(&pin->node);
+	mapping_release(pin->mapping);
+}
+
+static void
+release_on_reset(void *pin)
+{
+	pin_release(pin);
+}
+
+static void
+release_on_exit(int code, Datum argument)
+{
+	while (!dlist_is_empty(&taken_pins))
+		pin_release(dlist_head_element(Pin, node, &taken_pins));
+}
+
+Pin *
+pin_create(MemoryContext context)
+{
+	Pin *pin = MemoryContextAllocZero(context, sizeof(Pin));
+
+	pin->on_reset = (MemoryContextCallback){.func = release_on_reset, .arg = pin};
+	MemoryContextRegisterResetCallback(context, &pin->on_reset);
+	return pin;
+}
+
+void
+pin_take(Pin *pin, const GraphSlot *slot, Version *version)
+{
+	static bool guards_exit;
+
+	if (!guards_exit)
+		before_shmem_exit(release_on_exit, (Datum) 0);
+	guards_exit = true;
+
+	pin->mapping = mapping_of(slot);
+	pin->version = mapping_reach(pin->mapping, version);
+	pg_atomic_fetch_add_u32(&pin->version->pins, 1);
+	mapping_hold(pin->mapping);
+	dlist_push_head(&taken_pins, &pin->node);
+}
+
+/*
+ * Whether the current version lacks nothing that the snapshot sees, or with none, nothing at all.
+ * A writer hands over its chunk before it becomes visible, so a chunk that is not counted here
+ * belongs to a transaction that the snapshot cannot see.
+ */
+static bool
+lacks_nothing(const GraphSlot *slot, Snapshot snapshot)
+{
+	if (slot->state != GRAPH_READY || slot->reload || slot->chunks_seen != slot->chunks_queued ||
+		slot->undecided_count > (snapshot != NULL ? MAX_LISTED_XIDS : 0))
+		return false;
+	for (int i = 0; i < slot->undecided_count; i++)
+		if (xid_ended_in(slot->undecided[i], snapshot))
+			return false;
+	return true;
+}
+
+static const Version *
+current_version(const GraphSlot *slot)
+{
+	if (slot == NULL || slot->current == NULL || slot->publishing)
+		return NULL;
+	return mapping_reach(mapping_of(slot), slot->current);
+}
+
+uint64
+version_equal_to(const GraphDefinition *graph, Snapshot snapshot)
+{
+	GraphSlot *slot = registry != NULL ? slot_lock(graph->graph, LW_SHARED) : NULL;
+	const Version *version = current_version(slot);
+	uint64 number = 0;
+
+	if (version != NULL && version->fingerprint == graph->fingerprint &&
+		lacks_nothing(slot, snapshot) && version_within_snapshot(version, snapshot))
+		number = version->number;
+	if (slot != NULL)
+		slot_unlock(slot);
+	return number;
+}
+
+static bool
+is_new_enough(const GraphSlot *slot, Currency currency, Snapshot snapshot)
+{
+	return currency != CURRENCY_NEW_ROUND &&
+		   lacks_nothing(slot, currency == CURRENCY_SNAPSHOT ? snapshot : NULL);
+}
+
+/* Unlocks the slot. */
+static void
+raise_if_failed(GraphSlot *slot, const ViewDefinition *view)
+{
+	const ViewStatus *status = view != NULL ? view_status_find(slot, view->declared.view) : NULL;
+	Problem problem = {0};
+
+	if (status != NULL && status->fingerprint == view->fingerprint && status->state == GRAPH_FAILED)
+		problem = status->problem;
+	slot_unlock(slot);
+	if (problem.sqlstate != 0)
+		problem_raise(&problem, "view", view->declared.view);
+}
+
+static uint64
+latest_fingerprint(Oid graph)
+{
+	AcceptInvalidationMessages();
+	return graph_definition_get(graph)->fingerprint;
+}
+
+Obstacle
+pin_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, Snapshot snapshot)
+{
+	Waiting waiting = {.graph = graph, .view = view != NULL ? view->declared.view : InvalidOid};
+	uint64 fingerprint = graph_definition_get(graph)->fingerprint;
+	Obstacle obstacle = waiting_obstacle();
+
+	while (obstacle == OBSTACLE_NONE)
+	{
+		GraphSlot *slot = slot_lock(graph, LW_SHARED);
+		const Version *version = current_version(slot);
+		bool served = version != NULL && waiting_is_served(&waiting, slot);
+
+		if (slot != NULL)
+			pg_atomic_write_u64(&slot->last_read, GetCurrentStatementStartTimestamp());
+		if (version != NULL &&
+			(view == NULL ||
+			 version_view(version, view->declared.view, view->fingerprint) != NULL) &&
+			(currency == CURRENCY_ANY || (version->fingerprint == fingerprint &&
+										  (served || is_new_enough(slot, currency, snapshot)))))
+		{
+			pin_take(pin, slot, slot->current);
+			slot_unlock(slot);
+			break;
+		}
+		if (!served)
+		{
+			obstacle = waiting_step(&waiting, slot);
+			continue;
+		}
+
+		/* The worker is up to date and still differs: either we are behind, or ahead of it. */
+		uint64 before = fingerprint;
+
+		raise_if_failed(slot, view);
+		fingerprint = latest_fingerprint(graph);
+		waiting.ticket = 0;
+		if (fingerprint == before)
+			obstacle = OBSTACLE_DEFINITION;
+	}
+	waiting_end();
+	return obstacle;
+}

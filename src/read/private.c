@@ -1,0 +1,264 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "bridge/host.h"
+#include "bridge/outside_rows.h"
+#include "capture/buffer.h"
+#include "read/pin.h"
+#include "read/private.h"
+#include "read/snapshot_mark.h"
+#include "shared/locks.h"
+#include "support/settings.h"
+
+#define MOST_CACHED 8
+
+typedef struct PrivateView
+{
+	Oid oid;
+	uint64 fingerprint;
+	View *view;
+} PrivateView;
+
+struct PrivateGraph
+{
+	dlist_node node;
+	MemoryContext context; /* holds this struct */
+	int references;        /* the cache has one */
+	bool sound;            /* false while a call that could spoil it runs */
+	bool lasts;
+	bool from_this_transaction;
+
+	/* What it was built from. */
+	Oid graph;
+	uint64 fingerprint;
+	OwnChanges own;
+	SnapshotMark snapshot;
+	uint64 shared_version; /* that it equals, but for the own changes; 0 if unknown */
+
+	KeyedGraph *keyed;
+	List *views;
+};
+
+typedef struct Limit
+{
+	Oid graph;
+	Obstacle obstacle;
+} Limit;
+
+/* The most recently used comes first. */
+static dlist_head cache = DLIST_STATIC_INIT(cache);
+
+static void
+check_size(const KeyedGraph *keyed, void *context)
+{
+	const Limit *limit = context;
+
+	if (limit->obstacle != OBSTACLE_NONE &&
+		(settings.max_private_edges == 0 ||
+		 keyed->loaded_edges > (uint64) settings.max_private_edges))
+		obstacle_raise_too_large(limit->obstacle, limit->graph);
+}
+
+KeyedGraph *
+private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
+{
+	Limit limit = {graph, obstacle};
+
+	check_size(&(KeyedGraph){0}, &limit);
+
+	const GraphDefinition *definition = graph_lock_tables(graph, true);
+	Memory *memory = private_memory_create(CurrentMemoryContext);
+	KeyedGraph *keyed = keyed_graph_create(definition, memory, memory);
+
+	keyed_graph_scan(keyed, definition, snapshot, check_size, &limit);
+	keyed_graph_build(keyed);
+	return keyed;
+}
+
+View *
+private_view_compute(KeyedGraph *keyed, const ViewDefinition *definition, Snapshot stored_rows)
+{
+	Memory *memory = memory_create_child(keyed->graph->memory);
+	Options options = definition->options.engine;
+	bool resumes = definition->declared.stored && stored_rows != NULL;
+
+	/* It never gets a batch, so layers would be wasted. */
+	options.strategy = STRATEGY_FLAT;
+	keyed_graph_hold_sources(keyed, definition->options.sources, memory, &options);
+
+	View *view = view_create(keyed->graph, memory, definition->algorithm, &options);
+
+	view_compute_or_resume(view, keyed, resumes ? definition->declared.view : InvalidOid,
+						   stored_rows);
+	return view;
+}
+
+void
+private_release(PrivateGraph *private_graph)
+{
+	if (--private_graph->references == 0)
+		MemoryContextDelete(private_graph->context);
+}
+
+static void
+evict(PrivateGraph *private_graph)
+{
+	dlist_delete(&private_graph->node);
+	private_release(private_graph);
+}
+
+void
+private_forget(Oid graph)
+{
+	dlist_mutable_iter each;
+
+	dlist_foreach_modify (each, &cache)
+		if (dlist_container(PrivateGraph, node, each.cur)->graph == graph)
+			evict(dlist_container(PrivateGraph, node, each.cur));
+}
+
+/* A snapshot does not list its own transaction, so after one that wrote, none can be compared. */
+void
+private_end_transaction(void)
+{
+	bool wrote = TransactionIdIsValid(GetTopTransactionIdIfAny());
+	dlist_mutable_iter each;
+
+	dlist_foreach_modify (each, &cache)
+	{
+		PrivateGraph *cached = dlist_container(PrivateGraph, node, each.cur);
+
+		cached->from_this_transaction = false;
+		if (wrote || !cached->lasts)
+			evict(cached);
+	}
+}
+
+/* Under SERIALIZABLE, the scan itself is what finds the conflicts. */
+static bool
+still_holds(const PrivateGraph *cached, const GraphDefinition *definition, OwnChanges own,
+			Snapshot snapshot)
+{
+	if (!cached->sound || cached->fingerprint != definition->fingerprint ||
+		cached->own.any != own.any || cached->own.serial != own.serial ||
+		cached->own.command != own.command ||
+		(IsolationIsSerializable() && !cached->from_this_transaction))
+		return false;
+	return snapshot_mark_matches(&cached->snapshot, snapshot) ||
+		   (cached->shared_version != 0 &&
+			cached->shared_version == version_equal_to(definition, snapshot));
+}
+
+/* Makes room for one more, and keeps all of them together within the limit of one. */
+static void
+trim_cache(void)
+{
+	dlist_mutable_iter each;
+	size_t bytes = 0;
+	int count = 1;
+
+	dlist_foreach_modify (each, &cache)
+	{
+		PrivateGraph *cached = dlist_container(PrivateGraph, node, each.cur);
+
+		bytes += memory_bytes(cached->keyed->graph->memory);
+		if (++count > MOST_CACHED || bytes > (size_t) settings_max_memory() / 2)
+			evict(cached);
+	}
+}
+
+static PrivateGraph *
+build(const GraphDefinition *definition, OwnChanges own, Snapshot snapshot, Obstacle limit)
+{
+	/* It moves under a lasting context only when it is whole. */
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph private graph", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	PrivateGraph *made = palloc(sizeof(PrivateGraph));
+
+	*made = (PrivateGraph){.context = context,
+						   .references = 1,
+						   .sound = true,
+						   .from_this_transaction = true,
+						   .graph = definition->graph,
+						   .fingerprint = definition->fingerprint,
+						   .own = own,
+						   .snapshot = snapshot_mark(snapshot, context),
+						   .shared_version = version_equal_to(definition, snapshot)};
+	made->keyed = private_graph_build(definition->graph, snapshot, limit);
+	MemoryContextSwitchTo(caller);
+	MemoryContextSetParent(context, TopMemoryContext);
+	dlist_push_head(&cache, &made->node);
+	return made;
+}
+
+PrivateGraph *
+private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited)
+{
+	const GraphDefinition *definition = graph_definition_get(graph);
+	OwnChanges own = buffer_own_changes(definition, snapshot);
+	Limit limit = {graph, limited ? obstacle : OBSTACLE_NONE};
+	PrivateGraph *found = NULL;
+	dlist_iter each;
+
+	dlist_foreach (each, &cache)
+		if (dlist_container(PrivateGraph, node, each.cur)->graph == graph)
+			found = dlist_container(PrivateGraph, node, each.cur);
+
+	if (found != NULL && still_holds(found, definition, own, snapshot))
+		check_size(found->keyed, &limit);
+	else
+	{
+		private_forget(graph);
+		trim_cache();
+		found = build(definition, own, snapshot, limit.obstacle);
+		found->lasts = obstacle_lasts(obstacle);
+	}
+	dlist_move_head(&cache, &found->node);
+	found->references++;
+	return found;
+}
+
+KeyedGraph *
+private_keyed_graph(PrivateGraph *private_graph)
+{
+	return private_graph->keyed;
+}
+
+static const PrivateView *
+add_view(PrivateGraph *private_graph, const ViewDefinition *definition, Snapshot snapshot)
+{
+	private_graph->sound = false;
+
+	View *view = private_view_compute(private_graph->keyed, definition, snapshot);
+	MemoryContext caller = MemoryContextSwitchTo(private_graph->context);
+	PrivateView *added = palloc(sizeof(PrivateView));
+
+	*added = (PrivateView){definition->declared.view, definition->fingerprint, view};
+	private_graph->views = lappend(private_graph->views, added);
+	private_graph->sound = true;
+	MemoryContextSwitchTo(caller);
+	return added;
+}
+
+void
+private_read_view(PrivateGraph *private_graph, const ViewDefinition *view, Snapshot snapshot,
+				  ViewResult *result)
+{
+	const PrivateView *found = NULL;
+	ListCell *cell;
+
+	foreach (cell, private_graph->views)
+	{
+		const PrivateView *computed = lfirst(cell);
+
+		if (computed->oid == view->declared.view && computed->fingerprint == view->fingerprint)
+			found = computed;
+	}
+	if (found == NULL)
+		found = add_view(private_graph, view, snapshot);
+	result_init_private(result, found->view, private_graph->keyed->keys);
+}

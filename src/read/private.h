@@ -1,0 +1,35 @@
+/*
+ * Private computing: the same engine, run by a backend on the table as its snapshot sees it.
+ */
+#ifndef INCGRAPH_PRIVATE_H
+#define INCGRAPH_PRIVATE_H
+
+#include "bridge/keyed_graph.h"
+#include "bridge/result.h"
+#include "catalog/view_definition.h"
+#include "read/obstacle.h"
+
+typedef struct PrivateGraph PrivateGraph;
+
+/*
+ * Builds the graph in the current context, and locks its tables. With an obstacle, which says why
+ * it is built, incgraph.max_private_edges applies.
+ */
+extern KeyedGraph *private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle);
+
+/* Computes a view of it. Given a snapshot, a stored view resumes from its rows in that. */
+extern View *private_view_compute(KeyedGraph *keyed, const ViewDefinition *view,
+								  Snapshot stored_rows);
+
+/* The same through the session's cache. The caller releases what it gets. */
+extern PrivateGraph *private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited);
+extern void private_release(PrivateGraph *private_graph);
+extern KeyedGraph *private_keyed_graph(PrivateGraph *private_graph);
+extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
+							  Snapshot snapshot, ViewResult *result);
+
+/* Empties the cache of one graph, and of what cannot serve the next transaction. */
+extern void private_forget(Oid graph);
+extern void private_end_transaction(void);
+
+#endif

@@ -1,0 +1,372 @@
+#include "postgres.h"
+
+#include "access/table.h"
+#include "access/xact.h"
+#include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "storage/predicate.h"
+#include "utils/inval.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "capture/buffer.h"
+#include "catalog/cache.h"
+#include "read/pin.h"
+#include "read/private.h"
+#include "read/reading.h"
+#include "read/snapshot_mark.h"
+#include "shared/locks.h"
+#include "support/settings.h"
+
+/* Statements nest, through functions, and each may be on another version. */
+#define READINGS_PER_GRAPH 4
+
+/* The choice made for one graph in one statement, or in one snapshot under REPEATABLE READ. */
+typedef struct Reading
+{
+	dlist_node node;
+	MemoryContext context; /* holds this struct */
+	int references;        /* the transaction's list has one */
+
+	Oid graph;
+	uint64 fingerprint;
+	bool eventual;
+	TimestampTz statement;
+	SnapshotMark snapshot;
+
+	Obstacle obstacle;
+	Pin *pin; /* holds a version unless there is an obstacle */
+} Reading;
+
+typedef struct Request
+{
+	const GraphDefinition *graph;
+	const ViewDefinition *view; /* NULL if the worker cannot have it, or none is needed */
+	Snapshot snapshot;
+	bool eventual;
+} Request;
+
+/* The most recently used comes first. */
+static dlist_head readings = DLIST_STATIC_INIT(readings);
+
+static void
+release(Reading *reading)
+{
+	if (reading != NULL && --reading->references == 0)
+		MemoryContextDelete(reading->context);
+}
+
+/* Unlists the readings of one graph, or of all, but for the `kept` most recent. */
+static void
+unlist(Oid graph, int kept)
+{
+	dlist_mutable_iter each;
+
+	dlist_foreach_modify (each, &readings)
+	{
+		Reading *reading = dlist_container(Reading, node, each.cur);
+
+		if ((OidIsValid(graph) && reading->graph != graph) || kept-- > 0)
+			continue;
+		dlist_delete(each.cur);
+		release(reading);
+	}
+}
+
+void
+reading_forget(Oid graph)
+{
+	unlist(graph, 0);
+	private_forget(graph);
+}
+
+static void
+on_transaction(XactEvent event, void *argument)
+{
+	if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT && event != XACT_EVENT_PREPARE)
+		return;
+	unlist(InvalidOid, 0);
+	private_end_transaction();
+}
+
+void
+reading_register_callbacks(void)
+{
+	RegisterXactCallback(on_transaction, NULL);
+}
+
+static bool
+serves(const Reading *reading, const Request *request)
+{
+	const ViewDefinition *view = request->view;
+	bool same_statement = reading->statement == GetCurrentStatementStartTimestamp();
+	bool lasts =
+		IsolationUsesXactSnapshot() && !reading->eventual && reading->obstacle == OBSTACLE_NONE;
+
+	if (reading->graph != request->graph->graph || reading->eventual != request->eventual ||
+		reading->fingerprint != request->graph->fingerprint || !(same_statement || lasts) ||
+		!snapshot_mark_matches(&reading->snapshot, request->snapshot))
+		return false;
+	return view == NULL || reading->obstacle != OBSTACLE_NONE ||
+		   version_view(reading->pin->version, view->declared.view, view->fingerprint) != NULL;
+}
+
+/*
+ * A later writer runs into the predicate locks. An earlier one is found only by a scan, and it
+ * either still holds its lock on the table or is in the version that is pinned next.
+ */
+static Obstacle
+lock_predicates(Oid graph, Snapshot snapshot)
+{
+	const GraphDefinition *definition = graph_lock_tables(graph, true);
+
+	for (int i = 0; i < definition->table_count; i++)
+	{
+		if (definition->tables[i].kind != RELKIND_RELATION)
+			continue;
+
+		Relation table = table_open(definition->tables[i].oid, NoLock);
+
+		PredicateLockRelation(table, snapshot);
+		table_close(table, NoLock);
+		if (relation_has_other_writer(definition->tables[i].oid))
+			return OBSTACLE_OTHER_WRITERS;
+	}
+	return OBSTACLE_NONE;
+}
+
+static Obstacle
+pin_for_request(Pin *pin, const Request *request)
+{
+	Oid graph = request->graph->graph;
+	Currency currency = request->eventual ? CURRENCY_ANY : CURRENCY_SNAPSHOT;
+	Obstacle obstacle = OBSTACLE_NONE;
+
+	if (!request->graph->captured)
+		return OBSTACLE_UNCAPTURED;
+	if (!request->eventual && IsolationIsSerializable())
+	{
+		currency = CURRENCY_NOW;
+		obstacle = lock_predicates(graph, request->snapshot);
+	}
+	if (obstacle == OBSTACLE_NONE)
+		obstacle = pin_await(pin, graph, request->view, currency, request->snapshot);
+	if (obstacle == OBSTACLE_NONE && !request->eventual && IsolationUsesXactSnapshot() &&
+		!version_within_snapshot(pin->version, request->snapshot))
+	{
+		pin_release(pin);
+		obstacle = OBSTACLE_OLD_SNAPSHOT;
+	}
+	return obstacle;
+}
+
+static Reading *
+make_reading(const Request *request)
+{
+	/* It moves under a lasting context only when it is whole. */
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph reading", ALLOCSET_SMALL_SIZES);
+	Reading *reading = MemoryContextAlloc(context, sizeof(Reading));
+
+	*reading = (Reading){.context = context,
+						 .references = 1,
+						 .graph = request->graph->graph,
+						 .fingerprint = request->graph->fingerprint,
+						 .eventual = request->eventual,
+						 .statement = GetCurrentStatementStartTimestamp(),
+						 .snapshot = snapshot_mark(request->snapshot, context),
+						 .pin = pin_create(context)};
+	reading->obstacle = pin_for_request(reading->pin, request);
+	obstacle_warn(reading->obstacle, reading->graph);
+
+	unlist(reading->graph, READINGS_PER_GRAPH - 1);
+	MemoryContextSetParent(context, TopMemoryContext);
+	dlist_push_head(&readings, &reading->node);
+	return reading;
+}
+
+static Reading *
+find_reading(const Request *request)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, &readings)
+	{
+		if (!serves(dlist_container(Reading, node, each.cur), request))
+			continue;
+		dlist_move_head(&readings, each.cur);
+		return dlist_container(Reading, node, each.cur);
+	}
+	return NULL;
+}
+
+static void
+hold(Reader *reader, Reading *reading)
+{
+	if (reading != NULL)
+		reading->references++;
+	release(reader->reading);
+	reader->reading = reading;
+	if (reader->private_graph != NULL)
+		private_release(reader->private_graph);
+	reader->private_graph = NULL;
+}
+
+static void
+let_go(void *reader)
+{
+	hold(reader, NULL);
+}
+
+Reader *
+reader_create(MemoryContext context)
+{
+	Reader *reader = MemoryContextAllocZero(context, sizeof(Reader));
+
+	reader->on_reset = (MemoryContextCallback){.func = let_go, .arg = reader};
+	MemoryContextRegisterResetCallback(context, &reader->on_reset);
+	return reader;
+}
+
+/* Leaves the reader holding a pinned version, or says why not. */
+static Obstacle
+choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
+{
+	bool own_view = view != NULL && is_own_xid(view->declared.own_xid);
+	Request request = {.graph = graph_definition_get(graph),
+					   .view = own_view ? NULL : view,
+					   .snapshot = snapshot,
+					   .eventual = settings.consistency == CONSISTENCY_EVENTUAL &&
+								   !reader->exhaustive && !own_view};
+	Reading *reading = find_reading(&request);
+
+	if (reading == NULL)
+	{
+		/* A transaction that holds its locks already has not heard of the latest DDL. */
+		AcceptInvalidationMessages();
+		request.graph = graph_definition_get(graph);
+	}
+	graph_definition_check(request.graph);
+	if (!request.eventual && request.graph->captured &&
+		buffer_own_changes(request.graph, snapshot).any)
+	{
+		hold(reader, NULL);
+		return OBSTACLE_OWN_CHANGES;
+	}
+	hold(reader, reading != NULL ? reading : make_reading(&request));
+	return reader->reading->obstacle;
+}
+
+Snapshot
+reader_table_snapshot(const Reader *reader, Snapshot snapshot)
+{
+	const Reading *reading = reader->reading;
+
+	if (reading == NULL || reading->obstacle != OBSTACLE_NONE || reading->eventual)
+		return snapshot;
+	return version_snapshot(reading->pin->version, snapshot);
+}
+
+void
+reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
+{
+	Oid graph = view->declared.graph;
+	double start = clock_ms();
+	Obstacle obstacle = choose(reader, graph, view, snapshot);
+	const Pin *pin = obstacle == OBSTACLE_NONE ? reader->reading->pin : NULL;
+
+	reader->waited_ms = clock_ms() - start;
+	reader->is_private =
+		pin == NULL || !result_init_shared(result, view->algorithm, &view->key, view->declared.view,
+										   view->fingerprint, pin->version, pin->mapping);
+	reader->version = reader->is_private ? 0 : pin->version->number;
+	if (!reader->is_private)
+		return;
+
+	/* A view that is not committed yet is computed on the version that its neighbours show. */
+	Snapshot table_snapshot = RegisterSnapshot(reader_table_snapshot(reader, snapshot));
+
+	reader->private_graph = private_acquire(
+		graph, table_snapshot, pin != NULL ? OBSTACLE_DEFINITION : obstacle, !reader->exhaustive);
+	private_read_view(reader->private_graph, view, snapshot, result);
+	UnregisterSnapshot(table_snapshot);
+}
+
+/* False while the graph is being loaded or published. The caller holds the search lock. */
+static bool
+pin_searchable(Pin *pin, Oid graph, SearchGraph *search)
+{
+	GraphSlot *slot = slot_lock(graph, LW_SHARED);
+
+	if (slot == NULL)
+		return false;
+	if (slot->searchable && slot->current != NULL && !slot->publishing)
+	{
+		pin_take(pin, slot, slot->current);
+		*search = slot->search;
+	}
+	slot_unlock(slot);
+	return pin->version != NULL;
+}
+
+static void
+reach_adjacency(Adjacency *adjacency, Mapping *mapping)
+{
+	adjacency->spans = mapping_reach(mapping, adjacency->spans);
+	adjacency->ends = mapping_reach(mapping, adjacency->ends);
+	adjacency->weights = mapping_reach(mapping, adjacency->weights);
+}
+
+/* The adjacency has only the current version, which is no older than the statement's. */
+static Obstacle
+search_shared(const Reading *reading, Snapshot snapshot, Search search, void *context)
+{
+	Pin *pin = pin_create(CurrentMemoryContext);
+	KeyType key = graph_definition_get(reading->graph)->key;
+	Obstacle obstacle = OBSTACLE_NONE;
+	SearchGraph graph;
+	KeyReader keys;
+
+	for (search_lock_shared(reading->graph); !pin_searchable(pin, reading->graph, &graph);
+		 search_lock_shared(reading->graph))
+	{
+		search_unlock_shared(reading->graph);
+		obstacle = pin_await(pin, reading->graph, NULL, CURRENCY_NEW_ROUND, NULL);
+		if (obstacle != OBSTACLE_NONE)
+			return obstacle;
+		pin_release(pin);
+	}
+
+	if (!reading->eventual && IsolationUsesXactSnapshot() &&
+		!version_within_snapshot(pin->version, snapshot))
+		obstacle = OBSTACLE_OLD_SNAPSHOT;
+	else
+	{
+		reach_adjacency(&graph.out, pin->mapping);
+		reach_adjacency(&graph.in, pin->mapping);
+		key_reader_init_shared(&keys, &key, pin->version, pin->mapping);
+		search(&graph, &keys, context);
+	}
+	pin_release(pin);
+	search_unlock_shared(reading->graph);
+	return obstacle;
+}
+
+void
+reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void *context)
+{
+	Obstacle obstacle = choose(reader, graph, NULL, snapshot);
+	KeyReader keys;
+
+	if (obstacle == OBSTACLE_NONE)
+		obstacle = search_shared(reader->reading, snapshot, search, context);
+	if (obstacle == OBSTACLE_NONE)
+		return;
+	reader->private_graph = private_acquire(graph, snapshot, obstacle, true);
+
+	const KeyedGraph *keyed = private_keyed_graph(reader->private_graph);
+
+	key_reader_init_private(&keys, keyed->keys);
+	search(&(SearchGraph){keyed->graph->out, keyed->graph->in, keyed->graph->id_limit}, &keys,
+		   context);
+}

@@ -1,0 +1,136 @@
+/*
+ * The functions that search a graph and need no view: shortest_path and neighbors.
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "bridge/host.h"
+#include "read/functions.h"
+#include "support/calls.h"
+
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_shortest_path);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_neighbors);
+
+typedef struct SearchCall
+{
+	FunctionCallInfo fcinfo;
+	int key_count;
+	Datum keys[2];
+	uint32 hops;
+	SearchDirection direction;
+} SearchCall;
+
+static void
+put_visits(const SearchCall *call, KeyReader *keys, VisitVector visits)
+{
+	const ReturnSetInfo *set = (ReturnSetInfo *) call->fcinfo->resultinfo;
+	Oid type = call_vertex_type(call->fcinfo);
+	MemoryContext scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph row", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+	for (size_t i = 0; i < visits.count; i++)
+	{
+		Visit visit = visits.items[i];
+		Datum vertex = key_to_value(&keys->type, key_reader_key(keys, visit.vertex), type);
+		Datum step[] = {Int32GetDatum((int32) i), vertex, Float8GetDatum(visit.distance)};
+		Datum neighbor[] = {vertex,
+							call->key_count == 1 ? Int32GetDatum((int32) visit.distance) : 0};
+
+		CHECK_FOR_INTERRUPTS();
+		tuplestore_putvalues(set->setResult, set->setDesc, call->key_count == 2 ? step : neighbor,
+							 (bool[3]){0});
+		MemoryContextReset(scratch);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+search(const SearchGraph *graph, KeyReader *keys, void *context)
+{
+	const SearchCall *call = context;
+	Vertex ids[2] = {NO_VERTEX, NO_VERTEX};
+
+	for (int i = 0; i < call->key_count; i++)
+	{
+		ids[i] = key_reader_find(keys, call->keys[i]);
+		if (!key_reader_is_vertex(keys, ids[i]))
+			return;
+	}
+
+	Memory *memory = private_memory_create(CurrentMemoryContext);
+
+	put_visits(call, keys,
+			   call->key_count == 2
+				   ? search_shortest_path(graph, memory, ids[0], ids[1])
+				   : search_neighbors(graph, memory, ids[0], call->hops, call->direction));
+}
+
+static Datum
+run_search(SearchCall *call)
+{
+	FunctionCallInfo fcinfo = call->fcinfo;
+	Oid graph = required_relation(fcinfo, 0, "graph");
+
+	require_select(graph, GetUserId());
+	LockRelationOid(graph, AccessShareLock);
+
+	KeyType key = graph_definition_get(graph)->key;
+
+	InitMaterializedSRF(fcinfo, 0);
+	for (int i = 0; i < call->key_count; i++)
+	{
+		if (PG_ARGISNULL(i + 1))
+			return (Datum) 0;
+		call->keys[i] = key_from_value(&key, PG_GETARG_DATUM(i + 1), call_vertex_type(fcinfo));
+	}
+
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph search", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+
+	reader_search(call_reader(fcinfo), graph, GetActiveSnapshot(), search, call);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return (Datum) 0;
+}
+
+Datum
+incgraph_shortest_path(PG_FUNCTION_ARGS)
+{
+	return run_search(&(SearchCall){.fcinfo = fcinfo, .key_count = 2});
+}
+
+static SearchDirection
+parse_direction(const char *word)
+{
+	static const char *const words[] = {
+		[SEARCH_OUT] = "out", [SEARCH_IN] = "in", [SEARCH_BOTH] = "both"};
+
+	for (size_t i = 0; i < lengthof(words); i++)
+		if (pg_strcasecmp(word, words[i]) == 0)
+			return (SearchDirection) i;
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("unknown direction \"%s\"", word), errhint("Use \"out\", \"in\" or \"both\"."));
+}
+
+Datum
+incgraph_neighbors(PG_FUNCTION_ARGS)
+{
+	int32 hops = DatumGetInt32(required_argument(fcinfo, 2, "hops"));
+
+	if (hops < 0)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("\"hops\" must not be negative, and is %d", hops),
+				errhint("Use 1 for a vertex's direct neighbours."));
+	return run_search(
+		&(SearchCall){.fcinfo = fcinfo,
+					  .key_count = 1,
+					  .hops = hops,
+					  .direction = parse_direction(required_text(fcinfo, 3, "direction"))});
+}

@@ -1,0 +1,181 @@
+/*
+ * incgraph.verify(): a view's rows before the algorithm's plain checker, on a graph that is built
+ * afresh from the table. Writers go on meanwhile, so the table is read in the very snapshot that
+ * the rows stand for.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "bridge/outside_rows.h"
+#include "bridge/stored_table.h"
+#include "catalog/cache.h"
+#include "read/functions.h"
+#include "read/pin.h"
+#include "read/private.h"
+#include "read/sync.h"
+#include "shared/locks.h"
+#include "shared/view_status.h"
+
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_verify);
+
+/* A stored row may be off by twice the tolerance. */
+#define STORED_SLACK 2
+
+static OutsideRows
+start_rows(const ViewDefinition *view, Snapshot table_snapshot)
+{
+	Snapshot snapshot = RegisterSnapshot(table_snapshot);
+	KeyedGraph *keyed = private_graph_build(view->declared.graph, snapshot, OBSTACLE_NONE);
+
+	UnregisterSnapshot(snapshot);
+	return (OutsideRows){view->algorithm, keyed, keyed->graph->memory, true};
+}
+
+static uint64
+count_wrong_rows(const ViewDefinition *view, OutsideRows *outside)
+{
+	Options options = view->options.engine;
+
+	keyed_graph_hold_sources(outside->keyed, view->options.sources, outside->memory, &options);
+
+	Check check = {.algorithm = view->algorithm,
+				   .graph = outside->keyed->graph,
+				   .options = &options,
+				   .rows = outside_rows_finish(outside),
+				   .slack = view->declared.stored ? STORED_SLACK : 1,
+				   .memory = memory_create_child(outside->memory)};
+
+	return view->algorithm->check(&check);
+}
+
+static uint64
+verify_live(const ViewDefinition *view)
+{
+	Reader *reader = reader_create(CurrentMemoryContext);
+	ViewResult result;
+
+	/* TRUNCATE would empty the table for an earlier snapshot too. */
+	graph_lock_tables(view->declared.graph, true);
+
+	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+
+	reader->exhaustive = true;
+	reader_read_view(reader, view, snapshot, &result);
+
+	OutsideRows outside = start_rows(view, reader_table_snapshot(reader, snapshot));
+	MemoryContext scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph row", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+	for (uint32 slot = 0; slot < result_summary(&result)->slots; slot++)
+	{
+		RowValues row;
+
+		CHECK_FOR_INTERRUPTS();
+		if (result_form(&result, slot, &row))
+			outside_rows_add(&row, &outside);
+		MemoryContextReset(scratch);
+	}
+	MemoryContextSwitchTo(caller);
+	UnregisterSnapshot(snapshot);
+	return count_wrong_rows(view, &outside);
+}
+
+/* The count of the worker's commits to the table, with the version that it shows pinned if asked.
+ */
+static uint64
+look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
+{
+	GraphSlot *slot = slot_lock(view->declared.graph, LW_SHARED);
+	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->declared.view) : NULL;
+	uint64 commits = 1;
+
+	*follows = status == NULL || view_status_problem(status) == NULL;
+	if (status != NULL && status->written != NULL)
+	{
+		commits = status->commits;
+		if (pin != NULL)
+			pin_take(pin, slot, status->written);
+	}
+	if (slot != NULL)
+		slot_unlock(slot);
+	return commits;
+}
+
+/*
+ * Finds a snapshot that no write of the worker's fell into, and pins the version that the stored
+ * rows show in it. NULL if the worker does not keep them.
+ */
+static Snapshot
+catch_between_writes(const ViewDefinition *view, Pin *pin)
+{
+	Oid graph = view->declared.graph;
+	uint64 version;
+	bool follows = !is_own_xid(view->declared.own_xid);
+
+	while (follows && sync_graph(graph, &version) == OBSTACLE_NONE)
+	{
+		uint64 before = look_at_writes(view, pin, &follows);
+		Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+
+		if (follows && before % 2 == 0 && look_at_writes(view, NULL, &follows) == before)
+		{
+			uint64 fingerprint = graph_definition_get(graph)->fingerprint;
+			const GraphDefinition *locked = graph_lock_tables(graph, true);
+
+			if (locked->fingerprint == pin->version->fingerprint)
+				return snapshot;
+			follows = !is_own_xid(locked->own_xid) &&
+					  (locked->fingerprint != fingerprint || version != pin->version->number);
+		}
+		UnregisterSnapshot(snapshot);
+		pin_release(pin);
+	}
+	return NULL;
+}
+
+static uint64
+verify_stored(const ViewDefinition *view)
+{
+	/* It keeps from vacuum the rows of any later snapshot. Stored rows never show our own writes.
+	 */
+	Snapshot committed = RegisterSnapshot(GetLatestSnapshot());
+	Pin *pin = pin_create(CurrentMemoryContext);
+	Snapshot stored = catch_between_writes(view, pin);
+	Snapshot table = stored;
+
+	committed->curcid = FirstCommandId;
+	if (stored != NULL)
+		table = version_snapshot(pin->version, committed);
+	else
+	{
+		graph_lock_tables(view->declared.graph, true);
+		table = stored = RegisterSnapshot(GetLatestSnapshot());
+	}
+	pin_release(pin);
+
+	OutsideRows outside = start_rows(view, table);
+
+	stored_table_scan(view->declared.view, view->algorithm, stored, outside_rows_add, &outside);
+	UnregisterSnapshot(stored);
+	UnregisterSnapshot(committed);
+	return count_wrong_rows(view, &outside);
+}
+
+Datum
+incgraph_verify(PG_FUNCTION_ARGS)
+{
+	const ViewDefinition *view = view_argument(fcinfo);
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph verify", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	uint64 wrong = view->declared.stored ? verify_stored(view) : verify_live(view);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	PG_RETURN_INT64(wrong);
+}

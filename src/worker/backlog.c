@@ -1,0 +1,206 @@
+#include "postgres.h"
+
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "shared/arena.h"
+#include "shared/change.h"
+#include "worker/backlog.h"
+#include "worker/main.h"
+
+/* A backlog may hold this many queues, or an eighth of the graph if that is more. */
+#define BACKLOG_QUEUES 4
+#define POLL_CHANGES 4096
+
+typedef struct Entry
+{
+	dlist_node node;
+	bool unknown;
+	Chunk chunk;
+	char changes[];
+} Entry;
+
+static size_t
+entry_bytes(const Chunk *chunk)
+{
+	return sizeof(Entry) + chunk->bytes;
+}
+
+static Entry *
+add_entry(Resident *resident, const Chunk *chunk, int flags)
+{
+	Entry *entry = MemoryContextAllocExtended(resident->context, entry_bytes(chunk), flags);
+
+	if (entry == NULL)
+		return NULL;
+	entry->unknown = false;
+	entry->chunk = *chunk;
+	dlist_push_tail(&resident->backlog, &entry->node);
+	resident->backlog_bytes += entry_bytes(chunk);
+	return entry;
+}
+
+static char *
+room_for(Resident *resident, const Chunk *chunk, size_t queue_size)
+{
+	size_t limit =
+		Max(BACKLOG_QUEUES * queue_size, pg_atomic_read_u64(&resident->slot->loaded_rows) * 4);
+	Entry *entry = resident->backlog_bytes + entry_bytes(chunk) <= limit
+					   ? add_entry(resident, chunk, MCXT_ALLOC_NO_OOM)
+					   : NULL;
+
+	resident->chunks_taken++;
+	if (entry != NULL)
+		return entry->changes;
+
+	resident->changes_resolved += chunk->changes;
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->reload = true;
+	slot_unlock(resident->slot);
+	return NULL;
+}
+
+void
+backlog_drain_queue(void)
+{
+	Home *home = arena_home();
+	Chunk chunk;
+
+	if (home == NULL)
+		return;
+
+	/* Only what is there now, or busy writers could keep us here. */
+	uint64 end = pg_atomic_read_u64(&home->queue.head);
+
+	while (pg_atomic_read_u64(&home->queue.tail) < end && queue_peek(&home->queue, &chunk))
+	{
+		Resident *resident = resident_find(chunk.graph);
+		bool wanted = resident != NULL && resident->capturing && resident->epoch == chunk.epoch;
+
+		queue_take(&home->queue, &chunk,
+				   wanted ? room_for(resident, &chunk, home->queue.size) : NULL);
+	}
+}
+
+void
+backlog_add_unknown(Resident *resident, FullTransactionId xid)
+{
+	Chunk chunk = {.xid = xid, .queued_at = GetCurrentTimestamp()};
+
+	add_entry(resident, &chunk, 0)->unknown = true;
+}
+
+static void
+unlink_entry(Resident *resident, Entry *entry)
+{
+	dlist_delete(&entry->node);
+	resident->backlog_bytes -= entry_bytes(&entry->chunk);
+	resident->changes_resolved += entry->chunk.changes;
+}
+
+void
+backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed)
+{
+	dlist_mutable_iter each;
+
+	dlist_foreach_modify (each, &resident->backlog)
+	{
+		Entry *entry = dlist_container(Entry, node, each.cur);
+
+		if (!xid_ended_in(entry->chunk.xid, snapshot))
+			continue;
+
+		bool did_commit = TransactionIdDidCommit(XidFromFullTransactionId(entry->chunk.xid));
+
+		unlink_entry(resident, entry);
+		if (!did_commit)
+		{
+			pfree(entry);
+			continue;
+		}
+		dlist_push_tail(&committed->chunks, &entry->node);
+		committed->changes += entry->chunk.changes;
+		committed->unknown |= entry->unknown || entry->chunk.fingerprint != resident->fingerprint;
+	}
+}
+
+static void
+stage_chunk(Resident *resident, const Entry *entry)
+{
+	const char *next = entry->changes;
+
+	for (uint32 i = 1; i <= entry->chunk.changes; i++)
+	{
+		GraphRow row;
+		int sign;
+
+		next = change_decode(next, &resident->key, &row, &sign);
+		keyed_graph_stage(resident->keyed, &row, sign);
+		for (int end = 0; end < 2 && !resident->key.by_value; end++)
+			if (row.has_key[end])
+				pfree(DatumGetPointer(row.keys[end]));
+		if (i % POLL_CHANGES == 0)
+			worker_poll();
+	}
+}
+
+void
+committed_stage(Resident *resident, const Committed *committed)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, unconstify(dlist_head *, &committed->chunks))
+	{
+		const Entry *entry = dlist_container(Entry, node, each.cur);
+
+		if (entry->chunk.changes == 0)
+			continue;
+		stage_chunk(resident, entry);
+		applied_xids_add(&resident->edition->applied, entry->chunk.xid);
+	}
+}
+
+void
+committed_free(Committed *committed)
+{
+	while (!dlist_is_empty(&committed->chunks))
+		pfree(dlist_container(Entry, node, dlist_pop_head_node(&committed->chunks)));
+	committed->changes = 0;
+}
+
+void
+backlog_report(Resident *resident)
+{
+	GraphSlot *slot = resident->slot;
+	TimestampTz oldest = 0;
+	dlist_iter each;
+
+	slot->undecided_count = 0;
+	dlist_foreach (each, &resident->backlog)
+	{
+		const Chunk *chunk = &dlist_container(Entry, node, each.cur)->chunk;
+
+		if (oldest == 0)
+			oldest = chunk->queued_at;
+		if (slot->undecided_count++ == MAX_LISTED_XIDS)
+			break;
+		slot->undecided[slot->undecided_count - 1] = chunk->xid;
+	}
+	slot->chunks_seen = resident->chunks_taken;
+	slot->pending_changes -= Min(resident->changes_resolved, slot->pending_changes);
+	resident->changes_resolved = 0;
+
+	if (oldest == 0 && slot->chunks_queued > slot->chunks_seen)
+		oldest = GetCurrentTimestamp();
+	if (!slot->reload)
+		slot->pending_since = oldest;
+}
+
+void
+backlog_clear(Resident *resident)
+{
+	while (!dlist_is_empty(&resident->backlog))
+		pfree(dlist_container(Entry, node, dlist_pop_head_node(&resident->backlog)));
+	resident->backlog_bytes = 0;
+	resident->changes_resolved = 0;
+}

@@ -1,0 +1,36 @@
+/*
+ * The chunks that a worker has taken from its queue, until a snapshot shows how their transactions
+ * ended. A graph is the table at a snapshot because exactly the chunks committed in it are applied.
+ */
+#ifndef INCGRAPH_BACKLOG_H
+#define INCGRAPH_BACKLOG_H
+
+#include "worker/resident.h"
+
+/* Empties the queue into the graphs' backlogs. */
+extern void backlog_drain_queue(void);
+
+/* Notes a transaction whose changes, if it commits, are unknown. */
+extern void backlog_add_unknown(Resident *resident, FullTransactionId xid);
+
+/* The committed chunks of one batch. */
+typedef struct Committed
+{
+	dlist_head chunks;
+	uint64 changes;
+	bool unknown; /* some change cannot be applied, so the graph has to be loaded */
+} Committed;
+
+/* Takes out what has ended in the snapshot, which was taken before the last drain. */
+extern void backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed);
+
+/* Stages the chunks' rows and notes their transactions in the edition. */
+extern void committed_stage(Resident *resident, const Committed *committed);
+extern void committed_free(Committed *committed);
+
+/* Tells readers what is left. The caller holds the slot's lock. */
+extern void backlog_report(Resident *resident);
+
+extern void backlog_clear(Resident *resident);
+
+#endif

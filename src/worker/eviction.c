@@ -1,0 +1,100 @@
+#include "postgres.h"
+
+#include "pgstat.h"
+#include "utils/timestamp.h"
+
+#include "shared/launch.h"
+#include "shared/locks.h"
+#include "worker/eviction.h"
+#include "worker/host.h"
+#include "worker/main.h"
+
+/* Another worker may be deep in a long batch of the very graph that we asked for. */
+#define PATIENCE_MS 5000
+
+/* Looks without locks, since a wrong guess only evicts another graph than the best. */
+static GraphSlot *
+least_recently_read(bool *pending)
+{
+	const Resident *busy = worker_busy_resident();
+	uint32 limit = pg_atomic_read_u32(&registry->slot_limit);
+	GraphSlot *victim = NULL;
+
+	*pending = false;
+	for (GraphSlot *slot = registry->slots; slot < registry->slots + limit; slot++)
+	{
+		if (slot->state != GRAPH_READY || slot->followed || (busy != NULL && slot == busy->slot))
+			continue;
+		*pending |= slot->evict;
+		if (victim == NULL ||
+			pg_atomic_read_u64(&slot->last_read) < pg_atomic_read_u64(&victim->last_read))
+			victim = slot;
+	}
+	return victim;
+}
+
+/* False if there is no graph left to ask for. */
+static bool
+ask_for_eviction(void)
+{
+	bool pending;
+	GraphSlot *victim = least_recently_read(&pending);
+
+	if (victim == NULL || pending)
+		return pending;
+	LWLockAcquire(&victim->lock, LW_EXCLUSIVE);
+	victim->evict = victim->state == GRAPH_READY;
+
+	Latch *latch = launch_latch(victim);
+
+	slot_unlock(victim);
+	if (latch != NULL)
+		SetLatch(latch);
+	return true;
+}
+
+void
+eviction_serve(void)
+{
+	for (int i = list_length(residents) - 1; i >= 0; i--)
+	{
+		Resident *resident = list_nth(residents, i);
+
+		if (!resident->slot->evict || resident == worker_busy_resident())
+			continue;
+		if (resident_is_followed(resident))
+		{
+			LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+			resident->slot->evict = false;
+			slot_unlock(resident->slot);
+		}
+		else if (search_lock_exclusive(resident->oid, false))
+		{
+			resident->holds_search_lock = true;
+			resident_release(resident, true);
+		}
+	}
+}
+
+void
+eviction_consider(void)
+{
+	if (worker_host_over_limit())
+		ask_for_eviction();
+}
+
+bool
+eviction_make_room(void)
+{
+	TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), PATIENCE_MS);
+
+	for (int turn = 0; worker_host_over_limit(); turn++)
+	{
+		if (!ask_for_eviction() || GetCurrentTimestamp() > deadline)
+			return !worker_host_over_limit();
+		eviction_serve();
+		if (worker_host_over_limit() && turn > 0)
+			worker_pause(1);
+	}
+	return true;
+}

@@ -1,0 +1,123 @@
+/*
+ * A load must end up with each transaction either in its snapshot or in its backlog. So it first
+ * starts capturing, then finds the transactions that were already past their hand-over, and only
+ * then takes the snapshot. Those of them that the snapshot does not see ask for another load if
+ * they commit, and since they are nearly done it is worth a short wait to have none.
+ */
+#include "postgres.h"
+
+#include "utils/inval.h"
+#include "utils/snapmgr.h"
+
+#include "shared/arena.h"
+#include "shared/locks.h"
+#include "worker/backlog.h"
+#include "worker/host.h"
+#include "worker/load.h"
+#include "worker/main.h"
+
+#define COMMIT_PATIENCE_MS 250
+
+void
+remember_snapshot(Resident *resident, Snapshot snapshot)
+{
+	int bytes = (int) EstimateSnapshotSpace(snapshot);
+
+	resetStringInfo(&resident->snapshot);
+	enlargeStringInfo(&resident->snapshot, bytes);
+	SerializeSnapshot(snapshot, resident->snapshot.data);
+	resident->snapshot.len = bytes;
+}
+
+static void
+start_capturing(Resident *resident)
+{
+	GraphSlot *slot = resident->slot;
+
+	arena_open();
+	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+	slot->home = arena_home_handle();
+	slot->state = GRAPH_LOADING;
+	slot->reload = false;
+	if (!resident->capturing)
+	{
+		resident->epoch = ++slot->epoch;
+		resident->chunks_taken = slot->chunks_queued = slot->chunks_seen = 0;
+		resident->capturing = slot->capturing = true;
+	}
+	slot_unlock(slot);
+}
+
+static void
+note_committers(Resident *resident, Oid table)
+{
+	double deadline = clock_ms() + COMMIT_PATIENCE_MS;
+	ListCell *cell;
+
+	foreach (cell, committers_of(table))
+	{
+		const Committer *committer = lfirst(cell);
+
+		backlog_add_unknown(resident, committer->xid);
+		while (!committer->prepared && !committer_has_finished(table, committer) &&
+			   clock_ms() < deadline)
+			worker_pause(1);
+	}
+}
+
+static void
+show_progress(const KeyedGraph *keyed, void *context)
+{
+	pg_atomic_write_u64(&((Resident *) context)->slot->loaded_rows, keyed->loaded_rows);
+	worker_poll();
+}
+
+static void
+create_graph(Resident *resident, const GraphDefinition *definition, Snapshot snapshot)
+{
+	resident->key = definition->key;
+	resident->fingerprint = definition->fingerprint;
+	resident->memory = memory_create(worker_host());
+	resident->edition = edition_create();
+	resident->edition->applied.horizon = xid_widen(snapshot->xmax);
+	resident->keyed =
+		keyed_graph_create(definition, resident->memory, resident->edition->memory);
+
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->loads++;
+	pg_atomic_write_u64(&resident->slot->loaded_rows, 0);
+	slot_unlock(resident->slot);
+}
+
+bool
+load_scan(Resident *resident)
+{
+	const GraphDefinition *definition = graph_definition_find(resident->oid);
+
+	resident_drop_engine(resident);
+	start_capturing(resident);
+
+	/* TRUNCATE and rewrites are not safe under MVCC, so the locks come before the snapshot. */
+	if (definition == NULL || graph_lock_tables(resident->oid, false) == NULL)
+		return false;
+	note_committers(resident, definition->table);
+	AcceptInvalidationMessages();
+	definition = graph_lock_tables(resident->oid, false);
+	if (definition == NULL || !definition->captured)
+		return false;
+
+	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+	Committed included = {DLIST_STATIC_INIT(included.chunks)};
+
+	remember_snapshot(resident, snapshot);
+	backlog_drain_queue();
+	backlog_resolve(resident, snapshot, &included);
+	committed_free(&included);
+
+	create_graph(resident, definition, snapshot);
+	PushActiveSnapshot(snapshot);
+	keyed_graph_scan(resident->keyed, definition, snapshot, show_progress, resident);
+	PopActiveSnapshot();
+	UnregisterSnapshot(snapshot);
+	return true;
+}

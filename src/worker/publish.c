@@ -1,0 +1,213 @@
+#include "postgres.h"
+
+#include "worker/backlog.h"
+#include "worker/follower.h"
+#include "worker/publish.h"
+#include "worker/views.h"
+
+typedef struct Publishing
+{
+	Resident *resident;
+	ResidentView *view; /* the one being written, to be blamed for a failure */
+	bool keys_written;
+	Version *version;
+} Publishing;
+
+static void
+write_view(Resident *resident, ResidentView *view)
+{
+	double start = clock_ms();
+
+	edition_write_view(resident->edition, &view->copy, &view->view->output);
+	view->view->run.elapsed_ms += clock_ms() - start;
+	if (view->follower != NULL)
+		follower_note_run(view);
+}
+
+static Version *
+make_version(Resident *resident)
+{
+	int count = 0;
+	ListCell *cell;
+
+	foreach (cell, resident->views)
+		count += ((ResidentView *) lfirst(cell))->view != NULL;
+
+	Version *version = edition_make_version(resident->edition, count,
+												resident->snapshot.data, resident->snapshot.len);
+	PublishedView *published = version->views;
+
+	version->number = resident->version;
+	version->fingerprint = resident->fingerprint;
+	foreach (cell, resident->views)
+	{
+		const ResidentView *view = lfirst(cell);
+
+		if (view->view == NULL)
+			continue;
+		published->view = view->oid;
+		published->fingerprint = view->fingerprint;
+		published->summary = view->view->output.summary;
+		memcpy(published->sheets, view->copy.sheets, sizeof published->sheets);
+		published++;
+	}
+	return version;
+}
+
+/* Writing a view again after a neighbour has failed does no harm. */
+static void
+write_pages(void *argument)
+{
+	Publishing *publishing = argument;
+	Resident *resident = publishing->resident;
+	ListCell *cell;
+
+	if (!publishing->keys_written)
+		edition_write_keys(resident->edition, resident->keyed->keys);
+	publishing->keys_written = true;
+	foreach (cell, resident->views)
+	{
+		publishing->view = lfirst(cell);
+		if (publishing->view->ran)
+			write_view(resident, publishing->view);
+	}
+	publishing->view = NULL;
+	publishing->version = make_version(resident);
+}
+
+static Version *
+write_version(Resident *resident, Problem *problem)
+{
+	Publishing publishing = {resident};
+
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->publishing = resident->shown == resident->edition;
+	slot_unlock(resident->slot);
+
+	edition_begin(resident->edition);
+	while (!attempt(write_pages, &publishing, problem) && publishing.view != NULL)
+		views_fail(resident, publishing.view, problem);
+	return publishing.version;
+}
+
+static uint8
+phase_index(ViewStatus *status, const char *name)
+{
+	uint8 i = 0;
+
+	while (i < PHASE_NAMES - 1 && status->phase_names[i][0] != '\0' &&
+		   strcmp(status->phase_names[i], name) != 0)
+		i++;
+	if (status->phase_names[i][0] == '\0')
+		strlcpy(status->phase_names[i], name, PHASE_NAME_BYTES);
+	return i;
+}
+
+static void
+record_batch(const Resident *resident, const ResidentView *view)
+{
+	const Run *run = &view->view->run;
+	ViewStatus *status = view->status;
+	BatchRecord *record = &status->batches[status->batch_count++ % BATCH_HISTORY];
+
+	*record = (BatchRecord){.version = resident->version,
+							.changes = resident->batch_changes,
+							.activations = run->activations,
+							.changed_rows = run->changed_rows,
+							.apply_ms = (float) resident->apply_ms,
+							.predicted_ms = (float) run->predicted_ms,
+							.elapsed_ms = (float) run->elapsed_ms,
+							.strategy = (uint8) run->strategy,
+							.phase_count = (uint8) run->phase_count};
+	for (int i = 0; i < run->phase_count; i++)
+	{
+		record->phase_names[i] = phase_index(status, run->phases[i].name);
+		record->phase_ms[i] = (float) run->phases[i].ms;
+	}
+}
+
+static void
+report_view(const Resident *resident, ResidentView *view)
+{
+	ViewStatus *status = view->status;
+	bool ready = view->view != NULL;
+
+	if (view->ran)
+		record_batch(resident, view);
+	view->ran = false;
+	status->state = ready                         ? GRAPH_READY
+					: view->problem.sqlstate != 0 ? GRAPH_FAILED
+												  : GRAPH_LOADING;
+	status->rows = ready ? view->view->output.summary.rows : 0;
+	status->memory_bytes = ready ? memory_bytes(view->memory) + memory_bytes(view->copy.memory) : 0;
+	if (status->state == GRAPH_FAILED)
+		status->problem = view->problem;
+	if (!ready)
+		status->blocked = view->blocked;
+}
+
+/* The caller holds the slot's lock, and this lets it go. */
+static void
+announce(Resident *resident, uint64 ticket, Outcome outcome)
+{
+	GraphSlot *slot = resident->slot;
+
+	slot->served = resident->served = ticket;
+	slot->outcome = resident->outcome = outcome;
+	if (!slot->followed && outcome == OUTCOME_CURRENT)
+		slot->settled = ticket;
+	slot_unlock(slot);
+	resident_admit_searches(resident);
+	ConditionVariableBroadcast(&slot->changed);
+}
+
+bool
+publish_current(Resident *resident, uint64 ticket, Problem *problem)
+{
+	GraphSlot *slot = resident->slot;
+	const Graph *graph = resident->keyed->graph;
+	Version *version = NULL;
+	ListCell *cell;
+
+	if (resident->changed && (version = write_version(resident, problem)) == NULL)
+		return false;
+
+	GraphFigures figures = resident_figures(resident);
+
+	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+	if (version != NULL)
+		slot->current = version;
+	slot->publishing = false;
+	slot->state = GRAPH_READY;
+	slot->version = resident->version;
+	slot->figures = figures;
+	slot->search = (SearchGraph){graph->out, graph->in, graph->id_limit};
+	slot->searchable = true;
+	foreach (cell, resident->views)
+		report_view(resident, lfirst(cell));
+	backlog_report(resident);
+	announce(resident, ticket, OUTCOME_CURRENT);
+
+	if (version == NULL)
+		return true;
+	edition_end(resident->edition, version);
+	if (resident->shown != resident->edition)
+		edition_retire(resident->shown);
+	resident->shown = resident->edition;
+	resident->changed = false;
+	return true;
+}
+
+void
+publish_outcome(Resident *resident, uint64 ticket, Outcome outcome, const Problem *problem)
+{
+	GraphSlot *slot = resident->slot;
+
+	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+	if (problem != NULL)
+		slot->problem = *problem;
+	slot->state = outcome == OUTCOME_FAILED    ? GRAPH_FAILED
+				  : outcome == OUTCOME_BLOCKED ? GRAPH_LOADING
+											   : GRAPH_UNLOADED;
+	announce(resident, ticket, outcome);
+}

@@ -1,0 +1,118 @@
+/*
+ * What a worker keeps for each graph that it was given, and for each of the graph's views.
+ * All of worker/ runs in that process alone.
+ */
+#ifndef INCGRAPH_RESIDENT_H
+#define INCGRAPH_RESIDENT_H
+
+#include "lib/ilist.h"
+#include "lib/stringinfo.h"
+
+#include "bridge/keyed_graph.h"
+#include "shared/view_status.h"
+#include "worker/edition.h"
+
+/* When to try something again that nobody is asking for. */
+typedef struct Retry
+{
+	TimestampTz at; /* 0 if nothing is due */
+	int delay_ms;
+} Retry;
+
+typedef struct Follower Follower;
+
+typedef struct ResidentView
+{
+	Oid oid;
+	Oid owner;
+	uint64 fingerprint;
+	bool stored;
+	const Algorithm *algorithm;
+	ParsedOptions options;
+	MemoryContext context; /* holds this struct */
+	ViewStatus *status;
+
+	bool to_compute;
+	Memory *memory; /* set while its sources are held */
+	View *view;     /* NULL until it is computed, and after a failure */
+	bool ran;       /* its last run is not published yet */
+	PublishedCopy copy;
+
+	Problem problem;
+	uint64 hopeless_in; /* the version in which computing it is sure to fail again, or 0 */
+	bool blocked;       /* it cannot read the rows that it is to resume from */
+	Retry retry;
+
+	Follower *follower; /* NULL unless it is stored or watched */
+} ResidentView;
+
+typedef struct Resident
+{
+	Oid oid;
+	GraphSlot *slot;
+	MemoryContext context; /* holds this struct */
+	Memory *status_memory;
+	KeyType key;
+	uint64 fingerprint;
+	uint64 catalog_generation; /* in which the definitions were last read */
+	List *views;
+
+	/* NULL while it is not loaded. */
+	Memory *memory;
+	KeyedGraph *keyed;
+	Edition *edition;
+	/* The edition that readers get: during a load, still the one before. */
+	Edition *shown;
+
+	uint64 version;
+	uint64 served;
+	Outcome outcome;
+	Retry retry;
+	bool holds_search_lock;
+	bool changed; /* a new version has to be published */
+	bool has_idle_work;
+
+	/* The chunks taken from the queue whose transactions have not been seen to end. */
+	dlist_head backlog;
+	size_t backlog_bytes;
+	bool capturing;
+	uint32 epoch;
+	uint64 chunks_taken;
+	uint64 changes_resolved; /* since the last round ended */
+
+	/* The current round. */
+	StringInfoData snapshot; /* serialized */
+	uint64 batch_changes;
+	double apply_ms;
+} Resident;
+
+extern List *residents;
+
+extern Resident *resident_adopt(GraphSlot *slot);
+extern Resident *resident_find(Oid graph);
+
+/* Takes and gives back the right to change the adjacency. */
+extern void resident_exclude_searches(Resident *resident);
+extern void resident_admit_searches(Resident *resident);
+
+/* Frees the graph and its views' state. What was last published stays. */
+extern void resident_drop_engine(Resident *resident);
+
+/* Frees that too, and stops capturing. */
+extern void resident_unload(Resident *resident);
+
+/* Unloads the graph and gives its slot back. */
+extern void resident_release(Resident *resident, bool evicted);
+
+extern bool resident_is_followed(const Resident *resident);
+extern GraphFigures resident_figures(const Resident *resident);
+
+/* The computed views, in the current context. */
+extern View **resident_engine_views(const Resident *resident, int *count);
+
+/* Schedules the next try: after `first_ms` at first, and twice as long each time up to `most_ms`.
+ */
+extern void retry_later(Retry *retry, int first_ms, int most_ms);
+extern bool retry_is_due(const Retry *retry);
+
+#endif

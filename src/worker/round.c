@@ -1,0 +1,294 @@
+#include "postgres.h"
+
+#include "pgstat.h"
+#include "utils/inval.h"
+#include "utils/snapmgr.h"
+#include "utils/syscache.h"
+
+#include "worker/backlog.h"
+#include "worker/load.h"
+#include "worker/publish.h"
+#include "worker/round.h"
+#include "worker/views.h"
+
+typedef struct Round
+{
+	Resident *resident;
+	uint64 ticket;
+	Outcome outcome;
+	Committed committed;
+	bool loads;
+	bool has_batch;
+	Problem problem;
+} Round;
+
+static uint64 catalog_generation = 1;
+
+static void
+on_relation_change(Datum argument, Oid relation)
+{
+	catalog_generation++;
+}
+
+static void
+on_catalog_change(Datum argument, int cache, uint32 hash)
+{
+	catalog_generation++;
+}
+
+void
+round_register_callbacks(void)
+{
+	CacheRegisterRelcacheCallback(on_relation_change, (Datum) 0);
+	/* A view is a constraint, and its owner's right to it may come from a membership. */
+	CacheRegisterSyscacheCallback(CONSTROID, on_catalog_change, (Datum) 0);
+	CacheRegisterSyscacheCallback(AUTHMEMROLEMEM, on_catalog_change, (Datum) 0);
+	CacheRegisterSyscacheCallback(AUTHOID, on_catalog_change, (Datum) 0);
+	CacheRegisterSyscacheCallback(PROCOID, on_catalog_change, (Datum) 0);
+}
+
+bool
+round_is_awaited(const Resident *resident)
+{
+	return pg_atomic_read_u64(&resident->slot->tickets) > resident->served;
+}
+
+bool
+round_is_due(const Resident *resident)
+{
+	if (round_is_awaited(resident) || resident->catalog_generation != catalog_generation)
+		return true;
+	if (resident->keyed == NULL)
+		return retry_is_due(&resident->retry);
+	return resident->slot->reload || resident->changed || resident->backlog_bytes > 0 ||
+		   views_retry_is_due(resident);
+}
+
+static bool
+reload_is_requested(const Resident *resident)
+{
+	LWLockAcquire(&resident->slot->lock, LW_SHARED);
+
+	bool requested = resident->slot->reload;
+
+	slot_unlock(resident->slot);
+	return requested;
+}
+
+/*
+ * The snapshot comes first. A transaction that it sees had handed over its changes, or asked for a
+ * reload, before it became visible, so we find either when we look afterwards.
+ */
+static void
+survey(Round *round)
+{
+	Resident *resident = round->resident;
+	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+
+	AcceptInvalidationMessages();
+	backlog_drain_queue();
+	remember_snapshot(resident, snapshot);
+	backlog_resolve(resident, snapshot, &round->committed);
+	UnregisterSnapshot(snapshot);
+
+	uint64 generation = catalog_generation;
+	const GraphDefinition *definition = graph_definition_find(resident->oid);
+
+	if (definition == NULL)
+	{
+		round->outcome = OUTCOME_UNKNOWN;
+		return;
+	}
+	round->loads = resident->keyed == NULL || round->committed.unknown ||
+				   definition->fingerprint != resident->fingerprint ||
+				   reload_is_requested(resident);
+	if (!definition->captured)
+		round->outcome = OUTCOME_UNCAPTURED;
+	else if (resident->outcome == OUTCOME_FAILED && round->ticket == resident->served &&
+			 !retry_is_due(&resident->retry))
+		round->outcome = OUTCOME_FAILED;
+
+	/* Before a load too, since the last reading may be what failed. */
+	if (resident->catalog_generation == generation &&
+		!(round->loads && round->outcome == OUTCOME_CURRENT))
+		return;
+	resident->catalog_generation = generation;
+	views_read_catalog(resident);
+}
+
+static void
+apply_batch(Round *round)
+{
+	Resident *resident = round->resident;
+
+	resident->batch_changes = round->committed.changes;
+	resident->apply_ms = 0;
+
+	bool computes = views_choose(resident);
+
+	if (!computes && resident->batch_changes == 0)
+		return;
+	resident_exclude_searches(resident);
+
+	/* The other views learn by a batch, if need be an empty one, that the graph has more ids. */
+	round->has_batch = (computes && views_hold_sources(resident)) || resident->batch_changes > 0;
+	if (!round->has_batch)
+		return;
+
+	double start = clock_ms();
+
+	keyed_graph_begin_batch(resident->keyed);
+	committed_stage(resident, &round->committed);
+	round->loads = !keyed_graph_apply(resident->keyed);
+	resident->apply_ms = clock_ms() - start;
+	if (round->loads)
+		ereport(LOG, errmsg("incgraph graph with OID %u does not match its changes", resident->oid),
+				errdetail("It is loaded again. An expression in it may not be immutable."));
+}
+
+static void
+follow_changes(void *argument)
+{
+	Round *round = argument;
+
+	survey(round);
+	if (round->outcome == OUTCOME_CURRENT && !round->loads)
+		apply_batch(round);
+}
+
+static void
+scan_table(void *argument)
+{
+	Round *round = argument;
+
+	if (!load_scan(round->resident))
+		round->outcome = OUTCOME_BLOCKED;
+}
+
+static void
+build_graph(void *argument)
+{
+	Resident *resident = argument;
+
+	keyed_graph_build(resident->keyed);
+	resident->batch_changes = resident->keyed->loaded_rows;
+	views_choose(resident);
+	views_hold_sources(resident);
+}
+
+static bool
+load(Round *round)
+{
+	Resident *resident = round->resident;
+	double start = clock_ms();
+
+	pgstat_report_activity(STATE_RUNNING, "loading a graph");
+	if (!attempt(scan_table, round, &round->problem))
+		return false;
+	if (round->outcome == OUTCOME_BLOCKED)
+		return true;
+	if (!attempt(build_graph, resident, &round->problem))
+		return false;
+	resident->apply_ms = clock_ms() - start;
+	return true;
+}
+
+/* False if the graph has failed. */
+static bool
+advance(Round *round)
+{
+	Resident *resident = round->resident;
+	bool followed = attempt(follow_changes, round, &round->problem);
+
+	committed_free(&round->committed);
+	if (!followed || (round->outcome == OUTCOME_CURRENT && round->loads && !load(round)))
+		return false;
+	if (round->outcome != OUTCOME_CURRENT)
+		return true;
+
+	if (round->loads || round->has_batch)
+	{
+		resident->version++;
+		resident->changed = true;
+	}
+	views_run(resident, round->has_batch);
+	resident->has_idle_work |= resident->changed;
+	resident->retry = (Retry){0};
+	return publish_current(resident, round->ticket, &round->problem);
+}
+
+/* It is tried again when it is read, and by itself only if a stored view or a watch waits for it.
+ */
+static void
+fail(Round *round)
+{
+	Resident *resident = round->resident;
+
+	resident_unload(resident);
+	resident->retry.at = 0;
+	if (resident_is_followed(resident))
+		retry_later(&resident->retry, 2000, 300000);
+	ereport(
+		LOG, errcode(round->problem.sqlstate),
+		errmsg("incgraph graph with OID %u has failed: %s", resident->oid, round->problem.message));
+	publish_outcome(resident, round->ticket, OUTCOME_FAILED, &round->problem);
+}
+
+bool
+round_run(Resident *resident)
+{
+	Round round = {.resident = resident,
+				   .ticket = pg_atomic_read_u64(&resident->slot->tickets),
+				   .committed.chunks = DLIST_STATIC_INIT(round.committed.chunks)};
+
+	pg_memory_barrier();
+	if (!advance(&round))
+		fail(&round);
+	else if (round.outcome != OUTCOME_CURRENT)
+	{
+		if (round.outcome == OUTCOME_BLOCKED)
+			retry_later(&resident->retry, 5, 250);
+		else if (round.outcome != OUTCOME_FAILED)
+		{
+			resident_unload(resident);
+			resident->retry = (Retry){0};
+		}
+		publish_outcome(resident, round.ticket, round.outcome, NULL);
+	}
+	if (round.loads)
+		pgstat_report_activity(STATE_IDLE, NULL);
+	return round.outcome != OUTCOME_UNKNOWN;
+}
+
+static void
+idle_step(void *argument)
+{
+	Resident *resident = argument;
+	int count;
+	View **views = resident_engine_views(resident, &count);
+
+	resident->has_idle_work = engine_idle(resident->keyed->graph, views, count);
+}
+
+void
+round_idle(Resident *resident)
+{
+	Problem problem;
+	ListCell *cell;
+
+	if (!attempt(idle_step, resident, &problem))
+	{
+		View *spoilt = engine_idle_failed(resident->keyed->graph);
+
+		resident->has_idle_work = false;
+		foreach (cell, resident->views)
+			if (spoilt != NULL && ((ResidentView *) lfirst(cell))->view == spoilt)
+				views_fail(resident, lfirst(cell), &problem);
+	}
+
+	GraphFigures figures = resident_figures(resident);
+
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->figures = figures;
+	slot_unlock(resident->slot);
+}
