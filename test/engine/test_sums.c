@@ -326,6 +326,47 @@ test_small_batches_stay_local(void)
 	world_destroy(world);
 }
 
+/*
+ * Wrong shortcuts would only cost time, so this counts work. Clusters form a ring, and the source
+ * moves from one to another, which sends a wave through many that are untouched.
+ */
+static void
+test_shortcuts_save_work(const Algorithm *algorithm, const char *options)
+{
+	const int64_t size = 40;
+	const int64_t keys = 20 * size;
+	World *world = world_create(true, 2);
+	Random random = random_create(1);
+	uint64_t activations[2] = {0};
+
+	expect_context("shortcuts of %s", algorithm->name);
+	for (int64_t key = 0; key < keys; key++)
+	{
+		for (int i = 0; i < 6; i++)
+			table_insert(world->table, key, key - key % size + random_below(&random, size),
+						 1 + random_below(&random, 9));
+		if (key % size == 0)
+			table_insert_row(world->table, (TableRow){key, (key + size + 1) % keys, 90, 70});
+	}
+	table_insert_row(world->table, (TableRow){-1, 0, 50, 50});
+	world_load(world);
+	world_add_view(world, algorithm, options)->view->options.strategy = STRATEGY_FLAT;
+	world_add_view(world, algorithm, options)->view->options.strategy = STRATEGY_LAYERED;
+	for (int64_t move = 1; move <= 2; move++)
+	{
+		world_idle(world, 1000);
+		table_delete(world->table, world->table->count - 1);
+		table_insert_row(world->table, (TableRow){-1, move * 13 * size % keys, 50, 50});
+		sums_commit(world);
+		for (int i = 0; i < 2; i++)
+			activations[i] += world->subjects[i]->view->run.activations;
+		EXPECT(world->subjects[1]->view->run.phase_count == 4);
+	}
+	EXPECT_THAT(activations[1] < activations[0] / 2, "%llu activations layered, %llu flat",
+				(unsigned long long) activations[1], (unsigned long long) activations[0]);
+	world_destroy(world);
+}
+
 static void
 test_checkers(void)
 {
@@ -362,6 +403,8 @@ main(void)
 	test_empty_and_one_vertex("strategy=flat");
 	test_empty_and_one_vertex("strategy=layered");
 	test_known_answers();
+	test_shortcuts_save_work(&pagerank_algorithm, "source=-1 damping=0.98 tolerance=1e-6");
+	test_shortcuts_save_work(&php_algorithm, "source=-1 decay=0.98 tolerance=1e-6");
 	test_loops_and_zero_weights();
 	test_histories();
 	test_limits_of_the_options();
