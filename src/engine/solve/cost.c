@@ -15,9 +15,8 @@
 #define WORK_PER_CHANGE 16.0 /* the guess for an algorithm that makes none */
 #define RUN_WORK 16.0        /* what any run costs, in activations */
 #define COMPUTE_WORK 4096.0  /* what a recompute costs besides vertices and edges */
-#define SIZE_PER_WORK 16.0 /* so many vertices and edges that it never reaches are one activation  \
-							*/
-#define WAVE_WORK 16384.0  /* from here on, a run's time is all in its activations */
+#define SIZE_PER_WORK 16.0 /* a recompute passes over so many for the cost of an activation */
+#define WAVE_WORK 16384.0 /* from here on, a run's time is all in its activations */
 
 #define SMALL_CHANGES 64
 #define RESTART_MS 0.03 /* a recompute also has every row published again */
@@ -31,6 +30,7 @@
 #define UNTRIED_SHARE 0.8  /* of the other repair, for the same guess */
 #define PROBE_SHARE 0.03   /* of the price of what runs if the probe fails */
 #define WAVE_SHARE 0.1     /* of a recompute: less than that is no work for layers */
+#define MOVE_UP_SHARE 0.25 /* of a recompute: a shorter flat run is not worth undoing */
 #define TRIAL_SHARE 0.03   /* of all time may go on trials */
 #define TRIAL_ODDS 2.5     /* of the best price: dearer strategies get no trial */
 
@@ -291,8 +291,7 @@ price_layered(View *view, Decision *decision, double changes)
 		*price = record_price(record, guess);
 		if (flat < INFINITY && !rewrites_graph(view->graph) &&
 			nearest_record(view->cost, decision->situation, STRATEGY_FLAT) == NULL)
-			decision->prices[STRATEGY_FLAT] =
-				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
+			decision->prices[STRATEGY_FLAT] = UNTRIED_SHARE * *price * flat_guess / guess;
 	}
 	else if (flat_guess == INFINITY)
 		*price = guess * wave_pace(view->cost, STRATEGY_LAYERED);
@@ -394,10 +393,10 @@ plan_auto(View *view, Decision *decision, double changes)
 	const Algorithm *algorithm = view->algorithm;
 	const double *prices = decision->prices;
 	double restart = restart_price(view, decision);
-	double wave = WAVE_SHARE * prices[STRATEGY_RECOMPUTE];
-	bool small = prices[STRATEGY_FLAT] < greater(wave / 4, RESTART_MS) ||
-				 (changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < WAVE_WORK &&
-				  prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
+	bool small =
+		prices[STRATEGY_FLAT] < greater(PROBE_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) ||
+		(changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < WAVE_WORK &&
+		 prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
 	Attempt *next = decision->attempts;
 
 	/* Recomputes may differ widely, and a batch with a long repair tends to have a long one. */
@@ -412,8 +411,9 @@ plan_auto(View *view, Decision *decision, double changes)
 
 	decision->predicted_ms = prices[first];
 	if (first == STRATEGY_FLAT)
-		*next++ = attempt_repair(view, decision, STRATEGY_FLAT,
-								 moves_up ? greater(prices[STRATEGY_LAYERED], wave) : limit);
+		*next++ = attempt_repair(
+			view, decision, STRATEGY_FLAT,
+			moves_up ? greater(prices[STRATEGY_LAYERED], MOVE_UP_SHARE * restart) : limit);
 	else if (first == STRATEGY_RECOMPUTE || algorithm->moves_up)
 	{
 		/* Costs are heavy-tailed: among batches that look alike, most may be over at once. */
