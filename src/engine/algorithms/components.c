@@ -6,13 +6,10 @@
  * reach their label through their component's number, so a new label is one write; a component that
  * loses its smallest key takes the next from a heap of its members.
  */
-#include <string.h>
-
-#include "engine/algorithms/algorithms.h"
-#include "engine/base/parallel.h"
 #include "engine/checks/components.h"
-#include "engine/solve/forest.h"
-#include "engine/solve/key_heap.h"
+#include "engine/algorithms/algorithms.h"
+#include "engine/algorithms/membership.h"
+#include "engine/base/parallel.h"
 #include "engine/solve/sets.h"
 
 #define NUMBERS_SHEET 0
@@ -22,35 +19,6 @@
 #define TALLIES 16
 #define IDLE_IDS 4096
 #define LARGE_COMPONENT 1024 /* gets its heap in idle time, before it needs one */
-#define POLL_STEPS 4096
-
-typedef struct Component
-{
-	uint32_t size;     /* 0 if the number is free */
-	Vertex root;       /* NO_VERTEX from the removal of one until an orphan takes its place */
-	Vertex least;      /* NO_VERTEX from the loss of one to the end of the batch */
-	uint32_t arrivals; /* in this batch; counted at its end */
-	KeyHeap *heap;     /* NULL, or some of the members; all once `least` has been lost */
-} Component;
-
-typedef struct Components
-{
-	View *view;
-	Forest forest;
-	KeyHeaps heaps;
-
-	VECTOR(Component) components;
-	VECTOR(uint32_t) free_numbers;
-	VertexVector labels; /* by number: `least` as readers know it, so it lags within a batch */
-	Marks touched;       /* numbers */
-
-	Marks moved;                /* the vertices whose number changed */
-	VertexVector former_labels; /* of those, in the same order */
-	VertexVector scratch;
-
-	uint32_t idle_cursor;
-	uint64_t added_since_idle;
-} Components;
 
 /* What one thread has seen of a component. */
 typedef struct Tally
@@ -59,13 +27,6 @@ typedef struct Tally
 	uint32_t size;
 	Vertex least;
 } Tally;
-
-static inline void
-poll_at(const Components *state, size_t step)
-{
-	if (step % POLL_STEPS == POLL_STEPS - 1)
-		host_poll(state->view->host);
-}
 
 static Components *
 prepare(View *view)
@@ -106,112 +67,6 @@ show_sheets(Components *state)
 	VECTOR_CLEAR(state->view->memory, state->scratch);
 }
 
-static inline Vertex
-label_of(const Components *state, Vertex vertex)
-{
-	uint32_t number = state->forest.components[vertex];
-
-	return number != NO_COMPONENT ? state->labels.items[number] : NO_VERTEX;
-}
-
-static void
-drop_heap(Components *state, Component *component)
-{
-	if (component->heap == NULL)
-		return;
-	VECTOR_FREE(state->view->memory, *component->heap);
-	memory_free(state->view->memory, component->heap);
-	component->heap = NULL;
-}
-
-static void
-add_to_heap(Components *state, Component *component, Vertex vertex)
-{
-	if (component->heap == NULL)
-		component->heap = memory_zeroed(state->view->memory, sizeof(KeyHeap));
-	key_heap_add(&state->heaps, component->heap, vertex);
-}
-
-static uint32_t
-open_component(Components *state, Vertex root)
-{
-	Memory *memory = state->view->memory;
-	Component component = {.root = root, .least = root};
-
-	if (state->free_numbers.count > 0)
-	{
-		uint32_t number = state->free_numbers.items[--state->free_numbers.count];
-
-		state->components.items[number] = component;
-		return number;
-	}
-	VECTOR_PUSH(memory, state->components, component);
-	VECTOR_PUSH(memory, state->labels, NO_VERTEX);
-	return state->components.count - 1;
-}
-
-static void
-leave_component(Components *state, uint32_t number, Vertex vertex)
-{
-	Component *component = &state->components.items[number];
-
-	if (component->heap != NULL)
-		key_heap_remove(&state->heaps, component->heap, vertex);
-	if (component->root == vertex)
-		component->root = NO_VERTEX;
-	if (component->least == vertex)
-	{
-		component->least = NO_VERTEX;
-		marks_add(&state->touched, number);
-	}
-	if (--component->size == 0)
-	{
-		drop_heap(state, component);
-		VECTOR_PUSH(state->view->memory, state->free_numbers, number);
-	}
-}
-
-static void
-enter_component(Components *state, uint32_t number, Vertex vertex)
-{
-	Component *component = &state->components.items[number];
-
-	if (component->heap != NULL)
-		key_heap_add(&state->heaps, component->heap, vertex);
-	if (component->size++ == 0 || (component->least != NO_VERTEX &&
-								   graph_key_less(state->view->graph, vertex, component->least)))
-	{
-		component->least = vertex;
-		marks_add(&state->touched, number);
-	}
-}
-
-/* Either number may be NO_COMPONENT. */
-static void
-move_vertex(Components *state, Vertex vertex, uint32_t number)
-{
-	uint32_t former = state->forest.components[vertex];
-
-	if (marks_add(&state->moved, vertex))
-		VECTOR_PUSH(state->view->memory, state->former_labels, label_of(state, vertex));
-	if (former != NO_COMPONENT)
-		leave_component(state, former, vertex);
-	if (number != NO_COMPONENT)
-		enter_component(state, number, vertex);
-	state->forest.components[vertex] = number;
-	(void) view_spend(state->view, 1);
-}
-
-static void
-move_vertices(Components *state, const VertexVector *vertices, uint32_t number)
-{
-	for (size_t i = 0; i < vertices->count; i++)
-	{
-		move_vertex(state, vertices->items[i], number);
-		poll_at(state, i);
-	}
-}
-
 /* A new vertex joins a neighbour before the splits, as it may be what holds two sides together. */
 static void
 place_added_vertices(Components *state)
@@ -228,9 +83,9 @@ place_added_vertices(Components *state)
 		if (numbers[vertex] == NO_COMPONENT && numbers[neighbor] != NO_COMPONENT)
 		{
 			forest_hang(&state->forest, vertex, neighbor);
-			move_vertex(state, vertex, numbers[neighbor]);
+			membership_move(state, vertex, numbers[neighbor]);
 		}
-		poll_at(state, i);
+		membership_poll(state, i);
 	}
 	for (size_t i = 0; i < batch->added.count; i++)
 	{
@@ -239,9 +94,9 @@ place_added_vertices(Components *state)
 		if (numbers[vertex] == NO_COMPONENT)
 		{
 			forest_hang(&state->forest, vertex, NO_VERTEX);
-			move_vertex(state, vertex, open_component(state, vertex));
+			membership_move(state, vertex, membership_open(state, vertex));
 		}
-		poll_at(state, i);
+		membership_poll(state, i);
 	}
 	state->added_since_idle += batch->added.count;
 }
@@ -257,7 +112,7 @@ settle_orphans(Components *state, const VertexVector *orphans)
 		Vertex orphan = orphans->items[i];
 		uint32_t number = forest->components[orphan];
 
-		poll_at(state, i);
+		membership_poll(state, i);
 		if (number == NO_COMPONENT || forest->parents[orphan] != NO_VERTEX)
 			continue;
 
@@ -275,7 +130,8 @@ settle_orphans(Components *state, const VertexVector *orphans)
 			return false;
 		component->root = reunion.root;
 		if (reunion.piece != NULL)
-			move_vertices(state, reunion.piece, open_component(state, reunion.piece->items[0]));
+			membership_move_all(state, reunion.piece,
+								membership_open(state, reunion.piece->items[0]));
 	}
 	return true;
 }
@@ -292,7 +148,7 @@ merge_components(Components *state)
 		Vertex from = inserted->items[i].from;
 		Vertex to = inserted->items[i].to;
 
-		poll_at(state, i);
+		membership_poll(state, i);
 		if (numbers[from] == numbers[to])
 			continue;
 
@@ -302,105 +158,10 @@ merge_components(Components *state)
 
 		if (members == NULL)
 			return false;
-		drop_heap(state, &components[numbers[small]]);
-		move_vertices(state, members, numbers[large]);
+		membership_drop_heap(state, &components[numbers[small]]);
+		membership_move_all(state, members, numbers[large]);
 	}
 	return true;
-}
-
-/* The list holds until the next one. */
-static const VertexVector *
-list_members(Components *state, uint32_t number)
-{
-	const Component *component = &state->components.items[number];
-	uint32_t ids = state->view->graph->id_limit;
-
-	if (component->heap != NULL && component->heap->count == component->size)
-		return component->heap;
-	if (component->size < ids / 32)
-		return forest_gather(&state->forest, component->root);
-
-	state->scratch.count = 0;
-	for (Vertex vertex = 0; vertex < ids; vertex++)
-	{
-		if (state->forest.components[vertex] == number)
-			VECTOR_PUSH(state->view->memory, state->scratch, vertex);
-		poll_at(state, vertex);
-	}
-	(void) view_spend(state->view, component->size);
-	return &state->scratch;
-}
-
-static Vertex
-find_least(Components *state, uint32_t number)
-{
-	Component *component = &state->components.items[number];
-	const VertexVector *members = list_members(state, number);
-
-	for (size_t i = 0; members != component->heap && i < members->count; i++)
-	{
-		add_to_heap(state, component, members->items[i]);
-		poll_at(state, i);
-	}
-	return component->heap->items[0];
-}
-
-/* Returns the number of rows that changed and are not marked. */
-static uint64_t
-relabel(Components *state, uint32_t number)
-{
-	Component *component = &state->components.items[number];
-	uint32_t stayed = component->size - component->arrivals;
-
-	component->arrivals = 0;
-	if (component->size == 0)
-		return 0;
-	if (component->least == NO_VERTEX)
-		component->least = find_least(state, number);
-	if (component->least == state->labels.items[number])
-		return 0;
-	state->labels.items[number] = component->least;
-	if (!state->view->followed || stayed == 0)
-		return stayed;
-
-	const VertexVector *members = list_members(state, number);
-
-	for (size_t i = 0; i < members->count; i++)
-	{
-		if (!marks_has(&state->moved, members->items[i]))
-			marks_add(&state->view->output.changed, members->items[i]);
-		poll_at(state, i);
-	}
-	return 0;
-}
-
-static void
-publish_labels(Components *state)
-{
-	View *view = state->view;
-	const uint32_t *moved = state->moved.list.items;
-	uint64_t unmarked = 0;
-
-	for (size_t i = 0; i < state->moved.list.count; i++)
-	{
-		uint32_t number = state->forest.components[moved[i]];
-
-		if (number != NO_COMPONENT && marks_has(&state->touched, number))
-			state->components.items[number].arrivals++;
-		poll_at(state, i);
-	}
-	for (size_t i = 0; i < state->touched.list.count; i++)
-	{
-		unmarked += relabel(state, state->touched.list.items[i]);
-		poll_at(state, i);
-	}
-	for (size_t i = 0; i < state->moved.list.count; i++)
-	{
-		if (label_of(state, moved[i]) != state->former_labels.items[i])
-			marks_add(&view->output.changed, moved[i]);
-		poll_at(state, i);
-	}
-	view->run.changed_rows = view->output.changed.list.count + unmarked;
 }
 
 static bool
@@ -412,14 +173,14 @@ components_repair(View *view)
 	if (state->forest.worn || !view_spend(view, batch->inserted.count + batch->deleted.count))
 		return false;
 	forest_cut(&state->forest, &state->scratch);
-	move_vertices(state, &batch->removed, NO_COMPONENT);
+	membership_move_all(state, &batch->removed, NO_COMPONENT);
 	place_added_vertices(state);
 	if (!settle_orphans(state, &state->scratch) || !merge_components(state))
 		return false;
 
 	/* What is left, starting over would have to do as well. */
 	view->run.budget = UINT64_MAX;
-	publish_labels(state);
+	membership_publish(state);
 	show_sheets(state);
 	return true;
 }
@@ -492,7 +253,7 @@ compare_through_host(Components *state)
 		if (number != NO_COMPONENT &&
 			graph_key_less(graph, vertex, state->components.items[number].least))
 			state->components.items[number].least = vertex;
-		poll_at(state, vertex);
+		membership_poll(state, vertex);
 	}
 }
 
@@ -505,8 +266,8 @@ save_labels(Components *state)
 
 	for (Vertex vertex = 0; vertex < ids; vertex++)
 	{
-		labels[vertex] = label_of(state, vertex);
-		poll_at(state, vertex);
+		labels[vertex] = membership_label(state, vertex);
+		membership_poll(state, vertex);
 	}
 	for (size_t i = 0; i < state->moved.list.count; i++)
 		labels[state->moved.list.items[i]] = state->former_labels.items[i];
@@ -523,7 +284,7 @@ components_compute(View *view)
 	VertexVector *roots = &state->scratch;
 
 	for (size_t i = 0; i < state->components.count; i++)
-		drop_heap(state, &state->components.items[i]);
+		membership_drop_heap(state, &state->components.items[i]);
 	state->components.count = state->labels.count = state->free_numbers.count = roots->count = 0;
 	state->idle_cursor = 0;
 
@@ -533,8 +294,8 @@ components_compute(View *view)
 	VECTOR_RESERVE(view->memory, state->labels, roots->count + 1);
 	for (size_t i = 0; i < roots->count; i++)
 	{
-		state->forest.components[roots->items[i]] = open_component(state, roots->items[i]);
-		poll_at(state, i);
+		state->forest.components[roots->items[i]] = membership_open(state, roots->items[i]);
+		membership_poll(state, i);
 	}
 	parallel_for(view->host, graph->id_limit, GRAIN, number_vertices, state);
 	if (graph->order.integers == NULL)
@@ -544,9 +305,9 @@ components_compute(View *view)
 
 	for (Vertex vertex = 0; compares && vertex < graph->id_limit; vertex++)
 	{
-		if (label_of(state, vertex) != former[vertex])
+		if (membership_label(state, vertex) != former[vertex])
 			marks_add(&view->output.changed, vertex);
-		poll_at(state, vertex);
+		membership_poll(state, vertex);
 	}
 	memory_free(view->memory, former);
 	view->output.changed.all = !compares;
@@ -575,7 +336,7 @@ components_idle(View *view)
 			continue;
 		(void) forest_level(&state->forest, vertex);
 		if (state->components.items[number].size >= LARGE_COMPONENT)
-			add_to_heap(state, &state->components.items[number], vertex);
+			membership_add_to_heap(state, &state->components.items[number], vertex);
 	}
 	return state->idle_cursor < ids;
 }

@@ -8,15 +8,13 @@
 #define NO_FLOOR INT64_MIN
 
 /* A flood sets a spare bit in the component numbers, so one load tells it all about a neighbour. */
-#define FIRST_MARK ((uint32_t) 1 << 30)
-#define SECOND_MARK ((uint32_t) 1 << 31)
+#define FIRST_MARK MAX_VERTICES
+#define SECOND_MARK (MAX_VERTICES * 2)
 #define MARKS (FIRST_MARK | SECOND_MARK)
 
 #define TURN_ARCS 32
 #define HUB_DEGREE 256
 #define POLL_STEPS 16384
-
-_Static_assert(MAX_VERTICES <= FIRST_MARK, "component numbers leave two bits spare");
 
 typedef enum Progress
 {
