@@ -15,8 +15,8 @@
 #define WORK_PER_CHANGE 16.0 /* the guess for an algorithm that makes none */
 #define RUN_WORK 16.0        /* what any run costs, in activations */
 #define COMPUTE_WORK 4096.0  /* what a recompute costs besides vertices and edges */
-#define SIZE_PER_WORK 16.0 /* a recompute passes over so many for the cost of an activation */
-#define WAVE_WORK 16384.0 /* from here on, a run's time is all in its activations */
+#define SIZE_PER_WORK 16.0   /* a recompute passes over so many for the cost of an activation */
+#define WAVE_WORK 16384.0    /* from here on, a run's time is all in its activations */
 
 #define SMALL_CHANGES 64
 #define RESTART_MS 0.03 /* a recompute also has every row published again */
@@ -280,6 +280,7 @@ price_layered(View *view, Decision *decision, double changes)
 	double guess = guess_work(view, STRATEGY_LAYERED, changes);
 	double flat_guess = decision->guesses[STRATEGY_FLAT];
 	double flat = decision->prices[STRATEGY_FLAT];
+	double recompute = decision->prices[STRATEGY_RECOMPUTE];
 	const Record *record = nearest_record(view->cost, decision->situation, STRATEGY_LAYERED);
 	double *price = &decision->prices[STRATEGY_LAYERED];
 
@@ -291,16 +292,20 @@ price_layered(View *view, Decision *decision, double changes)
 		*price = record_price(record, guess);
 		if (flat < INFINITY && !rewrites_graph(view->graph) &&
 			nearest_record(view->cost, decision->situation, STRATEGY_FLAT) == NULL)
-			decision->prices[STRATEGY_FLAT] = UNTRIED_SHARE * *price * flat_guess / guess;
+			decision->prices[STRATEGY_FLAT] =
+				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
 	}
 	else if (flat_guess == INFINITY)
 		*price = guess * wave_pace(view->cost, STRATEGY_LAYERED);
 	else if (rewrites_graph(view->graph))
 		*price = flat;
 	else
-		*price = UNTRIED_SHARE *
-				 lesser(flat, UNKNOWN_SHARE * decision->prices[STRATEGY_RECOMPUTE]) * guess /
-				 flat_guess;
+	{
+		/* Against a cheap flat run a try may lose many times over, so it takes a good guess. */
+		double share = flat < WAVE_SHARE * recompute ? 1 / UNTRIED_SHARE : UNTRIED_SHARE;
+
+		*price = share * lesser(flat, UNKNOWN_SHARE * recompute) * guess / flat_guess;
+	}
 }
 
 /* What starting over costs the user, in time and in trouble. */
