@@ -24,6 +24,7 @@ static const Case cases[] = {
 	{&coloring_algorithm, ""},
 	{&cliques_algorithm, ""},
 	{&triangles_algorithm, ""},
+	{&communities_algorithm, ""},
 	{&vertex_partition_algorithm, "parts=4"},
 	{&edge_partition_algorithm, "parts=4"},
 };
