@@ -5,7 +5,8 @@
  * networks"). A batch is then followed at three scales. A vertex moves to a better group once
  * enough has changed around it. A group is reviewed, by Louvain over its members, once an eighth of
  * its weight has changed. All groups are reviewed together once half of the graph's weight has,
- * which finds groups that cut across the old ones. A review only takes effect if it gains.
+ * or modularity has fallen, which finds groups that cut across the old ones. A review only takes
+ * effect if it gains.
  */
 #include <float.h>
 #include <math.h>
@@ -17,6 +18,10 @@
 
 #define WORN_SHARE 0.125
 #define TURNOVER_SHARE 0.5
+
+/* The fall in modularity that has all groups reviewed; the floor keeps that rare on any graph. */
+#define FALL_SHARE 0.02
+#define LEAST_FALL 0.005
 
 /* A hub looks at its edges again only after this share of their weight has changed. */
 #define HUB_EDGES 64
@@ -118,7 +123,24 @@ measure(Grouping *grouping)
 		total += grouping->members[vertex].strength;
 	}
 	set_strength(grouping, total);
-	grouping->slack = total * TURNOVER_SHARE;
+}
+
+/* Ends a review of all groups. */
+static void
+conclude(Grouping *grouping, const Proposal *proposal, bool adopt)
+{
+	double resolution = grouping->objective.resolution;
+	double modularity = (adopt ? proposal->proposed : proposal->present) * resolution;
+
+	if (adopt)
+		regroup_adopt(grouping, proposal);
+	memory_destroy(proposal->memory);
+
+	grouping->slack = grouping->strength * TURNOVER_SHARE;
+	grouping->reserve = grouping->strength * fmax(modularity * FALL_SHARE, LEAST_FALL);
+	grouping->baseline = modularity;
+	for (uint32_t group = 0; group < grouping->group_limit; group++)
+		grouping->baseline -= pow(grouping->loads[group].strength * resolution, 2);
 }
 
 static void
@@ -138,8 +160,7 @@ communities_compute(View *view)
 
 	Proposal proposal = regroup_everything(grouping);
 
-	regroup_adopt(grouping, &proposal);
-	memory_destroy(proposal.memory);
+	conclude(grouping, &proposal, true);
 	grouping_publish(grouping);
 }
 
@@ -214,6 +235,7 @@ reconsider(Grouping *grouping, Vertex vertex)
 								   (Load){member->strength, 1, false}, own);
 
 	member->slack = fmax(choice.margin, degree > HUB_EDGES ? member->strength * HUB_SLACK : 0);
+	grouping->reserve += 2 * choice.gain;
 	if (choice.group != own)
 		move_vertex(grouping, vertex, choice.group);
 }
@@ -292,6 +314,21 @@ change_strength(Grouping *grouping, Vertex vertex, double weight)
 	}
 }
 
+/* What a unit of the edge's weight adds to the modularity times the strength, to first order. */
+static double
+worth_of(const Grouping *grouping, Edge edge)
+{
+	uint32_t from = grouping->group_of[edge.from];
+	uint32_t to = grouping->group_of[edge.to];
+
+	if (from == NO_GROUP || to == NO_GROUP || edge.from == edge.to)
+		return 0;
+
+	double strength = grouping->loads[from].strength + grouping->loads[to].strength;
+
+	return 2 * ((from == to) - strength * grouping->objective.resolution - grouping->baseline);
+}
+
 static void
 follow_weights(Grouping *grouping, const EdgeVector *edges, double sign)
 {
@@ -300,6 +337,7 @@ follow_weights(Grouping *grouping, const EdgeVector *edges, double sign)
 		Edge edge = edges->items[i];
 		double weight = sign * grouping_weight(grouping, edge.weight);
 
+		grouping->reserve += weight * worth_of(grouping, edge);
 		change_strength(grouping, edge.from, weight);
 		change_strength(grouping, edge.to, weight);
 		view_spend(grouping->view, 2);
@@ -319,9 +357,7 @@ review_everything(Grouping *grouping)
 
 	Proposal proposal = regroup_everything(grouping);
 
-	if (gains(&proposal, LEAST_GLOBAL_GAIN))
-		regroup_adopt(grouping, &proposal);
-	memory_destroy(proposal.memory);
+	conclude(grouping, &proposal, gains(&proposal, LEAST_GLOBAL_GAIN));
 }
 
 static void
@@ -338,7 +374,10 @@ review_worn(Grouping *grouping)
 	Proposal proposal = regroup_worn(grouping);
 
 	if (proposal.proposed - proposal.present > proposal.strength * LEAST_LOCAL_GAIN)
+	{
 		regroup_adopt(grouping, &proposal);
+		grouping->reserve += proposal.proposed - proposal.present;
+	}
 	memory_destroy(proposal.memory);
 }
 
@@ -364,7 +403,7 @@ communities_repair(View *view)
 		grouping_reconnect(grouping);
 		review_worn(grouping);
 	}
-	else
+	if (grouping->slack < 0 || grouping->reserve < 0)
 	{
 		grouping_reconnect(grouping);
 		review_everything(grouping);
@@ -452,16 +491,13 @@ communities_resume(View *view, const Rows *rows)
 
 	Proposal proposal = regroup_everything(grouping);
 	double chance = 2 * grouping->strength / sqrt((double) graph->vertices + 1);
+	bool behind = gains(&proposal, LEAST_GLOBAL_GAIN);
+	bool foreign = !fitting || proposal.proposed - proposal.present >
+								   fabs(proposal.proposed) * FOREIGN_GAIN + chance;
 
-	if (gains(&proposal, LEAST_GLOBAL_GAIN))
-	{
-		if (fitting &&
-			proposal.proposed - proposal.present <= fabs(proposal.proposed) * FOREIGN_GAIN + chance)
-			grouping->slack = -INFINITY;
-		else
-			regroup_adopt(grouping, &proposal);
-	}
-	memory_destroy(proposal.memory);
+	conclude(grouping, &proposal, behind && foreign);
+	if (behind && !foreign)
+		grouping->slack = -INFINITY;
 	grouping_publish(grouping);
 }
 

@@ -45,7 +45,11 @@ typedef struct Grouping
 	double scale; /* of weights, so that their sums stay finite */
 	Objective objective;
 	double strength; /* of the whole graph */
-	double slack;    /* the strength that may change before all groups are reviewed */
+
+	/* All groups are reviewed when one of these two runs out. */
+	double slack;    /* the strength that may yet change */
+	double reserve;  /* the modularity, times the strength, that may yet be lost */
+	double baseline; /* what a unit of weight was worth to it on average, at the last review */
 
 	/* By id. */
 	uint32_t range;

@@ -1,6 +1,7 @@
 /*
  * Walks each piece of like-labelled neighbours. Of a label's pieces the largest is taken to be its
- * group; the rows of the others are wrong, and so are those by which a group is too large.
+ * group; the rows of the others are wrong, and so are those by which a group is too large. While
+ * rows are missing, pieces are not held against a label: the missing ones may be what joins them.
  */
 #include "engine/checks/communities.h"
 
@@ -77,6 +78,8 @@ communities_check(const Check *check)
 		rows += piece.size;
 		while (largest[at].size > 0 && largest[at].label != piece.label)
 			at = (at + 1) % places;
+		if (walk.index.missing > 0)
+			piece.size += largest[at].size;
 		if (piece.size > largest[at].size)
 			largest[at] = piece;
 	}

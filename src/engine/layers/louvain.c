@@ -196,6 +196,7 @@ louvain_choose(const Objective *objective, const Load *groups, const Tally *link
 	double pull = node.strength * objective->resolution;
 	double best = tally_weight(links, own) - pull * (strength_of(&groups[own]) - node.strength) +
 				  node.strength * LEAST_GAIN;
+	double staying = best;
 	double second = 0;
 	uint32_t choice = own;
 
@@ -220,7 +221,7 @@ louvain_choose(const Objective *objective, const Load *groups, const Tally *link
 		else if (gain > second)
 			second = gain;
 	}
-	return (Choice){choice, best - second};
+	return (Choice){choice, best - staying, best - second};
 }
 
 static void

@@ -64,6 +64,7 @@ extern const LinkRow *louvain_rows(const Louvain *louvain);
 typedef struct Choice
 {
 	uint32_t group;
+	double gain;   /* over staying, in weight */
 	double margin; /* by how much weight it beats the next best, or being alone */
 } Choice;
 
