@@ -75,6 +75,8 @@ typedef struct Selective
 	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
 	bool worn;      /* a level is near its limit, and only starting over brings it down */
 
+	double lone_until; /* the time before which waves do without a team, as the machine is busy */
+
 	struct Shortcuts *shortcuts; /* NULL while the view has none */
 
 	/* The rest lasts for one run. */

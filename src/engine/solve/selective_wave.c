@@ -19,7 +19,11 @@
 #define LEAST_TEAM_ROUND 6144
 
 #define MOST_LONE_ROUNDS 32
+
+/* A team that stalls is not called again for so many times what it lost. */
 #define TOLERATED_WAIT_MS 0.5
+#define LONE_FACTOR 30
+#define LONGEST_LONE_MS 1000.0
 
 typedef struct Wave
 {
@@ -28,6 +32,7 @@ typedef struct Wave
 	bool in_budget;
 	bool stalled;  /* the team spends more time waiting than working, so it has no cores */
 	bool stopping; /* set by thread 0 between rounds */
+	double since;
 	double busy_ms;
 	double waited_ms;
 	_Alignas(64) atomic_size_t next;
@@ -132,6 +137,8 @@ lead_team(Wave *wave)
 
 	wave->in_budget = selective_spend(solver);
 	wave->stalled = wave->waited_ms > wave->busy_ms + TOLERATED_WAIT_MS;
+	if (wave->stalled)
+		solver->lone_until = wave->since + fmin(LONE_FACTOR * wave->waited_ms, LONGEST_LONE_MS);
 	for (int lone = 0; wave->in_budget && selective_next_round(solver); lone++)
 	{
 		if (wave->stalled || lone == MOST_LONE_ROUNDS || round_is_long(wave) ||
@@ -144,13 +151,26 @@ lead_team(Wave *wave)
 	return false;
 }
 
+/* A barrier, at which thread 0 keeps the account of its time. */
+static void
+meet(Wave *wave, int thread)
+{
+	double arrived = thread == 0 ? clock_ms() : 0;
+
+	parallel_barrier();
+	if (thread != 0)
+		return;
+	wave->busy_ms += arrived - wave->since;
+	wave->since = clock_ms();
+	wave->waited_ms += wave->since - arrived;
+}
+
 /* Starts with a round that is taken and not settled, and ends with one or with an empty one. */
 static void
 settle_as_team(void *context, int thread, int threads)
 {
 	Wave *wave = context;
 	Selective *solver = wave->solver;
-	double since = thread == 0 ? clock_ms() : 0;
 
 	(void) threads;
 	do
@@ -163,18 +183,13 @@ settle_as_team(void *context, int thread, int threads)
 			settle_range(solver, first, count - first < TEAM_GRAIN ? count : first + TEAM_GRAIN,
 						 thread);
 
-		double arrived = thread == 0 ? clock_ms() : 0;
-
-		parallel_barrier();
+		meet(wave, thread);
 		if (thread == 0)
 		{
-			wave->busy_ms += arrived - since;
-			since = clock_ms();
-			wave->waited_ms += since - arrived;
 			wave->stopping = !lead_team(wave);
 			atomic_store_explicit(&wave->next, 0, memory_order_relaxed);
 		}
-		parallel_barrier();
+		meet(wave, thread);
 	} while (!wave->stopping);
 }
 
@@ -196,20 +211,25 @@ selective_settle(Selective *solver)
 
 	while (wave.in_budget && solver->ladder.taken.count > 0)
 	{
-		if (host->threads == 1 || round_work(&wave) < LEAST_TEAM_ROUND ||
-			(wave.stalled && !round_is_long(&wave)))
-			settle_alone(&wave);
-		else
-		{
+		bool shared = host->threads > 1 && round_work(&wave) >= LEAST_TEAM_ROUND;
+
+		if (shared)
 			selective_reserve_threads(solver, host->threads);
-			if (!round_is_long(&wave))
-			{
-				parallel_team(host, settle_as_team, &wave);
-				continue;
-			}
+		if (shared && round_is_long(&wave))
+		{
 			parallel_for(host, solver->ladder.taken.count, SLICE, settle_range, solver);
 			wave.in_budget = selective_spend(solver);
 		}
+		else if (shared && clock_ms() >= solver->lone_until)
+		{
+			wave.since = clock_ms();
+			if (wave.stalled)
+				wave.busy_ms = wave.waited_ms = 0;
+			parallel_team(host, settle_as_team, &wave);
+			continue;
+		}
+		else
+			settle_alone(&wave);
 		if (wave.in_budget)
 			selective_next_round(solver);
 	}
