@@ -414,6 +414,7 @@ test_star(void)
 	load_with_view(world, "strategy=layered");
 	audit(world, NULL);
 	EXPECT(engine_layer_counts(world->graph).upper_vertices < 20);
+	EXPECT(layers_upper_without_proxies(world->graph->layers, world->memory) > 30000);
 	world_destroy(world);
 }
 

@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#include "engine/layers/tally.h"
+
 bool
 layers_next_stamped(const Layers *layers, LayersCursor *cursor, uint32_t *community)
 {
@@ -136,4 +138,64 @@ layers_local_graph(const Layers *layers, uint32_t community, Flow flow, LocalGra
 	}
 	resize_edges(local, memory, count);
 	visit_entry_edges(layers, source, flow, local, cells, true);
+}
+
+/* The community at the other end of most of the vertex's edges, or NO_COMMUNITY. */
+static uint32_t
+find_home(const Layers *layers, Vertex vertex, Tally *tally)
+{
+	Subtotal home = {NO_COMMUNITY, 0};
+
+	tally_clear(tally);
+	for (Flow flow = FLOW_OUT; flow <= FLOW_IN; flow++)
+	{
+		Arcs arcs = adjacency_arcs(flow_adjacency(layers->graph, flow), vertex);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			if (layers_place(layers, arcs.ends[i]).community != NO_COMMUNITY)
+				tally_add(tally, layers_place(layers, arcs.ends[i]).community, 1);
+	}
+	for (size_t i = 0; i < tally->sums.count; i++)
+		if (tally->sums.items[i].weight > home.weight)
+			home = tally->sums.items[i];
+	return home.key;
+}
+
+uint64_t
+layers_upper_without_proxies(const Layers *layers, Memory *parent)
+{
+	const Graph *graph = layers->graph;
+	Memory *memory = memory_create_child(parent);
+	Tally tally = {memory,
+				   .slots = memory_zeroed(memory, layers->community_limit * sizeof(uint32_t))};
+	bool *lifted = memory_zeroed(memory, graph->id_limit);
+	uint64_t count = 0;
+
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		if (!graph_has_vertex(graph, vertex) ||
+			layers_place(layers, vertex).community != NO_COMMUNITY)
+			continue;
+
+		uint32_t home = find_home(layers, vertex, &tally);
+
+		count++;
+		for (Flow flow = FLOW_OUT; flow <= FLOW_IN; flow++)
+		{
+			Arcs arcs = adjacency_arcs(flow_adjacency(graph, flow), vertex);
+
+			for (uint32_t i = 0; i < arcs.degree; i++)
+			{
+				uint32_t community = layers_place(layers, arcs.ends[i]).community;
+
+				if (community == NO_COMMUNITY || community == home || lifted[arcs.ends[i]])
+					continue;
+				lifted[arcs.ends[i]] = true;
+				count++;
+			}
+		}
+		host_poll(graph->host);
+	}
+	memory_destroy(memory);
+	return count;
 }

@@ -227,4 +227,10 @@ typedef struct LocalGraph
 extern void layers_local_graph(const Layers *layers, uint32_t community, Flow flow,
 							   LocalGraph *local, Memory *memory);
 
+/*
+ * For reports, at a cost of O(edges): the upper vertices that there would be without proxies. Each
+ * then belongs to the community where it has most edges, and its neighbours in others are lifted.
+ */
+extern uint64_t layers_upper_without_proxies(const Layers *layers, Memory *parent);
+
 #endif

@@ -28,7 +28,6 @@ struct Separator
 	uint32_t *sizes;         /* by group */
 	VECTOR(uint32_t) border; /* the nodes that the next round of the cover tries */
 	VECTOR(uint32_t) lifted;
-	uint32_t border_count;
 	uint64_t links;
 
 	Stage stage;
@@ -175,7 +174,6 @@ end_pass(Separator *separator)
 			separator->stage = STAGE_BORDER;
 			break;
 		case STAGE_BORDER:
-			separator->border_count = separator->border.count;
 			separator->stage = STAGE_COVER;
 			break;
 		case STAGE_COVER:
@@ -217,10 +215,4 @@ separator_step(Separator *separator, uint64_t work)
 			end_pass(separator);
 	}
 	return separator->stage == STAGE_DONE;
-}
-
-uint32_t
-separator_border(const Separator *separator)
-{
-	return separator->border_count;
 }

@@ -20,7 +20,4 @@ extern Separator *separator_create(Memory *memory, uint32_t nodes, const LinkRow
 /* Goes on until it has read about `work` links and nodes; true once it has finished. */
 extern bool separator_step(Separator *separator, uint64_t work);
 
-/* The nodes that had an edge to another group: the border as it would be without proxies. */
-extern uint32_t separator_border(const Separator *separator);
-
 #endif
