@@ -15,7 +15,7 @@ typedef struct Load
 	size_t changes;
 	double flat;
 	double layered;
-	double guess; /* what the algorithm estimates for flat, and half of it for layered */
+	double guess; /* what the algorithm estimates for flat; for layered it is off by more */
 	double noise; /* milliseconds added to the batch's first attempt */
 } Load;
 
@@ -34,7 +34,9 @@ typedef struct Bench
 static double
 estimate(View *view, Strategy strategy)
 {
-	return ((Bench *) view)->load.guess / (strategy == STRATEGY_FLAT ? 1 : 2);
+	const Load *load = &((Bench *) view)->load;
+
+	return load->guess * (strategy == STRATEGY_FLAT ? 1 : sqrt(load->layered / load->flat));
 }
 
 static bool
@@ -196,6 +198,13 @@ test_recovers(void)
 	EXPECT(overhead(&bench, (Load){.changes = 5000, .flat = 6.0 * EDGES}, 60, 100) < 1.15);
 	run_batch(&bench, (Load){.changes = 100, .flat = 0.4 * EDGES, .noise = 2000});
 	EXPECT(overhead(&bench, (Load){.changes = 100, .flat = 0.4 * EDGES}, 80, 100) < 1.15);
+
+	/* From a cold first run, at once. */
+	bench_add_layers(&bench, false);
+	run_batch(&bench, (Load){.changes = 1, .flat = 0.9 * EDGES, .layered = 0.7 * EDGES});
+	EXPECT(overhead(&bench, (Load){.changes = 1, .flat = 0.3 * EDGES, .layered = 0.7 * EDGES}, 2,
+					20) < 1.3);
+	bench.graph.layers = NULL;
 
 	/* From history that no longer holds. */
 	EXPECT(overhead(&bench, (Load){.changes = 5000, .flat = 0.4 * EDGES}, 150, 100) < 1.15);

@@ -25,6 +25,7 @@
 
 #define MEMORY_RUNS 6 /* a mean follows about so many */
 #define DEAREST_DECAY 0.95
+#define DOUBT 0.45         /* the share by which a price from a single run may be too high */
 #define OUTLIER 2.0        /* more than so many times the usual time for its work is noise */
 #define UNKNOWN_SHARE 0.45 /* of a recompute: the most that an untried repair is priced at */
 #define UNTRIED_SHARE 0.8  /* of the other repair, for the same guess */
@@ -368,17 +369,44 @@ pick_trial(View *view, Decision *decision, const double *stakes, Strategy best)
 	return best;
 }
 
+/* The runs that a repair's price rests on. Those of another situation count as one. */
+static int
+runs_known(CostModel *model, Situation *situation, Strategy strategy)
+{
+	int own = record_of(situation, strategy)->count;
+
+	return own > 0 ? own : nearest_record(model, situation, strategy) != NULL;
+}
+
+/* First runs are cold ones, so a price that rests on few gets the benefit of the doubt. */
+static double
+doubt(int runs)
+{
+	return DOUBT / (runs > 0 ? runs : 1);
+}
+
+/* A repair that beat a recompute in its only run, but lost to the other, is due a warm run. */
+static bool
+due_second_run(Situation *situation, const double *prices, Strategy other, Strategy best)
+{
+	return record_of(situation, other)->count == 1 && record_of(situation, best)->count > 1 &&
+		   prices[other] < lesser(TRIAL_ODDS * prices[best], prices[STRATEGY_RECOMPUTE]);
+}
+
 static Strategy
 choose(View *view, Decision *decision, double restart)
 {
 	const double *prices = decision->prices;
-	double stakes[STRATEGY_COUNT] = {INFINITY, prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED],
-									 restart};
+	int flat = runs_known(view->cost, decision->situation, STRATEGY_FLAT);
+	int layered = runs_known(view->cost, decision->situation, STRATEGY_LAYERED);
+	double stakes[STRATEGY_COUNT] = {
+		INFINITY,
+		prices[STRATEGY_FLAT] * (1 - doubt(flat > 0 ? flat : layered)),
+		prices[STRATEGY_LAYERED] * (1 - doubt(layered > 0 ? layered : flat)),
+		restart - prices[STRATEGY_RECOMPUTE] * doubt(view->cost->recompute.count),
+	};
 	Strategy best = STRATEGY_FLAT;
 
-	/* The first computation was also the first to touch its memory. */
-	if (view->cost->recompute.count < 2)
-		stakes[STRATEGY_RECOMPUTE] -= prices[STRATEGY_RECOMPUTE] / 2;
 	for (Strategy strategy = STRATEGY_FLAT; strategy <= STRATEGY_RECOMPUTE; strategy++)
 	{
 		if (stakes[strategy] < INFINITY)
@@ -386,7 +414,12 @@ choose(View *view, Decision *decision, double restart)
 		if (stakes[strategy] < stakes[best])
 			best = strategy;
 	}
-	if (decision->situation->credit_ms >= stakes[best] &&
+
+	Strategy other = best == STRATEGY_FLAT ? STRATEGY_LAYERED : STRATEGY_FLAT;
+
+	if (best != STRATEGY_RECOMPUTE && due_second_run(decision->situation, prices, other, best))
+		return other;
+	if (decision->situation->credit_ms >= prices[best] &&
 		(best == STRATEGY_RECOMPUTE || record_of(decision->situation, best)->count > 0))
 		best = pick_trial(view, decision, stakes, best);
 	return best;
@@ -412,7 +445,8 @@ plan_auto(View *view, Decision *decision, double changes)
 		price_layered(view, decision, changes);
 
 	Strategy first = small ? STRATEGY_FLAT : choose(view, decision, restart);
-	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < limit;
+	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < limit &&
+					decision->guesses[STRATEGY_LAYERED] <= decision->guesses[STRATEGY_FLAT];
 
 	decision->predicted_ms = prices[first];
 	if (first == STRATEGY_FLAT)
@@ -482,9 +516,11 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 	else if (strategy == STRATEGY_FLAT)
 		view->cost->repair_pace = ms / guess;
 
-	/* A trial is there because the history is in doubt. */
+	/* A trial is there because the history is in doubt, and so is a first run that was slower. */
 	if (decision->trial == strategy)
 		record->count = 0;
+	else if (record->count == 1 && !attempt->probe)
+		record->ms = lesser(record->ms, ms);
 	record_add(record, ms, work, guess);
 }
 
