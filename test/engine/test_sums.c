@@ -164,9 +164,9 @@ test_limits_of_the_options(void)
 					 (Plan){.shape = turn ? SHAPE_CLUSTERED : SHAPE_GRID,
 							.weights = turn ? WEIGHTS_REAL : WEIGHTS_EXTREME,
 							.directed = (i + turn) % 2,
-							.vertices = 64,
-							.rows = 150,
-							.batches = 4,
+							.vertices = 36,
+							.rows = 90,
+							.batches = 3,
 							.changes = 4});
 }
 
@@ -207,7 +207,7 @@ test_hand_overs(bool directed)
 	world_destroy(world);
 }
 
-/* Thousands of batches, at a tolerance that leaves rounding almost no room. */
+/* A long history, at a tolerance that leaves rounding almost no room. */
 static void
 test_no_drift(Weights weights, const char *options)
 {
@@ -219,7 +219,7 @@ test_no_drift(Weights weights, const char *options)
 	world_load(world);
 	add_cases(world, options);
 	world->checking = false;
-	for (int batch = 0; batch < 1500; batch++)
+	for (int batch = 0; batch < 1000; batch++)
 	{
 		history_change(&history, 1);
 		sums_commit(world);

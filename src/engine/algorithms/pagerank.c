@@ -20,19 +20,10 @@ enum
 };
 
 static const IncgraphOption options[OPTION_COUNT] = {
-	[DAMPING] = {.name = "damping",
-				 .type = INCGRAPH_REAL,
-				 .fallback = 0.85,
-				 .greatest = GREATEST_CONTRACTION},
+	[DAMPING] = CONTRACTION_OPTION("damping", 0.85),
 	[TOLERANCE] = TOLERANCE_OPTION,
 	[WEIGHTED] = WEIGHTED_OPTION,
 };
-
-static double
-edge_value(double weight, double out_total, const double *values)
-{
-	return values[DAMPING] * (weight / out_total);
-}
 
 static const IncgraphProgram program = {
 	.version = INCGRAPH_PROGRAM_VERSION,
@@ -41,7 +32,7 @@ static const IncgraphProgram program = {
 	.options = options,
 	.option_count = 1,
 	.initial = accumulative_one_at_sources,
-	.edge_value = edge_value,
+	.edge_value = accumulative_share,
 	.uses_out_total = true,
 	.extend = accumulative_multiply,
 	.unit = 1,

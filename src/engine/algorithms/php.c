@@ -19,19 +19,10 @@ enum
 };
 
 static const IncgraphOption options[OPTION_COUNT] = {
-	[DECAY] = {.name = "decay",
-			   .type = INCGRAPH_REAL,
-			   .fallback = 0.8,
-			   .greatest = GREATEST_CONTRACTION},
+	[DECAY] = CONTRACTION_OPTION("decay", 0.8),
 	[TOLERANCE] = TOLERANCE_OPTION,
 	[WEIGHTED] = WEIGHTED_OPTION,
 };
-
-static double
-edge_value(double weight, double out_total, const double *values)
-{
-	return values[DECAY] * (weight / out_total);
-}
 
 static const IncgraphProgram program = {
 	.version = INCGRAPH_PROGRAM_VERSION,
@@ -40,7 +31,7 @@ static const IncgraphProgram program = {
 	.options = options,
 	.option_count = 1,
 	.initial = accumulative_one_at_sources,
-	.edge_value = edge_value,
+	.edge_value = accumulative_share,
 	.uses_out_total = true,
 	.extend = accumulative_multiply,
 	.unit = 1,

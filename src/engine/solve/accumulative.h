@@ -16,6 +16,11 @@
 #define GREATEST_CONTRACTION 0.999
 
 /* Rows for a table of IncgraphOption. */
+#define CONTRACTION_OPTION(called, usual)                                                          \
+	{                                                                                              \
+		.name = (called), .type = INCGRAPH_REAL, .fallback = (usual),                              \
+		.greatest = GREATEST_CONTRACTION                                                           \
+	}
 #define TOLERANCE_OPTION                                                                           \
 	{                                                                                              \
 		.name = "tolerance", .type = INCGRAPH_REAL, .fallback = 1e-4, .least = LEAST_TOLERANCE,    \
@@ -63,8 +68,9 @@ extern double accumulative_estimate(View *view, Strategy strategy);
  */
 extern bool accumulative_read_probability(Answer *answer, uint32_t slot, Cell *cells);
 
-/* For an IncgraphProgram: `initial` and `extend`. */
+/* For an IncgraphProgram: `initial`, `edge_value` (options[0] * weight / out_total), `extend`. */
 extern double accumulative_one_at_sources(bool is_source, const double *options);
+extern double accumulative_share(double weight, double out_total, const double *options);
 extern double accumulative_multiply(double a, double b);
 
 /* The fields of an Algorithm that are the same for every sum. */

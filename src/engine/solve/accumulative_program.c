@@ -25,6 +25,12 @@ accumulative_one_at_sources(bool is_source, const double *options)
 }
 
 double
+accumulative_share(double weight, double out_total, const double *options)
+{
+	return options[0] * (weight / out_total);
+}
+
+double
 accumulative_multiply(double a, double b)
 {
 	return a * b;

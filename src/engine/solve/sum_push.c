@@ -10,8 +10,7 @@
 /* A round of this many activations is never given to sweeps. */
 #define NARROW_ROUND 4096
 
-/* A round of more vertices than this is not in the cache. */
-#define CACHED_ROUND 512
+/* How many places ahead in a round memory is asked for. */
 #define LOOK_AHEAD 6
 
 /* A sum that nobody vouches for is pushed for no longer than this many sweeps would take. */
@@ -78,7 +77,7 @@ push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
 
 	while (next < count && in_budget)
 	{
-		if (count > CACHED_ROUND && next + 2 * LOOK_AHEAD < count)
+		if (next + 2 * LOOK_AHEAD < count)
 			prefetch(form, sum, round[next + 2 * LOOK_AHEAD], round[next + LOOK_AHEAD]);
 
 		Vertex vertex = round[next++];

@@ -8,6 +8,7 @@
 
 #include "engine/base/parallel.h"
 #include "engine/solve/sum.h"
+#include "engine/solve/sum_cpu.h"
 
 /* Longer lists are summed in blocks of this many terms, so rounding does not grow with degree. */
 #define BLOCK 64
@@ -74,10 +75,22 @@ term(int form, const Sum *sum, _Atomic double *shares, Vertex receiver, Arcs arc
 		   sum_arc_part(form & ~FORM_BACKWARD, sum, sender, receiver, &arcs.weights[i]);
 }
 
+/* For one to four arcs. Reading some twice costs less than guessing wrong where a loop ends. */
 SUM_KERNEL double
-residual_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex)
+inflow_of_few(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
 {
-	Arcs arcs = adjacency_arcs(sum->upstream, vertex);
+	static const double counted[4][3] = {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {1, 1, 1}};
+	uint32_t last = arcs.degree - 1;
+
+	return (term(form, sum, shares, vertex, arcs, 0) +
+			counted[last][0] * term(form, sum, shares, vertex, arcs, last > 0)) +
+		   (counted[last][1] * term(form, sum, shares, vertex, arcs, last & 2) +
+			counted[last][2] * term(form, sum, shares, vertex, arcs, last));
+}
+
+SUM_KERNEL double
+inflow_of_many(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
+{
 	double inflow = 0;
 	uint32_t i = 0;
 
@@ -104,6 +117,17 @@ residual_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex)
 	}
 	for (; i < arcs.degree; i++)
 		inflow += term(form, sum, shares, vertex, arcs, i);
+	return inflow;
+}
+
+SUM_KERNEL double
+residual_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex)
+{
+	Arcs arcs = adjacency_arcs(sum->upstream, vertex);
+	double inflow = arcs.degree - 1 < 4 && !(form & FORM_GENERAL)
+						? inflow_of_few(form, sum, shares, vertex, arcs)
+						: inflow_of_many(form, sum, shares, vertex, arcs);
+
 	if (form & FORM_BACKWARD)
 		inflow *= sum->factors[vertex];
 	return inflow + (sum_initial(sum, vertex) - sum->values[vertex]);
@@ -151,8 +175,8 @@ relax(int form, Sweep *sweep, size_t first, size_t end, Findings *findings)
 			continue;
 
 		double residual = residual_of(form, sum, shares, vertex);
-		double step = residual + boost * overshoot(residual, sum->residuals[vertex]);
-		double value = sum->values[vertex] + gain * step;
+		double value = (sum->values[vertex] + gain * residual) +
+					   (gain * boost) * overshoot(residual, sum->residuals[vertex]);
 		double size = fabs(residual);
 
 		set_value(form, sum, vertex, value);
@@ -164,6 +188,15 @@ relax(int form, Sweep *sweep, size_t first, size_t end, Findings *findings)
 		found.norms[NORM_GREATEST] = sum_max(found.norms[NORM_GREATEST], size);
 	}
 	*findings = found;
+}
+
+/* A sweep waits on each vertex's chain of arithmetic, which fused multiply-adds shorten. */
+static TARGET_AVX2 void
+relax_range_avx2(void *context, size_t first, size_t end, int thread)
+{
+	Sweep *sweep = context;
+
+	SUM_DISPATCH(sweep->form, relax, sweep, first, end, &sweep->found[thread]);
 }
 
 static void
@@ -291,9 +324,10 @@ iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
 		sum->view->output.changed.all = true;
 	for (uint64_t turn = 0; progress.idle_sweeps < patience; turn++)
 	{
-		sweep->threshold = sum_slack_threshold(sum);
+		/* A sweep sees residuals before their steps, which leave less than half of them. */
+		sweep->threshold = 2 * sum_slack_threshold(sum);
 
-		Findings found = pass(sweep, relax_range);
+		Findings found = pass(sweep, cpu_has_avx2() ? relax_range_avx2 : relax_range);
 		double total = found.norms[NORM_TOTAL];
 
 		view_spend(sum->view, sum_sweep_cost(sum));

@@ -2,6 +2,7 @@
  * The dense kernels of a sum's shortcuts. Each is written once and compiled for the vector
  * extensions that suit it and for any processor, and the choice is made at run time.
  */
+#include "engine/solve/sum_cpu.h"
 #include "engine/solve/sum_shortcuts.h"
 
 /* Added to every cell, so that far members' cells never become denormal, which is slow. */
@@ -60,39 +61,13 @@ sweep(Workshop *shop)
 	return ((Half) greatest)[top];
 }
 
-#if defined(__x86_64__)
-
-#define AVX512 __attribute__((target("avx512f,avx512vl,fma")))
-#define AVX2 __attribute__((target("avx2,fma")))
-
-static bool
-has_avx2(void)
-{
-	return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-}
-
-static bool
-has_avx512(void)
-{
-	return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl");
-}
-
-#else
-
-#define AVX512
-#define AVX2
-#define has_avx2() false
-#define has_avx512() false
-
-#endif
-
-static AVX512 void
+static TARGET_AVX512 void
 add_scaled_avx512(float *to, const float *row, float factor, uint32_t count)
 {
 	add_scaled(to, row, factor, count);
 }
 
-static AVX2 void
+static TARGET_AVX2 void
 add_scaled_avx2(float *to, const float *row, float factor, uint32_t count)
 {
 	add_scaled(to, row, factor, count);
@@ -101,15 +76,15 @@ add_scaled_avx2(float *to, const float *row, float factor, uint32_t count)
 void
 vectors_add_scaled(float *to, const float *row, float factor, uint32_t count)
 {
-	if (has_avx512())
+	if (cpu_has_avx512())
 		add_scaled_avx512(to, row, factor, count);
-	else if (has_avx2())
+	else if (cpu_has_avx2())
 		add_scaled_avx2(to, row, factor, count);
 	else
 		add_scaled(to, row, factor, count);
 }
 
-static AVX2 float
+static TARGET_AVX2 float
 sweep_avx2(Workshop *shop)
 {
 	return sweep(shop);
@@ -118,5 +93,5 @@ sweep_avx2(Workshop *shop)
 float
 vectors_sweep(Workshop *shop)
 {
-	return has_avx2() ? sweep_avx2(shop) : sweep(shop);
+	return cpu_has_avx2() ? sweep_avx2(shop) : sweep(shop);
 }
