@@ -13,7 +13,9 @@
 #define MARKS (FIRST_MARK | SECOND_MARK)
 
 #define TURN_ARCS 32
+#define SMALL_DEGREE 16
 #define HUB_DEGREE 256
+#define LOOKAHEAD 12
 #define POLL_STEPS 16384
 
 typedef enum Progress
@@ -87,26 +89,56 @@ degree_of(const Graph *graph, Vertex vertex)
 		   (graph->directed ? graph->in.spans[vertex].degree : 0);
 }
 
-static bool
-list_holds(View *view, Arcs arcs, Vertex end)
+static inline bool
+list_holds(const Adjacency *adjacency, Vertex vertex, Vertex end)
 {
-	uint32_t i = 0;
+	Arcs arcs = adjacency_arcs(adjacency, vertex);
+	bool holds = false;
 
-	while (i < arcs.degree && arcs.ends[i] != end)
-		i++;
-	(void) view_spend(view, i);
-	return i < arcs.degree;
+	for (uint32_t i = 0; i < arcs.degree; i++)
+		holds |= arcs.ends[i] == end;
+	return holds;
 }
 
-/* Whether a hub is still next to its parent, if the parent's list is short enough to tell. */
-static bool
-hub_keeps_parent(View *view, Vertex hub, Vertex parent)
+/* Reads the lists of the first vertex. */
+static inline bool
+adjacent(View *view, Vertex vertex, Vertex other)
 {
 	const Graph *graph = view->graph;
 
-	return degree_of(graph, parent) <= HUB_DEGREE &&
-		   (list_holds(view, adjacency_arcs(&graph->out, parent), hub) ||
-			(graph->directed && list_holds(view, adjacency_arcs(&graph->in, parent), hub)));
+	(void) view_spend(view, degree_of(graph, vertex));
+	return list_holds(&graph->out, vertex, other) ||
+		   (graph->directed && list_holds(&graph->in, vertex, other));
+}
+
+/* Whether an opposite or parallel edge is left, where short lists can tell. */
+static inline bool
+still_joined(View *view, const Edge *edge, Vertex child, Vertex parent)
+{
+	const Graph *graph = view->graph;
+
+	if (degree_of(graph, edge->to) <= SMALL_DEGREE)
+		return adjacent(view, edge->to, edge->from);
+	return degree_of(graph, child) > HUB_DEGREE && degree_of(graph, parent) <= HUB_DEGREE &&
+		   adjacent(view, parent, child);
+}
+
+/* Asks for what the cuts of later edges will read. */
+static inline __attribute__((always_inline)) void
+look_ahead(const Forest *forest, const EdgeVector *deleted, size_t place)
+{
+	const Adjacency *out = &forest->view->graph->out;
+
+	if (place + LOOKAHEAD < deleted->count)
+	{
+		const Edge *edge = &deleted->items[place + LOOKAHEAD];
+
+		__builtin_prefetch(&forest->parents[edge->from]);
+		__builtin_prefetch(&forest->parents[edge->to]);
+		__builtin_prefetch(&out->spans[edge->to]);
+	}
+	if (place + LOOKAHEAD / 2 < deleted->count)
+		__builtin_prefetch(adjacency_arcs(out, deleted->items[place + LOOKAHEAD / 2].to).ends);
 }
 
 static void
@@ -160,17 +192,15 @@ forest_cut(Forest *forest, VertexVector *orphans)
 		bool downward = parents[edge->to] == edge->from;
 
 		poll_at(forest, i);
+		look_ahead(forest, deleted, i);
 		if (!downward && parents[edge->from] != edge->to)
 			continue;
 
 		Vertex child = downward ? edge->to : edge->from;
 
-		if (degree_of(view->graph, child) > HUB_DEGREE)
-		{
-			if (hub_keeps_parent(view, child, parents[child]))
-				continue;
-			cut_hub = true;
-		}
+		if (still_joined(view, edge, child, parents[child]))
+			continue;
+		cut_hub |= degree_of(view->graph, child) > HUB_DEGREE;
 
 		/* It is to keep its height among its neighbours, so that a lower one is near. */
 		(void) level_of(forest, child);
