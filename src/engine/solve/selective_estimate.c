@@ -11,6 +11,7 @@
 #define ORDINARY_WAVE 16.0 /* in activations */
 #define LEAST_SHUT_SHARE 0.25
 #define LEAST_LAYERED_SHARE 0.1
+#define OPEN_OVERHEAD 1.5
 
 static double
 wave_below(const Selective *solver, Vertex tail)
@@ -79,9 +80,13 @@ wave_of_edges(const Selective *solver, const EdgeVector *edges, bool inserted)
 	return wave * (double) step;
 }
 
-/* What a wave costs over the layers as they are now, as a share of its flat cost. */
+/*
+ * What a wave of this flat cost takes over the layers as they are now. It starts in the communities
+ * that the batch has opened, where it costs more than flat, and gains only by what goes beyond
+ * them.
+ */
 static double
-layered_share(const Selective *solver)
+layered_cost(const Selective *solver, double flat)
 {
 	const Graph *graph = solver->view->graph;
 	const Layers *layers = graph->layers;
@@ -99,7 +104,12 @@ layered_share(const Selective *solver)
 
 	if (shut < LEAST_SHUT_SHARE)
 		return INFINITY;
-	return fmax(1 - shut * saved / ((double) graph->edges + 1), LEAST_LAYERED_SHARE);
+
+	double share = fmax(1 - shut * saved / ((double) graph->edges + 1), LEAST_LAYERED_SHARE);
+	double opened =
+		fmin(flat, due * (double) layers->lower_edges / (layers->community_count + 1.0));
+
+	return opened * OPEN_OVERHEAD + (flat - opened) * share;
 }
 
 double
@@ -113,5 +123,5 @@ selective_estimate(View *view, Strategy strategy)
 				   wave_of_edges(solver, &batch->inserted, true);
 	double flat = (double) batch_size(batch) + waves + 1;
 
-	return strategy == STRATEGY_LAYERED ? flat * layered_share(solver) : flat;
+	return strategy == STRATEGY_LAYERED ? layered_cost(solver, flat) : flat;
 }
