@@ -44,9 +44,8 @@ find_entry(const Community *community, Flow flow, Vertex vertex)
 	return NO_HOP;
 }
 
-/* Copies the community's part of the tree, as it was before this run, into local indexes. */
-static void
-trace_members(const Selective *solver, uint32_t index, ShortcutTable *table)
+void
+assign_trace_members(const Selective *solver, uint32_t index, ShortcutTable *table)
 {
 	const Layers *layers = solver->shortcuts->layers;
 	const Community *community = &layers->communities[index];
@@ -61,7 +60,6 @@ trace_members(const Selective *solver, uint32_t index, ShortcutTable *table)
 								? place.index
 								: find_entry(community, solver->flow, parent);
 	}
-	solver->tallies[0].activations += table->members;
 	table->traced = solver->shortcuts->tracing;
 }
 
@@ -82,7 +80,10 @@ assign_trace_exits(const Selective *solver, uint32_t index)
 	ShortcutTable *table = &solver->shortcuts->tables.items[index];
 
 	if (table->traced != solver->shortcuts->tracing)
-		trace_members(solver, index, table);
+	{
+		assign_trace_members(solver, index, table);
+		solver->tallies[0].activations += table->members;
+	}
 	prefetch_bytes(table->parents, table->members * sizeof(Hop));
 	for (uint32_t i = 0; i < table->exits; i++)
 	{
@@ -278,7 +279,11 @@ assign_members(Selective *solver)
 	size_t members = 0;
 
 	for (size_t i = 0; i < shortcuts->visited.count; i++)
-		members += shortcuts->tables.items[shortcuts->visited.items[i]].members;
+	{
+		const ShortcutTable *table = shortcuts_table(shortcuts, shortcuts->visited.items[i]);
+
+		members += table != NULL ? table->members : 0;
+	}
 	if (members > view->graph->id_limit / 4)
 		solver->sweeping = true;
 

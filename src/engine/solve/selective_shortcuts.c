@@ -118,7 +118,10 @@ shortcuts_note_changes(Selective *solver)
 	const Marks *changed = &solver->view->output.changed;
 
 	if (changed->all || changed->list.count > solver->view->graph->id_limit / 16)
+	{
 		solver->shortcuts->tracing++;
+		solver->shortcuts->next_traced = 0;
+	}
 	else
 		for (size_t i = 0; i < changed->list.count; i++)
 			shortcuts_untrace(solver->shortcuts, changed->list.items[i]);
@@ -326,6 +329,31 @@ shortcuts_make_some(Selective *solver)
 	return true;
 }
 
+/* Spares the first layered wave after a recompute from reading the whole tree; true if there is
+ * more. */
+static bool
+trace_some(Selective *solver)
+{
+	Shortcuts *shortcuts = solver->shortcuts;
+
+	if (solver->capacity < solver->view->graph->capacity)
+		return false;
+	for (size_t work = 0; shortcuts->next_traced < shortcuts->tables.count; work++)
+	{
+		if (work >= STEP_ACTIVATIONS)
+			return true;
+
+		uint32_t community = shortcuts->next_traced++;
+		ShortcutTable *table = shortcuts_table(shortcuts, community);
+
+		if (table == NULL || table->traced == shortcuts->tracing)
+			continue;
+		assign_trace_members(solver, community, table);
+		work += table->members;
+	}
+	return false;
+}
+
 bool
 selective_idle(View *view)
 {
@@ -341,5 +369,5 @@ selective_idle(View *view)
 	shortcuts_attach(solver, layers);
 	solver->shortcuts->run++;
 	solver->shortcuts->idled = true;
-	return shortcuts_make_some(solver);
+	return shortcuts_make_some(solver) || trace_some(solver);
 }

@@ -137,7 +137,8 @@ typedef struct Shortcuts
 	bool wide;       /* new tables are */
 	uint64_t *moved; /* a bit for each id: its edges changed since its community's table was made */
 	size_t moved_words;
-	uint64_t tracing; /* what ShortcutTable.traced is while current */
+	uint64_t tracing;     /* what ShortcutTable.traced is while current */
+	uint32_t next_traced; /* how far idle time has got since `tracing` last changed */
 
 	Draft drafts[MAX_THREADS];
 	Assignment assignments[MAX_THREADS];
@@ -174,6 +175,9 @@ extern void draft_begin(Draft *draft, const Selective *solver, uint32_t communit
 extern bool draft_next_row(Draft *draft, const Selective *solver);
 
 /* selective_assign.c */
+
+/* Copies the community's part of the published tree into the table's parents. */
+extern void assign_trace_members(const Selective *solver, uint32_t index, ShortcutTable *table);
 
 /* Fills the table's exit_roots, and flags the rows in them. */
 extern void assign_trace_exits(const Selective *solver, uint32_t community);
