@@ -214,7 +214,7 @@ static void
 settle_group(Selective *solver, const Offer *offers, size_t count)
 {
 	Tally *tally = &solver->tallies[0];
-	Vertex standing[GROUP];
+	Vertex standing[GROUP] = {0};
 	UpperEdges ways[GROUP];
 	size_t standing_count = 0;
 

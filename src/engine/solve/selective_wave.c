@@ -35,7 +35,7 @@ typedef struct Wave
 	double since;
 	double busy_ms;
 	double waited_ms;
-	_Alignas(64) atomic_size_t next;
+	atomic_size_t next;
 } Wave;
 
 void
