@@ -66,7 +66,7 @@ take_keys(Snapshot *snapshot, Answer *answer, Cell *cell)
 	for (uint32_t i = 0; i < cell->keys.count; i++)
 		APPEND(snapshot->keys,
 			   *(const Vertex *) answer_record(answer, KEYS_SHEET, cell->keys.first + i));
-	if (cell->keys.count > 0)
+	if (snapshot->keys.items != NULL)
 		qsort(snapshot->keys.items + first, cell->keys.count, sizeof(Vertex), compare_ids);
 	cell->keys.first = first;
 }
@@ -119,6 +119,16 @@ free_snapshot(Snapshot *snapshot)
 }
 
 static bool
+same_keys(const VertexVector *a, size_t in_a, const VertexVector *b, size_t in_b, size_t count)
+{
+	EXPECT(count == 0 || (a->items != NULL && b->items != NULL));
+	for (size_t i = 0; i < count; i++)
+		if (a->items[in_a + i] != b->items[in_b + i])
+			return false;
+	return true;
+}
+
+static bool
 same_cell(ColumnType type, const Snapshot *a, Cell x, const Snapshot *b, Cell y)
 {
 	switch (type)
@@ -129,9 +139,7 @@ same_cell(ColumnType type, const Snapshot *a, Cell x, const Snapshot *b, Cell y)
 			return x.real == y.real;
 		case COLUMN_KEYS:
 			return x.keys.count == y.keys.count &&
-				   (x.keys.count == 0 ||
-					memcmp(a->keys.items + x.keys.first, b->keys.items + y.keys.first,
-						   x.keys.count * sizeof(Vertex)) == 0);
+				   same_keys(&a->keys, x.keys.first, &b->keys, y.keys.first, x.keys.count);
 		default:
 			return x.integer == y.integer;
 	}
