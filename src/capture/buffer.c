@@ -3,6 +3,8 @@
 #include "access/xact.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
+#include "pgstat.h"
+#include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"
 
@@ -200,20 +202,53 @@ has_unfired_triggers(const GraphDefinition *graph)
 	return false;
 }
 
+/* What the triggers have not told, the statistics counters have. */
+static uint64
+count_rows_written(const GraphDefinition *graph)
+{
+	static const PGFunction counters[] = {pg_stat_get_xact_tuples_inserted,
+										  pg_stat_get_xact_tuples_updated,
+										  pg_stat_get_xact_tuples_deleted};
+	uint64 rows = 0;
+
+	if (!pgstat_track_counts)
+		return ++last_serial;
+	for (int i = 0; i < graph->table_count; i++)
+		for (size_t kind = 0; kind < lengthof(counters); kind++)
+			rows += DatumGetInt64(
+				DirectFunctionCall1(counters[kind], ObjectIdGetDatum(graph->tables[i].oid)));
+	return rows + 1;
+}
+
+/*
+ * A command id that nothing has written under is shared by all snapshots that functions take while
+ * an outer statement goes on adding rows. One that has been written under is never given out again.
+ */
+static bool
+is_closed(Snapshot snapshot)
+{
+	if (!IsInParallelMode())
+		CommandCounterIncrement();
+	return snapshot->curcid < GetCurrentCommandId(false);
+}
+
 OwnChanges
 buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot)
 {
 	if (snapshot->curcid == FirstCommandId || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
 		return (OwnChanges){0};
-	if (!graph->captured || is_own_xid(graph->own_xid) || has_unfired_triggers(graph))
-		return (OwnChanges){true, last_rollback, snapshot->curcid};
 
+	CommandId command = snapshot->curcid;
 	const ChangeBuffer *buffer = find_buffer(graph->graph);
+	OwnChanges own = {.closed = is_closed(snapshot)};
 
+	if (!graph->captured || is_own_xid(graph->own_xid) || has_unfired_triggers(graph))
+		return (OwnChanges){true, own.closed, last_rollback,
+							own.closed ? 0 : count_rows_written(graph), command};
 	if (buffer == NULL || !buffer->extent.rows_changed)
-		return (OwnChanges){0};
-	return (OwnChanges){true, Max(buffer->serial, last_rollback),
-						Min(snapshot->curcid, buffer->last_command + 1)};
+		return own;
+	return (OwnChanges){true, own.closed, Max(buffer->serial, last_rollback), 0,
+						Min(command, buffer->last_command + 1)};
 }
 
 static void

@@ -29,7 +29,11 @@ extern void buffer_touch(Oid graph, bool start);
 typedef struct OwnChanges
 {
 	bool any;
-	uint64 serial; /* with `command`, equal for two snapshots only if they see the same changes */
+	bool closed; /* no command that is still running can add to what the snapshot sees */
+
+	/* These are equal for two snapshots only if they see the same changes. */
+	uint64 serial;
+	uint64 rows_written;
 	CommandId command;
 } OwnChanges;
 

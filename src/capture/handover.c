@@ -87,7 +87,7 @@ handover_wake(Oid graph, const Handover *handover)
 			slot->reload = true;
 		if (slot->worker != NO_WORKER && !can_wait(slot, handover))
 			latch = launch_latch(slot);
-		if (slot->worker != NO_WORKER || (slot->evicted && handover != NULL && !handover->start))
+		if (handover != NULL && !handover->start && (slot->worker != NO_WORKER || slot->evicted))
 			wanted = false;
 		slot_unlock(slot);
 	}

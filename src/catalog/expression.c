@@ -169,6 +169,11 @@ cast_fields(ParseState *parser, Node *fields[FIELD_COUNT])
 		if (fields[field] != NULL)
 			fields[field] = cast(parser, fields[field], types[field], field);
 
+	if (!key_layout_is_fixed(fields[FIELD_SOURCE], fields[FIELD_TARGET]))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("a key of type %s has to come from a column", format_type_be(key)),
+				errhint("Keep the composite value in a column, or join its parts into text."));
+
 	Oid collation = select_common_collation(
 		parser, list_make2(fields[FIELD_SOURCE], fields[FIELD_TARGET]), false);
 

@@ -110,6 +110,50 @@ read_marker(GraphDefinition *definition, const RangeTblEntry *entry)
 	return true;
 }
 
+/* Adding or dropping an attribute changes which keys are equal, so each counts in the fingerprint.
+ */
+static void
+survey_key_type(GraphDefinition *definition, Oid given)
+{
+	Oid type = getBaseType(given);
+	Oid relation = get_typ_typrelid(type);
+	Oid inner = type_is_range(type)        ? get_range_subtype(type)
+				: type_is_multirange(type) ? get_multirange_range(type)
+										   : get_element_type(type);
+
+	if (OidIsValid(inner))
+		survey_key_type(definition, inner);
+	if (!OidIsValid(relation))
+		return;
+	definition->key_composites = lappend_oid(definition->key_composites, relation);
+	for (AttrNumber i = 1;
+		 SearchSysCacheExists2(ATTNUM, ObjectIdGetDatum(relation), Int16GetDatum(i)); i++)
+	{
+		Oid attribute = get_atttype(relation, i);
+
+		add_to_fingerprint(definition, attribute);
+		if (OidIsValid(attribute))
+			survey_key_type(definition, attribute);
+	}
+}
+
+static bool
+is_column(Node *expression)
+{
+	while (IsA(expression, RelabelType))
+		expression = (Node *) ((RelabelType *) expression)->arg;
+	return IsA(expression, Var) && ((Var *) expression)->varattno > 0;
+}
+
+bool
+key_layout_is_fixed(Node *source, Node *target)
+{
+	GraphDefinition definition = {0};
+
+	survey_key_type(&definition, exprType(source));
+	return definition.key_composites == NIL || is_column(source) || is_column(target);
+}
+
 /* Anyone can write a view that calls the marker, so nothing about its shape is taken on trust. */
 static bool
 read_query(GraphDefinition *definition, Query *query)
@@ -143,7 +187,9 @@ read_query(GraphDefinition *definition, Query *query)
 
 	if (IsA(reverse, Const) && ((Const *) reverse)->constisnull)
 		fields[FIELD_REVERSE_WEIGHT] = NULL;
+	survey_key_type(definition, exprType(source));
 	return exprType((Node *) fields[FIELD_TARGET]) == exprType(source) &&
+		   key_layout_is_fixed(source, (Node *) fields[FIELD_TARGET]) &&
 		   exprType((Node *) fields[FIELD_WEIGHT]) == FLOAT8OID && exprType(reverse) == FLOAT8OID &&
 		   getBaseType(exprType(source)) == exprType(source) &&
 		   key_type_init(&definition->key, exprType(source), exprCollation(source));
@@ -203,7 +249,8 @@ read_table(GraphDefinition *definition, Oid oid)
 
 	Form_pg_class row = (Form_pg_class) GETSTRUCT(tuple);
 
-	definition->tables[definition->table_count++] = (GraphTable){oid, row->relkind, InvalidOid};
+	definition->tables[definition->table_count++] =
+		(GraphTable){oid, row->relkind, HeapTupleHeaderGetXmin(tuple->t_data), InvalidOid};
 	if (definition->unfit == NULL)
 		definition->unfit = unfitness(row, oid == definition->table);
 	definition->own_xid = own_xid_if_written(tuple, definition->own_xid);
@@ -229,26 +276,31 @@ read_tables(GraphDefinition *definition)
 		read_table(definition, lfirst_oid(cell));
 }
 
-/* A trigger that was disabled and enabled again has a new row, and so a new xmin. */
+/*
+ * A trigger that was disabled and enabled again has a new row, and so a new xmin. Only the table's
+ * owner can make one fire always, so a twin that someone else adds does not displace ours.
+ */
 static void
 read_trigger(GraphDefinition *definition, GraphTable *table)
 {
+	const OurTrigger *chosen = NULL;
 	ListCell *cell;
 
 	foreach (cell, triggers_of_table(table->oid, MARKER_CAPTURE))
 	{
 		const OurTrigger *trigger = lfirst(cell);
 
-		if (trigger->graph != definition->graph || !trigger->complete)
-			continue;
-		table->trigger = trigger->oid;
-		definition->captured &= trigger->enabled == TRIGGER_FIRES_ALWAYS;
-		if (TransactionIdIsValid(trigger->own_xid))
-			definition->own_xid = trigger->own_xid;
-		add_to_fingerprint(definition, (uint64) trigger->xmin << 8 | trigger->enabled);
-		return;
+		if (trigger->graph == definition->graph && trigger->complete &&
+			(chosen == NULL || chosen->enabled != TRIGGER_FIRES_ALWAYS))
+			chosen = trigger;
 	}
-	definition->captured = false;
+	definition->captured &= chosen != NULL && chosen->enabled == TRIGGER_FIRES_ALWAYS;
+	if (chosen == NULL)
+		return;
+	table->trigger = chosen->oid;
+	if (TransactionIdIsValid(chosen->own_xid))
+		definition->own_xid = chosen->own_xid;
+	add_to_fingerprint(definition, (uint64) chosen->xmin << 8 | chosen->enabled);
 }
 
 static void *
@@ -293,7 +345,8 @@ graph_definition_table(const GraphDefinition *definition, Oid table)
 static bool
 involves(const void *definition, Oid relation)
 {
-	return graph_definition_table(definition, relation) != NULL;
+	return graph_definition_table(definition, relation) != NULL ||
+		   list_member_oid(((const GraphDefinition *) definition)->key_composites, relation);
 }
 
 const GraphDefinition *

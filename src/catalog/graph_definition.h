@@ -29,7 +29,8 @@ typedef struct GraphTable
 {
 	Oid oid;
 	char kind;
-	Oid trigger; /* the one row trigger that captures for this graph */
+	TransactionId xmin; /* of its row in pg_class */
+	Oid trigger;        /* the one row trigger that captures for this graph */
 } GraphTable;
 
 typedef struct GraphDefinition
@@ -39,6 +40,7 @@ typedef struct GraphDefinition
 	Oid table;
 	bool directed;
 	KeyType key;
+	List *key_composites; /* the relations that lay out the composite types within a key */
 
 	/* Over the edge table's row. The reverse weight and the filter may be NULL. */
 	Expr *fields[FIELD_COUNT];
@@ -67,6 +69,12 @@ extern const GraphTable *graph_definition_table(const GraphDefinition *definitio
 
 /* Raises an error unless the graph's owner may read all of a table that is fit for a graph. */
 extern void graph_definition_check(const GraphDefinition *definition);
+
+/*
+ * Whether the keys keep their layout for as long as the graph lasts. Only a table's column stops
+ * ALTER TYPE from changing a composite under the values that are in memory.
+ */
+extern bool key_layout_is_fixed(Node *source, Node *target);
 
 /* Why a table, with all below it, cannot carry a graph; or NULL. */
 extern const char *table_unfitness(Oid table);

@@ -48,6 +48,7 @@ read_constraint(ViewDeclaration *declaration, HeapTuple tuple, Node *check)
 		arguments[0]->constisnull || arguments[1]->constisnull || arguments[2]->constisnull)
 		return;
 	declaration->constraint = name;
+	declaration->constraint_oid = ((Form_pg_constraint) GETSTRUCT(tuple))->oid;
 	declaration->graph = DatumGetObjectId(arguments[0]->constvalue);
 	declaration->program = builtin ? InvalidOid : DatumGetObjectId(arguments[1]->constvalue);
 	declaration->algorithm_name =

@@ -31,6 +31,7 @@ typedef struct ViewDeclaration
 	Oid graph;
 	bool stored;
 	char *constraint;
+	Oid constraint_oid; /* new with each alter_view, which may have rewritten the stored rows */
 	char *algorithm_name;
 	Oid program; /* the function, if the algorithm is a user's */
 	Jsonb *options;

@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/lsyscache.h"
+#include "utils/rls.h"
 #include "utils/snapmgr.h"
 
 #include "read/functions.h"
@@ -63,6 +64,10 @@ view_argument(FunctionCallInfo fcinfo)
 
 	require_select(view, GetUserId());
 	LockRelationOid(view, AccessShareLock);
+	if (check_enable_rls(view, InvalidOid, true) == RLS_ENABLED)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("row-level security hides rows of view \"%s\"", relation_name(view)),
+				errhint("Select from the view instead."));
 	return view_definition_get(view);
 }
 

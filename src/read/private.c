@@ -11,6 +11,7 @@
 #include "read/private.h"
 #include "read/snapshot_mark.h"
 #include "shared/locks.h"
+#include "support/calls.h"
 #include "support/settings.h"
 
 #define MOST_CACHED 8
@@ -66,9 +67,6 @@ KeyedGraph *
 private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
 {
 	Limit limit = {graph, obstacle};
-
-	check_size(&(KeyedGraph){0}, &limit);
-
 	const GraphDefinition *definition = graph_lock_tables(graph, true);
 	Memory *memory = private_memory_create(CurrentMemoryContext);
 	KeyedGraph *keyed = keyed_graph_create(definition, memory, memory);
@@ -144,7 +142,7 @@ still_holds(const PrivateGraph *cached, const GraphDefinition *definition, OwnCh
 {
 	if (!cached->sound || cached->fingerprint != definition->fingerprint ||
 		cached->own.any != own.any || cached->own.serial != own.serial ||
-		cached->own.command != own.command ||
+		cached->own.command != own.command || cached->own.rows_written != own.rows_written ||
 		(IsolationIsSerializable() && !cached->from_this_transaction))
 		return false;
 	return snapshot_mark_matches(&cached->snapshot, snapshot) ||
@@ -170,6 +168,34 @@ trim_cache(void)
 	}
 }
 
+/*
+ * A statement locks the tables that it names before it takes its snapshot, but ours come after.
+ * One that was truncated or rewritten in between would look empty, so a later snapshot is taken.
+ */
+static Snapshot
+snapshot_for_scan(Oid graph, Snapshot snapshot)
+{
+	const GraphDefinition *locked = graph_lock_tables(graph, true);
+	bool replaced = false;
+
+	for (int i = 0; i < locked->table_count && !IsolationUsesXactSnapshot(); i++)
+		replaced |= TransactionIdIsNormal(locked->tables[i].xmin) &&
+					!TransactionIdIsCurrentTransactionId(locked->tables[i].xmin) &&
+					XidInMVCCSnapshot(locked->tables[i].xmin, snapshot);
+	if (!replaced)
+		return RegisterSnapshot(snapshot);
+	if (IsInParallelMode())
+		ereport(
+			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("the table of graph \"%s\" was altered during the query", relation_name(graph)),
+			errhint("Run the query again."));
+
+	Snapshot later = RegisterSnapshot(GetLatestSnapshot());
+
+	later->curcid = snapshot->curcid;
+	return later;
+}
+
 static PrivateGraph *
 build(const GraphDefinition *definition, OwnChanges own, Snapshot snapshot, Obstacle limit)
 {
@@ -184,11 +210,16 @@ build(const GraphDefinition *definition, OwnChanges own, Snapshot snapshot, Obst
 						   .sound = true,
 						   .from_this_transaction = true,
 						   .graph = definition->graph,
-						   .fingerprint = definition->fingerprint,
 						   .own = own,
 						   .snapshot = snapshot_mark(snapshot, context),
 						   .shared_version = version_equal_to(definition, snapshot)};
-	made->keyed = private_graph_build(definition->graph, snapshot, limit);
+	check_size(&(KeyedGraph){0}, &(Limit){made->graph, limit});
+
+	Snapshot scanned = snapshot_for_scan(made->graph, snapshot);
+
+	made->fingerprint = graph_definition_get(made->graph)->fingerprint;
+	made->keyed = private_graph_build(made->graph, scanned, limit);
+	UnregisterSnapshot(scanned);
 	MemoryContextSwitchTo(caller);
 	MemoryContextSetParent(context, TopMemoryContext);
 	dlist_push_head(&cache, &made->node);

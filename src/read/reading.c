@@ -33,6 +33,7 @@ typedef struct Reading
 	bool eventual;
 	TimestampTz statement;
 	SnapshotMark snapshot;
+	CommandId clean_command; /* a snapshot of this command sees none of our own changes */
 
 	Obstacle obstacle;
 	Pin *pin; /* holds a version unless there is an obstacle */
@@ -56,17 +57,19 @@ release(Reading *reading)
 		MemoryContextDelete(reading->context);
 }
 
-/* Unlists the readings of one graph, or of all, but for the `kept` most recent. */
+/* Unlists the readings of one graph, or of all, but for the `kept` most recent and those in use. */
 static void
 unlist(Oid graph, int kept)
 {
+	bool keeps_some = kept > 0;
 	dlist_mutable_iter each;
 
 	dlist_foreach_modify (each, &readings)
 	{
 		Reading *reading = dlist_container(Reading, node, each.cur);
 
-		if ((OidIsValid(graph) && reading->graph != graph) || kept-- > 0)
+		if ((OidIsValid(graph) && reading->graph != graph) ||
+			(keeps_some && (reading->references > 1 || kept-- > 0)))
 			continue;
 		dlist_delete(each.cur);
 		release(reading);
@@ -247,13 +250,21 @@ choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 		request.graph = graph_definition_get(graph);
 	}
 	graph_definition_check(request.graph);
-	if (!request.eventual && request.graph->captured &&
-		buffer_own_changes(request.graph, snapshot).any)
+
+	CommandId command = snapshot->curcid;
+	OwnChanges own = request.eventual || !request.graph->captured ||
+							 (reading != NULL && reading->clean_command == command)
+						 ? (OwnChanges){0}
+						 : buffer_own_changes(request.graph, snapshot);
+
+	if (own.any)
 	{
 		hold(reader, NULL);
 		return OBSTACLE_OWN_CHANGES;
 	}
 	hold(reader, reading != NULL ? reading : make_reading(&request));
+	if (own.closed)
+		reader->reading->clean_command = command;
 	return reader->reading->obstacle;
 }
 

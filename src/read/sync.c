@@ -3,6 +3,7 @@
 #include "access/xact.h"
 #include "miscadmin.h"
 
+#include "catalog/view_definition.h"
 #include "read/sync.h"
 #include "read/waiting.h"
 #include "shared/locks.h"
@@ -11,76 +12,56 @@
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_sync);
 
-typedef struct Laggard
-{
-	Oid view;
-	Problem problem;
-} Laggard;
+/* How long a caller that may hold row locks lets the worker be stuck on some lock. */
+#define PATIENCE_MS 5000
 
 /* The followed views that wait for a lock, or those that have failed. */
 static List *
 list_laggards(const GraphSlot *slot, bool blocked)
 {
 	Mapping *mapping = slot->views != NULL ? mapping_of(slot) : NULL;
-	List *laggards = NIL;
+	List *views = NIL;
 
 	for (const ViewStatus *status = mapping_reach(mapping, slot->views); status != NULL;
 		 status = mapping_reach(mapping, status->next))
-	{
-		const Problem *problem = view_status_problem(status);
-
-		if (blocked ? !status->blocked : problem == NULL)
-			continue;
-
-		Laggard *laggard = palloc0(sizeof(Laggard));
-
-		laggard->view = status->view;
-		if (problem != NULL)
-			laggard->problem = *problem;
-		laggards = lappend(laggards, laggard);
-	}
-	return laggards;
+		if (blocked ? status->blocked : view_status_problem(status) != NULL)
+			views = lappend_oid(views, status->view);
+	return views;
 }
 
-/* Queueing for the lock ourselves lets the deadlock detector see what we wait for. */
+/*
+ * Queueing for a table's lock ourselves lets the deadlock detector see what we wait for. It cannot
+ * see the worker time out on a row, or on another table that a trigger writes.
+ */
 static Obstacle
-await_stored_views(List *blocked)
+await_stored_views(List *blocked, double *stuck_since)
 {
+	double start = clock_ms();
 	ListCell *cell;
 
 	foreach (cell, blocked)
-		if (relation_locked_by_me(((Laggard *) lfirst(cell))->view, RowShareLock))
+		if (relation_locked_by_me(lfirst_oid(cell), RowShareLock) ||
+			relation_has_waiters_behind_me(lfirst_oid(cell)))
 			return OBSTACLE_LOCK;
 	foreach (cell, blocked)
-		relation_await_lock(((Laggard *) lfirst(cell))->view, RowExclusiveLock);
-	list_free_deep(blocked);
-	return OBSTACLE_NONE;
-}
+		relation_await_lock(lfirst_oid(cell), RowExclusiveLock);
 
-/* A live view that has failed says so when it is read, but a stored one would just look old. */
-static void
-warn_of_failures(List *failed)
-{
-	ListCell *cell;
-
-	foreach (cell, failed)
-	{
-		const Laggard *laggard = lfirst(cell);
-
-		ereport(
-			WARNING, errcode(laggard->problem.sqlstate),
-			errmsg("view \"%s\" has failed and is not up to date", relation_name(laggard->view)),
-			errhint("See the column \"error\" of incgraph.views."));
-	}
+	*stuck_since = blocked == NIL ? clock_ms() : *stuck_since + clock_ms() - start;
+	list_free(blocked);
+	return clock_ms() - *stuck_since > PATIENCE_MS &&
+				   (IsTransactionBlock() || TransactionIdIsValid(GetTopTransactionIdIfAny()))
+			   ? OBSTACLE_LOCK
+			   : OBSTACLE_NONE;
 }
 
 Obstacle
-sync_graph(Oid graph, uint64 *version)
+sync_graph(Oid graph, Synced *synced)
 {
 	Waiting waiting = {.graph = graph, .view = ALL_VIEWS};
 	Obstacle obstacle = waiting_obstacle();
+	double stuck_since = clock_ms();
 
-	*version = 0;
+	*synced = (Synced){0};
 	while (obstacle == OBSTACLE_NONE)
 	{
 		GraphSlot *slot = slot_lock(graph, LW_SHARED);
@@ -90,11 +71,8 @@ sync_graph(Oid graph, uint64 *version)
 			pg_atomic_write_u64(&slot->last_read, GetCurrentStatementStartTimestamp());
 		if (served && slot->settled >= waiting.ticket)
 		{
-			List *failed = list_laggards(slot, false);
-
-			*version = slot->version;
+			*synced = (Synced){slot->version, list_laggards(slot, false)};
 			slot_unlock(slot);
-			warn_of_failures(failed);
 			break;
 		}
 
@@ -102,10 +80,25 @@ sync_graph(Oid graph, uint64 *version)
 
 		obstacle = waiting_step(&waiting, slot);
 		if (obstacle == OBSTACLE_NONE)
-			obstacle = await_stored_views(blocked);
+			obstacle = await_stored_views(blocked, &stuck_since);
 	}
 	waiting_end();
 	return obstacle;
+}
+
+/* A live view that has failed says so when it is read, but a stored one would just look old. */
+static void
+warn_of_failures(List *failed)
+{
+	ViewDeclaration view;
+	ListCell *cell;
+
+	foreach (cell, failed)
+		if (view_declaration_read(lfirst_oid(cell), &view) && (view.stored || view.watches != NIL))
+			ereport(
+				WARNING, errcode(ERRCODE_WARNING),
+				errmsg("view \"%s\" has failed and is not up to date", relation_name(view.view)),
+				errhint("See the column \"error\" of incgraph.views."));
 }
 
 Datum
@@ -113,15 +106,16 @@ incgraph_sync(PG_FUNCTION_ARGS)
 {
 	Oid graph = required_relation(fcinfo, 0, "graph");
 	const GraphDefinition *definition = graph_definition_get(graph);
-	uint64 version;
+	Synced synced;
 
 	require_select(graph, GetUserId());
 	graph_definition_check(definition);
 
-	Obstacle obstacle = sync_graph(graph, &version);
+	Obstacle obstacle = sync_graph(graph, &synced);
 
 	/* A graph that is not committed yet has nothing to wait for. */
 	if (obstacle != OBSTACLE_NONE && obstacle != OBSTACLE_DEFINITION)
 		obstacle_raise_cannot_sync(obstacle, graph);
-	PG_RETURN_INT64(version);
+	warn_of_failures(synced.failed_views);
+	PG_RETURN_INT64(synced.version);
 }

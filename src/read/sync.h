@@ -5,9 +5,17 @@
 #ifndef INCGRAPH_SYNC_H
 #define INCGRAPH_SYNC_H
 
+#include "nodes/pg_list.h"
+
 #include "read/obstacle.h"
 
-/* Stores the version, and raises the error of a graph that has failed. */
-extern Obstacle sync_graph(Oid graph, uint64 *version);
+typedef struct Synced
+{
+	uint64 version;
+	List *failed_views;
+} Synced;
+
+/* It raises the error of a graph that has failed. */
+extern Obstacle sync_graph(Oid graph, Synced *synced);
 
 #endif

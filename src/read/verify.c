@@ -85,8 +85,7 @@ verify_live(const ViewDefinition *view)
 	return count_wrong_rows(view, &outside);
 }
 
-/* The count of the worker's commits to the table, with the version that it shows pinned if asked.
- */
+/* Pins what the table shows, if asked. The count of commits is odd if that is not known. */
 static uint64
 look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
 {
@@ -94,7 +93,9 @@ look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
 	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->declared.view) : NULL;
 	uint64 commits = 1;
 
-	*follows = status == NULL || view_status_problem(status) == NULL;
+	/* A graph that is not ready has lost its worker or is loading since the sync. */
+	*follows = slot == NULL || slot->state != GRAPH_READY ||
+			   (status != NULL && view_status_problem(status) == NULL);
 	if (status != NULL && status->written != NULL)
 	{
 		commits = status->commits;
@@ -106,6 +107,17 @@ look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
 	return commits;
 }
 
+static bool
+catch_up(Oid graph)
+{
+	Synced synced;
+	Obstacle obstacle = sync_graph(graph, &synced);
+
+	if (obstacle == OBSTACLE_LOCK)
+		obstacle_raise_cannot_sync(obstacle, graph);
+	return obstacle == OBSTACLE_NONE;
+}
+
 /*
  * Finds a snapshot that no write of the worker's fell into, and pins the version that the stored
  * rows show in it. NULL if the worker does not keep them.
@@ -114,23 +126,19 @@ static Snapshot
 catch_between_writes(const ViewDefinition *view, Pin *pin)
 {
 	Oid graph = view->declared.graph;
-	uint64 version;
 	bool follows = !is_own_xid(view->declared.own_xid);
 
-	while (follows && sync_graph(graph, &version) == OBSTACLE_NONE)
+	while (follows && catch_up(graph))
 	{
 		uint64 before = look_at_writes(view, pin, &follows);
 		Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
 
 		if (follows && before % 2 == 0 && look_at_writes(view, NULL, &follows) == before)
 		{
-			uint64 fingerprint = graph_definition_get(graph)->fingerprint;
-			const GraphDefinition *locked = graph_lock_tables(graph, true);
-
-			if (locked->fingerprint == pin->version->fingerprint)
+			/* If the table was truncated just now, one more round under our locks will agree. */
+			follows = !relation_locked_by_me(graph_definition_get(graph)->table, AccessShareLock);
+			if (graph_lock_tables(graph, true)->fingerprint == pin->version->fingerprint)
 				return snapshot;
-			follows = !is_own_xid(locked->own_xid) &&
-					  (locked->fingerprint != fingerprint || version != pin->version->number);
 		}
 		UnregisterSnapshot(snapshot);
 		pin_release(pin);

@@ -138,6 +138,32 @@ relation_locked_by_me(Oid relation, LOCKMODE least)
 	return false;
 }
 
+static bool
+other_process_has(const LOCKTAG *tag, LOCKMODE mode, bool waiting)
+{
+	const LockData *locks = GetLockStatusData();
+
+	for (int i = 0; i < locks->nelements; i++)
+	{
+		const LockInstanceData *lock = &locks->locks[i];
+
+		if (memcmp(tag, &lock->locktag, sizeof *tag) == 0 && lock->pid != MyProcPid &&
+			(waiting ? lock->waitLockMode == mode : (lock->holdMask & LOCKBIT_ON(mode)) != 0))
+			return true;
+	}
+	return false;
+}
+
+bool
+relation_has_waiters_behind_me(Oid relation)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
+	return compat_lock_held(&tag, AccessShareLock) &&
+		   other_process_has(&tag, AccessExclusiveLock, true);
+}
+
 /* The first look is cheap, but cannot tell a writer from vacuum. */
 bool
 relation_has_other_writer(Oid relation)
@@ -147,15 +173,7 @@ relation_has_other_writer(Oid relation)
 
 	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
 	GetLockConflicts(&tag, ShareLock, &conflicts);
-
-	const LockData *locks = conflicts > 0 ? GetLockStatusData() : NULL;
-
-	for (int i = 0; locks != NULL && i < locks->nelements; i++)
-		if (memcmp(&tag, &locks->locks[i].locktag, sizeof tag) == 0 &&
-			locks->locks[i].pid != MyProcPid &&
-			(locks->locks[i].holdMask & LOCKBIT_ON(RowExclusiveLock)))
-			return true;
-	return false;
+	return conflicts > 0 && other_process_has(&tag, RowExclusiveLock, false);
 }
 
 void

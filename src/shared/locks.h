@@ -41,6 +41,9 @@ extern const GraphDefinition *graph_lock_tables(Oid graph, bool wait);
 /* Whether this backend holds a lock of at least that mode. */
 extern bool relation_locked_by_me(Oid relation, LOCKMODE least);
 
+/* Whether someone is queued for a lock that our reading of the relation keeps from them. */
+extern bool relation_has_waiters_behind_me(Oid relation);
+
 /* Whether another transaction, prepared or not, holds the lock that writing takes. */
 extern bool relation_has_other_writer(Oid relation);
 

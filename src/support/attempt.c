@@ -20,20 +20,11 @@ copy_clipped(char *target, size_t size, const char *text)
 }
 
 static void
-keep_error(Problem *problem, bool nested)
+keep_error(Problem *problem, const ErrorData *error)
 {
-	ErrorData *error = CopyErrorData();
-
-	if (nested && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
-		PG_RE_THROW();
-	if (problem != NULL)
-	{
-		problem->sqlstate = error->sqlerrcode;
-		copy_clipped(problem->message, sizeof problem->message, error->message);
-		copy_clipped(problem->hint, sizeof problem->hint, error->hint);
-	}
-	FreeErrorData(error);
-	FlushErrorState();
+	problem->sqlstate = error->sqlerrcode;
+	copy_clipped(problem->message, sizeof problem->message, error->message);
+	copy_clipped(problem->hint, sizeof problem->hint, error->hint);
 }
 
 bool
@@ -42,7 +33,7 @@ attempt(void (*step)(void *), void *argument, Problem *problem)
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
 	const bool nested = IsTransactionState();
-	volatile bool done = false;
+	ErrorData *volatile error = NULL;
 
 	if (nested)
 	{
@@ -62,14 +53,14 @@ attempt(void (*step)(void *), void *argument, Problem *problem)
 			ReleaseCurrentSubTransaction();
 		else
 			CommitTransactionCommand();
-		done = true;
 	}
 	PG_CATCH();
 	{
 		if (!nested)
 			error_context_stack = NULL;
 		MemoryContextSwitchTo(context);
-		keep_error(problem, nested);
+		error = CopyErrorData();
+		FlushErrorState();
 		if (nested)
 			RollbackAndReleaseCurrentSubTransaction();
 		else
@@ -79,7 +70,14 @@ attempt(void (*step)(void *), void *argument, Problem *problem)
 
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
-	return done;
+	if (error == NULL)
+		return true;
+	if (nested && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(error);
+	if (problem != NULL)
+		keep_error(problem, error);
+	FreeErrorData(error);
+	return false;
 }
 
 void

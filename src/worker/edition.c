@@ -2,8 +2,8 @@
 
 #include "utils/memutils.h"
 
-#include "worker/host.h"
 #include "worker/edition.h"
+#include "worker/host.h"
 
 /* A block of a region, or the whole region if the block is NULL. */
 typedef struct Leftover
@@ -64,8 +64,7 @@ retire_page(PageWriter *writer, Memory *memory, PageRef page, size_t bytes)
 {
 	Edition *edition = (Edition *) writer;
 
-	pass_on(edition, list_length(edition->pinned) - 1,
-			make_leftover(edition, memory, page, bytes));
+	pass_on(edition, list_length(edition->pinned) - 1, make_leftover(edition, memory, page, bytes));
 }
 
 Edition *
@@ -187,8 +186,7 @@ edition_begin(Edition *edition)
 	/* What the last reader read comes before what we overwrite. */
 	pg_memory_barrier();
 	edition->writer.newest_pin =
-		edition->pinned != NIL ? ((PinnedVersion *) llast(edition->pinned))->version->stamp
-								   : 0;
+		edition->pinned != NIL ? ((PinnedVersion *) llast(edition->pinned))->version->stamp : 0;
 }
 
 void
@@ -215,16 +213,14 @@ void
 edition_write_view(Edition *edition, PublishedCopy *copy, const Output *output)
 {
 	if (copy->memory == NULL)
-		*copy =
-			(PublishedCopy){memory_create_child(edition->memory), edition->writer.stamp};
+		*copy = (PublishedCopy){memory_create_child(edition->memory), edition->writer.stamp};
 	for (int i = 0; i < MAX_SHEETS; i++)
 		if (output->sheets[i].records != NULL || copy->sheets[i].count > 0)
 			pages_write(&copy->sheets[i], &output->sheets[i], copy->memory, &edition->writer);
 }
 
 Version *
-edition_make_version(Edition *edition, int view_count, const char *snapshot,
-						 size_t snapshot_bytes)
+edition_make_version(Edition *edition, int view_count, const char *snapshot, size_t snapshot_bytes)
 {
 	size_t bytes = sizeof(Version) + view_count * sizeof(PublishedView) + snapshot_bytes;
 	Version *version = memory_alloc_shared(edition->memory, bytes);
@@ -244,8 +240,7 @@ edition_end(Edition *edition, Version *version)
 {
 	ListCell *cell;
 
-	if (edition->current != NULL &&
-		edition->current->stamp != edition->writer.newest_pin)
+	if (edition->current != NULL && edition->current->stamp != edition->writer.newest_pin)
 		free_version(edition, edition->current);
 	edition->current = version;
 	edition->writer.stamp++;
@@ -264,9 +259,8 @@ edition_withdraw(Edition *edition, PublishedCopy *copy)
 
 	MemoryContext caller = MemoryContextSwitchTo(edition->context);
 
-	edition->withdrawn =
-		lappend(edition->withdrawn,
-				make_leftover(edition, copy->memory, (PageRef){NULL, copy->born}, 0));
+	edition->withdrawn = lappend(
+		edition->withdrawn, make_leftover(edition, copy->memory, (PageRef){NULL, copy->born}, 0));
 	MemoryContextSwitchTo(caller);
 	*copy = (PublishedCopy){0};
 }

@@ -42,10 +42,9 @@ extern void edition_retire(Edition *edition);
 /* Between begin and end, the slot has to say `publishing`. */
 extern void edition_begin(Edition *edition);
 extern void edition_write_keys(Edition *edition, Dictionary *keys);
-extern void edition_write_view(Edition *edition, PublishedCopy *copy,
-								   const Output *output);
-extern Version *edition_make_version(Edition *edition, int view_count,
-										 const char *snapshot, size_t snapshot_bytes);
+extern void edition_write_view(Edition *edition, PublishedCopy *copy, const Output *output);
+extern Version *edition_make_version(Edition *edition, int view_count, const char *snapshot,
+									 size_t snapshot_bytes);
 
 /* Once the slot points at the new version. */
 extern void edition_end(Edition *edition, Version *version);

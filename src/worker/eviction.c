@@ -1,8 +1,10 @@
 #include "postgres.h"
 
 #include "pgstat.h"
+#include "utils/inval.h"
 #include "utils/timestamp.h"
 
+#include "catalog/view_definition.h"
 #include "shared/launch.h"
 #include "shared/locks.h"
 #include "worker/eviction.h"
@@ -53,6 +55,50 @@ ask_for_eviction(void)
 	return true;
 }
 
+typedef struct Question
+{
+	Oid graph;
+	bool followed;
+} Question;
+
+static void
+ask_catalogs(void *argument)
+{
+	Question *question = argument;
+
+	AcceptInvalidationMessages();
+	question->followed = graph_is_followed(question->graph);
+}
+
+/*
+ * A first stored view or watch may have been committed since the graph's last round. One that comes
+ * later still has drawn a ticket.
+ */
+static void
+evict(Resident *resident)
+{
+	GraphSlot *slot = resident->slot;
+	uint64 tickets = pg_atomic_read_u64(&slot->tickets);
+	Question question = {resident->oid, resident_is_followed(resident)};
+
+	if (!question.followed)
+		attempt(ask_catalogs, &question, NULL);
+	if (question.followed)
+	{
+		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+		slot->evict = false;
+		slot->followed = true;
+		slot_unlock(slot);
+		return;
+	}
+	resident->holds_search_lock = search_lock_exclusive(resident->oid, false);
+	if (!resident->holds_search_lock)
+		return;
+	resident_release(resident, true);
+	if (pg_atomic_read_u64(&slot->tickets) != tickets)
+		launch_assign(question.graph);
+}
+
 void
 eviction_serve(void)
 {
@@ -60,19 +106,8 @@ eviction_serve(void)
 	{
 		Resident *resident = list_nth(residents, i);
 
-		if (!resident->slot->evict || resident == worker_busy_resident())
-			continue;
-		if (resident_is_followed(resident))
-		{
-			LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-			resident->slot->evict = false;
-			slot_unlock(resident->slot);
-		}
-		else if (search_lock_exclusive(resident->oid, false))
-		{
-			resident->holds_search_lock = true;
-			resident_release(resident, true);
-		}
+		if (resident->slot->evict && resident != worker_busy_resident())
+			evict(resident);
 	}
 }
 

@@ -19,6 +19,7 @@ struct Follower
 {
 	WatchSet *watches;
 	double tolerance;
+	Oid constraint; /* under which the table was last written */
 
 	/* All below is about `baseline`, and is in the view's memory. */
 	Version *baseline; /* NULL if nothing has been reported of this computation */
@@ -66,7 +67,9 @@ follower_reset(Resident *resident, ResidentView *view)
 	Follower *follower = view->follower;
 
 	set_baseline(resident, view, NULL);
-	*follower = (Follower){.watches = follower->watches, .tolerance = follower->tolerance};
+	*follower = (Follower){.watches = follower->watches,
+						   .tolerance = follower->tolerance,
+						   .constraint = follower->constraint};
 }
 
 void
@@ -137,12 +140,17 @@ follower_configure(Resident *resident, ResidentView *view, const ViewDefinition 
 		view->follower->tolerance = options_tolerance(view->algorithm, &view->options.engine);
 
 		/* A new watch on a view that is there already has nothing to hear of yet. */
-		if (view->view != NULL &&
-			read_version(&result, resident, view, resident->edition->current))
+		if (view->view != NULL && read_version(&result, resident, view, resident->edition->current))
 		{
 			assume_reported(view, &result);
 			set_baseline(resident, view, resident->edition->current);
 		}
+	}
+	if (view->stored && view->follower->constraint != definition->declared.constraint_oid)
+	{
+		set_baseline(resident, view, NULL);
+		view->follower->constraint = definition->declared.constraint_oid;
+		view->follower->behind = view->view != NULL;
 	}
 	view->follower->watches = watch_set_update(view->follower->watches, definition, view->context);
 }
@@ -200,7 +208,8 @@ write_table(Report *report, Difference *difference)
 	int level = fixed_settings_enter();
 
 	fix_setting("lock_timeout", ROW_LOCK_TIMEOUT);
-	stored_table_write(report->view->oid, report->view->owner, difference);
+	stored_table_write(report->view->oid, view_definition_get(report->view->oid)->declared.owner,
+					   difference);
 	fixed_settings_leave(level);
 }
 
@@ -213,9 +222,9 @@ report_changes(void *argument)
 	Follower *follower = view->follower;
 
 	/* A definition that has changed under us will be taken up by the next round. */
-	report->blocked =
-		view->stored && (!ConditionalLockRelationOid(view->oid, RowExclusiveLock) ||
-						 view_definition_get(view->oid)->fingerprint != view->fingerprint);
+	report->blocked = view->stored && (!ConditionalLockRelationOid(view->oid, RowExclusiveLock) ||
+									   view_definition_get(view->oid)->declared.constraint_oid !=
+										   follower->constraint);
 	if (report->blocked)
 		return;
 	if (!view->stored && follower->baseline == NULL)

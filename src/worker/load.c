@@ -11,12 +11,14 @@
 
 #include "shared/arena.h"
 #include "shared/locks.h"
+#include "support/owner.h"
 #include "worker/backlog.h"
 #include "worker/host.h"
 #include "worker/load.h"
 #include "worker/main.h"
 
 #define COMMIT_PATIENCE_MS 250
+#define EXPRESSION_LOCK_TIMEOUT "2s"
 
 void
 remember_snapshot(Resident *resident, Snapshot snapshot)
@@ -80,13 +82,25 @@ create_graph(Resident *resident, const GraphDefinition *definition, Snapshot sna
 	resident->memory = memory_create(worker_host());
 	resident->edition = edition_create();
 	resident->edition->applied.horizon = xid_widen(snapshot->xmax);
-	resident->keyed =
-		keyed_graph_create(definition, resident->memory, resident->edition->memory);
+	resident->keyed = keyed_graph_create(definition, resident->memory, resident->edition->memory);
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->loads++;
 	pg_atomic_write_u64(&resident->slot->loaded_rows, 0);
 	slot_unlock(resident->slot);
+}
+
+/* A function in an expression may read a table that the waiting reader has locked. */
+static void
+scan(Resident *resident, const GraphDefinition *definition, Snapshot snapshot)
+{
+	int level = fixed_settings_enter();
+
+	fix_setting("lock_timeout", EXPRESSION_LOCK_TIMEOUT);
+	PushActiveSnapshot(snapshot);
+	keyed_graph_scan(resident->keyed, definition, snapshot, show_progress, resident);
+	PopActiveSnapshot();
+	fixed_settings_leave(level);
 }
 
 bool
@@ -115,9 +129,7 @@ load_scan(Resident *resident)
 	committed_free(&included);
 
 	create_graph(resident, definition, snapshot);
-	PushActiveSnapshot(snapshot);
-	keyed_graph_scan(resident->keyed, definition, snapshot, show_progress, resident);
-	PopActiveSnapshot();
+	scan(resident, definition, snapshot);
 	UnregisterSnapshot(snapshot);
 	return true;
 }

@@ -126,8 +126,8 @@ unfinished_graphs(void)
 		const Resident *resident = lfirst(cell);
 
 		if (resident_is_followed(resident) && resident->outcome != OUTCOME_FAILED &&
-			(resident == busy_resident || resident->slot->reload ||
-			 resident->backlog_bytes > 0 || followers_are_behind(resident)))
+			(resident == busy_resident || resident->slot->reload || resident->backlog_bytes > 0 ||
+			 followers_are_behind(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
 	}
 	return graphs;

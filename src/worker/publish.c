@@ -33,8 +33,8 @@ make_version(Resident *resident)
 	foreach (cell, resident->views)
 		count += ((ResidentView *) lfirst(cell))->view != NULL;
 
-	Version *version = edition_make_version(resident->edition, count,
-												resident->snapshot.data, resident->snapshot.len);
+	Version *version = edition_make_version(resident->edition, count, resident->snapshot.data,
+											resident->snapshot.len);
 	PublishedView *published = version->views;
 
 	version->number = resident->version;

@@ -24,7 +24,6 @@ typedef struct Follower Follower;
 typedef struct ResidentView
 {
 	Oid oid;
-	Oid owner;
 	uint64 fingerprint;
 	bool stored;
 	const Algorithm *algorithm;

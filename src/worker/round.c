@@ -113,7 +113,15 @@ survey(Round *round)
 		!(round->loads && round->outcome == OUTCOME_CURRENT))
 		return;
 	resident->catalog_generation = generation;
+
+	/* Reading a key may check a domain, and users' code needs a snapshot. */
+	PushActiveSnapshot(GetTransactionSnapshot());
 	views_read_catalog(resident);
+	PopActiveSnapshot();
+
+	/* Stored views and watches must stop when the owner loses the right to the table. */
+	if (round->outcome == OUTCOME_CURRENT)
+		graph_definition_check(definition);
 }
 
 static void

@@ -48,6 +48,7 @@ views_fail(Resident *resident, ResidentView *view, const Problem *problem)
 {
 	views_reset(resident, view);
 	view->problem = *problem;
+	view->retry.at = 0;
 	if (view->follower != NULL)
 		retry_later(&view->retry, 1000, 60000);
 	ereport(LOG, errcode(problem->sqlstate),
@@ -199,7 +200,6 @@ views_read_catalog(Resident *resident)
 
 		if (view == NULL)
 			view = add_view(resident, definition);
-		view->owner = definition->declared.owner;
 		view->options.engine.strategy = definition->options.engine.strategy;
 		follower_configure(resident, view, definition);
 		if (view->view == NULL)
@@ -237,7 +237,8 @@ is_worth_computing(const Resident *resident, ResidentView *view)
 		return true;
 	if (view->hopeless_in != resident->version || resident->batch_changes > 0)
 		return asked || due;
-	if (due)
+	view->retry.at = view->follower != NULL ? view->retry.at : 0;
+	if (due && view->follower != NULL)
 		retry_later(&view->retry, 1000, 60000);
 	return false;
 }
