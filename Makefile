@@ -41,14 +41,9 @@ uninstall: uninstall-openmp
 uninstall-openmp:
 	rm -f '$(DESTDIR)$(pkglibdir)/$(OPENMP_LIBRARY)'
 
-# These start servers of their own, so they are apart from installcheck.
-PROVE_TESTS = test/tap/*.pl
-tapcheck:
-	$(prove_installcheck)
-
 dist:
 	git archive --prefix=$(EXTENSION)-$(EXTVERSION)/ -o $(EXTENSION)-$(EXTVERSION).tar.gz HEAD
 
-.PHONY: install-openmp uninstall-openmp tapcheck dist
+.PHONY: install-openmp uninstall-openmp dist
 
 -include $(OBJS:.o=.d)

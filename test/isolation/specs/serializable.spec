@@ -1,0 +1,28 @@
+# Two transactions each add an edge unless it would close a cycle. Only one of them may succeed.
+
+setup
+{
+    CREATE TABLE edge (source int, target int, weight float8);
+    CREATE TABLE other (x int);
+    INSERT INTO edge VALUES (1, 2, 1), (2, 3, 1), (1, 3, 5);
+    SELECT FROM incgraph.create_graph('g', 'edge', weight => 'weight');
+    SELECT FROM incgraph.create_view('dist', 'g', 'sssp', jsonb_build_object('source', 1));
+}
+setup { SELECT FROM incgraph.sync('g'); }
+teardown { SET client_min_messages = warning; DROP TABLE edge, other CASCADE; }
+
+session a
+setup { BEGIN ISOLATION LEVEL SERIALIZABLE; }
+step a_looks { SELECT count(*) FROM incgraph.shortest_path('g', 4, 3); }
+step a_writes { INSERT INTO edge VALUES (3, 4, 1); }
+step a_commits { COMMIT; }
+
+session b
+setup { BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT FROM other; }
+step b_looks { SELECT count(*) FROM dist WHERE vertex = 4; }
+step b_writes { INSERT INTO edge VALUES (4, 1, 1); }
+step b_commits { COMMIT; }
+
+permutation a_looks b_looks a_writes b_writes a_commits b_commits
+permutation a_looks a_writes b_looks b_writes a_commits b_commits
+permutation a_looks a_writes a_commits b_looks b_writes b_commits
