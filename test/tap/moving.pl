@@ -1,0 +1,93 @@
+# Definitions and stored rows survive dumps, templates and pg_upgrade, and drops free the memory.
+# OLD_BINDIR names the programs of an older PostgreSQL to upgrade from.
+use strict;
+use warnings;
+
+use IncgraphTest;
+use PostgreSQL::Test::Cluster;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $everything = $TRIANGLE . q{
+	SELECT incgraph.create_view('kept', 'g', 'sssp', '{"source": 1}', stored => true);
+	SELECT incgraph.watch('dist', 'news', '[3]');
+	CREATE TABLE split (source int, target int) PARTITION BY HASH (source);
+	CREATE TABLE split_0 PARTITION OF split FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+	CREATE TABLE split_1 PARTITION OF split FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+	SELECT incgraph.create_graph('h', 'split', filter => 'source <> target', directed => false);
+	SELECT incgraph.create_view('shard', 'h', 'vertex_partition', '{"parts": 4}', stored => true);
+	INSERT INTO split SELECT v, v * 7 % 100 FROM generate_series(1, 150) v;
+	INSERT INTO split SELECT v, v * 3 % 100 FROM generate_series(1, 150) v;
+	SELECT incgraph.sync('g'), incgraph.sync('h');
+};
+my $placement = 'SELECT md5(array_agg(shard ORDER BY vertex)::text) FROM shard';
+my $workers = "(SELECT count(*) FROM pg_stat_activity WHERE backend_type LIKE 'incgraph%')";
+
+sub is_whole
+{
+	my ($node, $database, $placed, $name) = @_;
+
+	still_follows($node, "$name: the live view follows", $database);
+	is(sql($node, "SELECT FROM incgraph.sync('g') g, incgraph.sync('h') h; SELECT max(distance) FROM kept", $database),
+		'5', "$name: the stored view follows");
+	is(sql($node, $placement, $database), $placed, "$name: no row of the placement moved") if $placed;
+	is(sql($node, "SELECT channels FROM incgraph.views WHERE view = 'dist'::regclass", $database),
+		'{news}', "$name: the watch is there");
+	sql($node, 'INSERT INTO split VALUES (500, 1), (501, 2); TRUNCATE split_1', $database);
+	is(wrong_rows($node, $database), '0', "$name: every view verifies");
+	return;
+}
+
+my $node = start_node('main');
+my $folder = PostgreSQL::Test::Utils::tempdir;
+sql($node, 'CREATE DATABASE original');
+sql($node, "CREATE EXTENSION incgraph; $everything", 'original');
+my $placed = sql($node, $placement, 'original');
+
+for my $dump ([ 'plain', '-Fp' ], [ 'empty', '-Fp', '--schema-only' ], [ 'at_once', '-Fd', '-j2' ])
+{
+	my ($name, @options) = @$dump;
+	my @restore = $name eq 'at_once' ? ('pg_restore', '-j4', '--exit-on-error') : ('psql', '-Xq', '-vON_ERROR_STOP=1', '-f');
+
+	sql($node, "CREATE DATABASE $name");
+	$node->command_ok([ 'pg_dump', @options, '-f', "$folder/$name", 'original' ], "$name: dumped");
+	$node->command_ok([ @restore, "$folder/$name", '-d', $name ], "$name: restored");
+	is(sql($node, 'SELECT DISTINCT state FROM incgraph.graphs', $name), 'unloaded', "$name: nothing started");
+	sql($node, 'INSERT INTO edge (source, target, weight) VALUES (1, 2, 1), (2, 3, 1), (1, 3, 5)', $name)
+	  if $name eq 'empty';
+	is_whole($node, $name, $name ne 'empty' && $placed, $name);
+	sql($node, "DROP DATABASE $name");
+}
+
+sql($node, 'CREATE DATABASE clone TEMPLATE original');
+is_whole($node, 'clone', $placed, 'template');
+sql($node, 'DROP EXTENSION incgraph CASCADE', 'clone');
+is(sql($node, "SELECT to_regclass('g'), to_regclass('dist'), to_regclass('kept'), count(*) FROM pg_trigger", 'clone'),
+	'|||0', 'DROP EXTENSION leaves the tables alone and nothing else');
+wait_until($node, "$workers = 0", 'and the workers leave');
+
+my $old = PostgreSQL::Test::Cluster->new('old', $ENV{OLD_BINDIR} ? (install_path => "$ENV{OLD_BINDIR}/..") : ());
+my $new = PostgreSQL::Test::Cluster->new('new');
+$_->init(extra => [ '--encoding=UTF8', '--no-locale' ]) for $old, $new;
+$new->append_conf('postgresql.conf', "shared_preload_libraries = 'incgraph'");
+$old->start;
+sql($old, "CREATE EXTENSION incgraph; $everything");
+$placed = sql($old, $placement);
+note 'upgrading from ' . sql($old, 'SHOW server_version');
+$old->stop;
+chdir $folder;
+command_ok(
+	[
+		'pg_upgrade', '--no-sync', '-d', $old->data_dir, '-D', $new->data_dir,
+		'-b', $old->config_data('--bindir'), '-B', $new->config_data('--bindir'),
+		'-s', $new->host, '-p', $old->port, '-P', $new->port
+	],
+	'pg_upgrade');
+chdir '/';
+$new->start;
+wait_until($new, "count(*) = 2 FROM incgraph.graphs WHERE state = 'ready'", 'preloading warms the graphs');
+is(sql($new, "SELECT DISTINCT datname FROM pg_stat_activity WHERE backend_type = 'incgraph worker'"),
+	'postgres', 'and leaves other databases alone');
+is_whole($new, 'postgres', $placed, 'upgrade');
+
+finish($node, $new);

@@ -1,0 +1,116 @@
+# Writers and readers under pgbench, while workers are terminated and the cluster restarts and
+# crashes. SEED picks the faults, and ROUNDS says how many times the cluster goes down.
+#
+# Each writer moves weight between two edges of a chain, so its length never changes, and makes
+# random changes elsewhere. A wrong answer is logged as such.
+use strict;
+use warnings;
+
+use IncgraphTest;
+use IPC::Run;
+use PostgreSQL::Test::Utils;
+use Test::More;
+use Time::HiRes 'sleep';
+
+my $seed = $ENV{SEED} // 1;
+my $rounds = $ENV{ROUNDS} // 6;
+srand $seed;
+
+my $node = start_node('main', 'restart_after_crash = on', "incgraph.queue_size = '32kB'", 'max_prepared_transactions = 20');
+sql($node, q{
+	CREATE TABLE edge (id int PRIMARY KEY, source int, target int, weight float8);
+	INSERT INTO edge SELECT v, v, v + 1, 100000 FROM generate_series(0, 15) v;
+	INSERT INTO edge SELECT v, 100 + v % 293, 100 + v * 7 % 311, v % 5 FROM generate_series(100, 899) v;
+	SELECT incgraph.create_graph('g', 'edge', weight => 'weight');
+	SELECT incgraph.create_view(name, 'g', algorithm, options::jsonb, stored) FROM (VALUES
+		('dist', 'sssp', '{"source": [0, 100]}', false), ('twin', 'sssp', '{"source": [0, 100], "strategy": "layered"}', false),
+		('kept', 'sssp', '{"source": [0, 100]}', true), ('cc', 'components', '{}', true), ('rank', 'pagerank', '{}', false),
+		('near', 'knn', '{"k": 2}', false), ('color', 'coloring', '{}', true), ('shard', 'edge_partition', '{"parts": 3}', true)
+	) v (name, algorithm, options, stored);
+	SELECT incgraph.watch('dist', 'news');
+	CREATE FUNCTION expect(holds boolean, what text) RETURNS void LANGUAGE plpgsql
+	AS $$ BEGIN IF holds IS NOT TRUE THEN RAISE LOG 'WRONG ANSWER: %', what; END IF; END $$;
+});
+
+my $move = q{
+	UPDATE edge SET weight = weight + 1 WHERE id = 2 * :client_id;
+	UPDATE edge SET weight = weight - 1 WHERE id = 2 * :client_id + 1;
+	UPDATE edge SET target = 100 + :a, weight = :a % 4 WHERE id = 100 + :client_id * 100 + :b;
+};
+my $fresh = q{SELECT expect(incgraph.value('dist', 2 * :client_id + 1) = (SELECT sum(weight) FROM edge WHERE id <= 2 * :client_id), 'fresh');};
+my %scripts = (
+	'write@40' => "BEGIN; $move COMMIT; $fresh",
+	'abort@5' => "BEGIN; $move SAVEPOINT s; DELETE FROM edge WHERE id = 2 * :client_id; ROLLBACK TO s; ROLLBACK;",
+	'prepare@5' => "BEGIN; $move PREPARE TRANSACTION 'p:client_id'; COMMIT PREPARED 'p:client_id'; $fresh",
+	'whole@20' => q{
+		SELECT expect(distance = 1600000, 'whole') FROM dist WHERE vertex = 16;
+		SELECT expect(max(distance) = 1600000, 'search') FROM incgraph.shortest_path('g', 0, 16);},
+	'version@10' => q{
+		SELECT expect(bool_and(dist.distance IS NOT DISTINCT FROM twin.distance), 'one version') FROM dist FULL JOIN twin USING (vertex);
+		SELECT expect(distance = 1600000, 'stored') FROM kept WHERE vertex = 16;},
+	'eventual@5' => q{
+		BEGIN; SET LOCAL incgraph.consistency = eventual;
+		SELECT expect(incgraph.value('dist', 16) = 1600000, 'eventual'); COMMIT;},
+	'snapshot@10' => q{
+		BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT count(*) FROM edge;
+		SELECT expect(bool_and(distance = (SELECT sum(weight) FROM edge WHERE id < vertex)), 'snapshot')
+		FROM dist WHERE vertex BETWEEN 1 AND 16; COMMIT;},
+	'verify@2' => q{SELECT expect(incgraph.verify(view) = 0, 'verify ' || view) FROM incgraph.views ORDER BY random() LIMIT 1;});
+
+my $folder = PostgreSQL::Test::Utils::tempdir;
+for my $name (keys %scripts)
+{
+	append_to_file("$folder/" . $name =~ s/@.*//r,
+		"\\set a random(0, 330)\n\\set b random(0, 99)\n" . $scripts{$name} =~ s/; */;\n/gr);
+}
+
+my ($transactions, $faults) = (0, 0);
+my @small_faults = (
+	'SELECT pg_terminate_backend(worker_pid) FROM incgraph.graphs',
+	'SELECT pg_terminate_backend(worker_pid) FROM incgraph.graphs',
+	"SELECT incgraph.reload('g')",
+	'INSERT INTO edge SELECT v, v, v + 1, 1 FROM generate_series(1000, 6000) v; DELETE FROM edge WHERE id >= 1000');
+my @large_faults = (
+	sub { $node->restart },
+	sub { $node->stop('immediate'); $node->start },
+	sub {
+		my $worker = sql($node, "SELECT FROM incgraph.sync('g'); SELECT worker_pid FROM incgraph.graphs");
+		my $offset = -s $node->logfile;
+
+		return $node->restart unless $worker =~ /^\d+$/ && kill 'KILL', $worker;
+		$node->wait_for_log(qr/ready to accept connections/, $offset);
+	});
+
+for my $round (1 .. $rounds)
+{
+	my ($output, $errors) = ('', '');
+	my $pgbench = IPC::Run::start(
+		[
+			'pgbench', '-n', '-c6', '-T60', '--random-seed', $seed * 1000 + $round,
+			(map { "-f$folder/$_" } sort keys %scripts), $node->connstr('postgres')
+		],
+		'>', \$output, '2>', \$errors);
+
+	for (1 .. 6)
+	{
+		sleep 0.1 + rand 0.5;
+		sql($node, $small_faults[ rand @small_faults ]);
+	}
+	sleep 0.3;
+	$large_faults[ $round % @large_faults ]->();
+	$faults += 7;
+	$pgbench->finish;
+	$transactions += $1 if $output =~ /transactions actually processed: (\d+)/;
+
+	sql($node, (rand() < 0.5 ? 'COMMIT' : 'ROLLBACK') . " PREPARED '$_'") for split /\n/, sql($node, 'SELECT gid FROM pg_prepared_xacts');
+	is(wrong_rows($node), '0', "every view verifies after round $round");
+}
+
+my $log = slurp_file($node->logfile);
+my @wrong = $log =~ /LOG: +(WRONG ANSWER.*|.*does not match its changes.*)/g;
+is_deeply(\@wrong, [], 'no answer was wrong');
+is_deeply([ $log =~ /(ERROR: .*|has failed: .*)/g ], [], 'no statement failed');
+cmp_ok($transactions, '>', 0, 'pgbench ran');
+diag "$transactions transactions, $faults faults, " . @wrong . ' wrong answers';
+
+finish($node);

@@ -1,0 +1,71 @@
+# Notifications.
+use strict;
+use warnings;
+
+use IncgraphTest;
+use JSON::PP;
+use Test::More;
+
+my $node = start_node('main');
+sql($node, q{
+	CREATE TABLE edge (source text, target text, weight float8);
+	INSERT INTO edge VALUES ('a', 'b', 1), ('b', 'say "c"', 1), ('a', 'say "c"', 5), ('b', 'd', 1);
+	SELECT incgraph.create_graph('g', 'edge', weight => 'weight');
+	SELECT incgraph.create_view('dist', 'g', 'sssp', '{"source": "a"}');
+	SELECT incgraph.create_view('cc', 'g', 'components', stored => true);
+	SELECT incgraph.create_view('rank', 'g', 'pagerank', '{"tolerance": 0.01}');
+	SELECT incgraph.watch('dist', 'few', jsonb_build_array('say "c"', 'd'), with_rows => true);
+	SELECT incgraph.watch('dist', 'bare'), incgraph.watch('cc', 'labels', with_rows => true);
+	SELECT incgraph.watch('rank', 'ranks', '"a"');
+});
+
+# The payloads by channel. sync returns after the notifications were sent.
+sub heard_after
+{
+	my $output = sql($node, qq{
+		SELECT FROM incgraph.sync('g') WHERE (SELECT state FROM incgraph.graphs) <> 'unloaded';
+		LISTEN few; LISTEN bare; LISTEN labels; LISTEN ranks;
+		$_[0]; SELECT FROM incgraph.sync('g'); SELECT pg_sleep(0); NOTIFY bare, '{}'});
+	my %heard;
+
+	while ($output =~ /notification "(\w+)" with payload "(.*)" received/g)
+	{
+		push @{ $heard{$1} }, decode_json($2) unless $2 eq '{}';
+	}
+	delete $_->{version} for map { @$_ } values %heard;
+	return \%heard;
+}
+
+my $heard = heard_after("DELETE FROM edge WHERE source = 'b'");
+is_deeply(
+	$heard->{few},
+	[
+		{
+			view => 'public.dist',
+			changed => 2,
+			rows => [ { vertex => 'say "c"', distance => 5, parent => 'a' } ],
+			removed => [ { vertex => 'd' } ],
+			truncated => JSON::PP::false
+		}
+	],
+	'one notification, with the rows');
+is_deeply($heard->{bare}, [ { view => 'public.dist', changed => 2, truncated => JSON::PP::false } ], 'or without them');
+
+$heard = heard_after("UPDATE edge SET weight = 1.001 WHERE target = 'b'");
+is_deeply([ keys %$heard ], ['bare'], 'rows that are not watched, and moves within the tolerance, are silent');
+
+$heard = heard_after("INSERT INTO edge VALUES ('b', 'A', 1)");
+is($heard->{labels}[0]{changed}, 4, 'a new label changes every row of its component');
+is(scalar @{ $heard->{ranks} }, 1, 'a rank that moves only by the others is reported');
+
+$heard = heard_after("INSERT INTO edge SELECT 'b', 'v' || n, 1 FROM generate_series(1, 1000) n");
+is_deeply([ @{ $heard->{labels}[0] }{qw(changed truncated rows)} ], [ 1000, JSON::PP::true, [] ], 'too many rows are left out');
+
+ok(heard_after("SELECT FROM incgraph.reload('g')")->{few}[0]{truncated}, 'a reload makes the rows unknown');
+
+sql($node, "SELECT incgraph.unwatch('dist', 'bare')");
+$node->restart;
+$heard = heard_after("DELETE FROM edge WHERE target = 'A'");
+ok($heard->{few} && $heard->{labels} && !$heard->{bare}, 'watches survive a restart');
+
+finish($node);
