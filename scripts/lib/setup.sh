@@ -18,15 +18,18 @@ update_package_lists() {
   lists_updated=yes
 }
 
+install_packages() {
+  say "Installing $*"
+  update_package_lists
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends "$@" >&2
+}
+
 need_packages() {
   local package missing=()
   for package in "$@"; do
     [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
   done
-  [ ${#missing[@]} -gt 0 ] || return 0
-  say "Installing ${missing[*]}"
-  update_package_lists
-  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -q --no-install-recommends "${missing[@]}" >&2
+  [ ${#missing[@]} = 0 ] || install_packages "${missing[@]}"
 }
 
 # The newest server that is installed, or else the one that this Debian release ships.
@@ -39,6 +42,10 @@ need_postgresql() {
       major=$(apt-cache depends postgresql | sed -n 's/.*Depends: postgresql-\([0-9]*\)$/\1/p')
     fi
     need_packages "postgresql-$major" "postgresql-server-dev-$major"
+    # Code built on the headers of a later minor release may need symbols that the server lacks.
+    if [ "$(dpkg-query -W -f '${Version}\n' "postgresql-$major" "postgresql-server-dev-$major" | sort -u | wc -l)" != 1 ]; then
+      install_packages "postgresql-$major" "postgresql-server-dev-$major"
+    fi
     PG_CONFIG=/usr/lib/postgresql/$major/bin/pg_config
   fi
   need_packages gcc libc6-dev make
