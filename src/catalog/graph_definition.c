@@ -408,8 +408,8 @@ graph_list(void)
 	foreach (cell, dependent_objects(RewriteRelationId, ProcedureRelationId,
 									 marker_function(MARKER_GRAPH)))
 	{
-		Oid graph =
-			catalog_oid_field(RewriteRelationId, lfirst_oid(cell), Anum_pg_rewrite_ev_class);
+		Oid graph = catalog_oid_field(RewriteRelationId, lfirst_oid(cell),
+									  offsetof(FormData_pg_rewrite, ev_class));
 
 		if (OidIsValid(graph))
 			graphs = lappend_oid(graphs, graph);

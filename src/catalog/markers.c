@@ -130,15 +130,14 @@ dependent_objects(Oid catalog, Oid object_catalog, Oid object)
 }
 
 Oid
-catalog_oid_field(Oid catalog, Oid row, AttrNumber column)
+catalog_oid_field(Oid catalog, Oid row, size_t offset)
 {
 	Relation relation = table_open(catalog, AccessShareLock);
 	HeapTuple tuple = get_catalog_object_by_oid(relation, get_object_attnum_oid(catalog), row);
 	Oid value = InvalidOid;
-	bool is_null;
 
 	if (HeapTupleIsValid(tuple))
-		value = DatumGetObjectId(heap_getattr(tuple, column, RelationGetDescr(relation), &is_null));
+		value = *(Oid *) ((char *) GETSTRUCT(tuple) + offset);
 	table_close(relation, AccessShareLock);
 	return value;
 }

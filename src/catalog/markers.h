@@ -29,7 +29,7 @@ extern bool marker_arguments(Node *node, Marker marker, Const **arguments);
 /* The oids of the rows of `catalog` that depend on an object. */
 extern List *dependent_objects(Oid catalog, Oid object_catalog, Oid object);
 
-/* Reads an oid column of a catalog's row; InvalidOid if the row is gone. */
-extern Oid catalog_oid_field(Oid catalog, Oid row, AttrNumber column);
+/* Reads the oid at an offset in the struct of a catalog's row; InvalidOid if the row is gone. */
+extern Oid catalog_oid_field(Oid catalog, Oid row, size_t offset);
 
 #endif

@@ -130,8 +130,8 @@ choose_trigger_name(Oid graph)
 
 	foreach (cell, others)
 	{
-		char *name = get_constraint_name(
-			catalog_oid_field(TriggerRelationId, lfirst_oid(cell), Anum_pg_trigger_tgconstraint));
+		char *name = get_constraint_name(catalog_oid_field(
+			TriggerRelationId, lfirst_oid(cell), offsetof(FormData_pg_trigger, tgconstraint)));
 
 		if (name != NULL)
 			taken = lappend(taken, makeString(name));

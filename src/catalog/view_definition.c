@@ -74,8 +74,7 @@ read_constraints(ViewDeclaration *declaration)
 	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
 	{
 		bool is_null;
-		Datum check =
-			heap_getattr(tuple, Anum_pg_constraint_conbin, RelationGetDescr(catalog), &is_null);
+		Datum check = SysCacheGetAttr(CONSTROID, tuple, Anum_pg_constraint_conbin, &is_null);
 
 		if (!is_null)
 			read_constraint(declaration, tuple, stringToNode(TextDatumGetCString(check)));
@@ -259,8 +258,8 @@ view_list(Oid graph)
 
 	foreach (cell, dependent_objects(ConstraintRelationId, RelationRelationId, graph))
 	{
-		Oid view =
-			catalog_oid_field(ConstraintRelationId, lfirst_oid(cell), Anum_pg_constraint_conrelid);
+		Oid view = catalog_oid_field(ConstraintRelationId, lfirst_oid(cell),
+									 offsetof(FormData_pg_constraint, conrelid));
 
 		if (OidIsValid(view))
 			views = lappend_oid(views, view);
