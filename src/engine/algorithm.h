@@ -94,6 +94,12 @@ typedef struct Algorithm
 	/* Optional. Does about a millisecond of work that changes no row; true if there is more. */
 	bool (*idle)(View *view);
 
+	/*
+	 * Optional. After a run, does at once the idle work that layered runs lack, if that takes no
+	 * longer than so many recomputes; true if it did.
+	 */
+	bool (*catch_up)(View *view, double recomputes);
+
 	/* Optional. Runs in place of the first compute, and keeps what it can of the stored rows. */
 	void (*resume)(View *view, const Rows *rows);
 

@@ -29,8 +29,9 @@ demand_of(const View *view)
 		return DEMAND_NONE;
 	if (view->options.strategy != STRATEGY_AUTO)
 		return view->options.strategy == STRATEGY_LAYERED ? DEMAND_FORCED : DEMAND_NONE;
-	return evidence->layered_runs >= TELLING_RUNS && evidence->saved_ms < 0 ? DEMAND_DOUBTED
-																			: DEMAND_IF_GOOD;
+	if (evidence->layered_runs >= TELLING_RUNS && evidence->saved_ms < 0)
+		return DEMAND_DOUBTED;
+	return view_rests(view) ? DEMAND_RESTING : DEMAND_IF_GOOD;
 }
 
 static LayerDemand

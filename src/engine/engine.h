@@ -31,13 +31,20 @@ typedef struct Run
 	int phase_count;
 } Run;
 
-/* What a view under auto has had from layers, or might. The sums only grow, or fall for a loss. */
+/* What a view under auto has had from layers, or might. */
 typedef struct LayerEvidence
 {
 	double wave_ms;        /* spent, without layers, on small batches that sent large waves */
 	double saved_ms;       /* by layered runs, against the best other prediction; may be negative */
 	uint64_t layered_runs; /* that auto chose */
+
+	/* A flood is a wave from a few changes that takes most of the time of a recompute. */
+	double floods;      /* lately, without layers; each other run halves it */
+	uint64_t calm_runs; /* since the last flood, or layered run that saved time */
 } LayerEvidence;
+
+/* After so many calm runs, a view that can catch up stops keeping its shortcuts current. */
+#define CALM_RUNS_TO_REST 16
 
 struct View
 {
@@ -97,6 +104,14 @@ extern void view_compute(View *view, const Rows *stored);
 
 /* Follows graph->batch by the forced or the cheapest strategy. */
 extern void view_update(View *view);
+
+/* Whether the view has had no use for layers for so long that their upkeep can wait. */
+static inline bool
+view_rests(const View *view)
+{
+	return view->options.strategy == STRATEGY_AUTO && view->algorithm->catch_up != NULL &&
+		   view->evidence.calm_runs >= CALM_RUNS_TO_REST;
+}
 
 /* For algorithms: adds the time since *since to the named phase, and sets *since to now. */
 extern void view_phase(View *view, const char *name, double *since);

@@ -8,6 +8,7 @@
 #include "engine/engine.h"
 #include "engine/graph/simple.h"
 #include "engine/solve/cost.h"
+#include "engine/solve/evidence.h"
 
 View *
 view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Options *options)
@@ -107,6 +108,19 @@ make_attempt(View *view, const Attempt *attempt)
 	return true;
 }
 
+/* Floods that come back to back leave no idle time to make the shortcuts that would shorten them.
+ */
+static void
+catch_up(View *view, double *since)
+{
+	double stake = evidence_stake(view);
+
+	if (stake == 0 || view->algorithm->catch_up == NULL || !view->algorithm->catch_up(view, stake))
+		return;
+	view->evidence.floods = 0;
+	view_phase(view, "update", since);
+}
+
 void
 view_update(View *view)
 {
@@ -128,6 +142,7 @@ view_update(View *view)
 		cost_learn(view, &decision, attempt, finished, now - since, view->run.activations - before);
 		if (finished)
 		{
+			catch_up(view, &now);
 			end_run(view, attempt->strategy, now - start);
 			return;
 		}

@@ -3,7 +3,8 @@
  */
 #include <math.h>
 
-#include "engine/solve/cost.h"
+#include "engine/layers/layers.h"
+#include "engine/solve/evidence.h"
 #include "harness/harness.h"
 
 #define EDGES 1000000
@@ -23,6 +24,7 @@ typedef struct Bench
 {
 	View view;
 	Graph graph;
+	Layers layers;
 	Algorithm algorithm;
 	TestHost host;
 	Load load;
@@ -64,7 +66,7 @@ bench_add_layers(Bench *bench, bool moves_up)
 {
 	bench->algorithm.repair_layered = never_called;
 	bench->algorithm.moves_up = moves_up;
-	bench->graph.layers = (struct Layers *) bench;
+	bench->graph.layers = &bench->layers;
 }
 
 static void
@@ -268,6 +270,37 @@ test_evidence(void)
 	bench_end(&bench);
 }
 
+static double
+no_shortcuts(View *view, Strategy strategy)
+{
+	(void) view;
+	return strategy == STRATEGY_FLAT ? EDGES : INFINITY;
+}
+
+static void
+test_floods(void)
+{
+	Bench bench;
+
+	bench_begin(&bench, EDGES, 0);
+	bench_add_layers(&bench, true);
+	bench.algorithm.estimate = no_shortcuts;
+	for (int i = 0; i < 5; i++)
+	{
+		run_batch(&bench, (Load){.changes = 1000, .flat = 3 * EDGES});
+		EXPECT(evidence_stake(&bench.view) == 0);
+	}
+	for (int floods = 1; floods < 10; floods++)
+	{
+		run_batch(&bench, (Load){.changes = 2, .flat = 3 * EDGES});
+		EXPECT((evidence_stake(&bench.view) > 0) == (floods >= 3));
+		EXPECT(bench.view.evidence.calm_runs == 0);
+	}
+	run_batch(&bench, (Load){.changes = 1000, .flat = 100});
+	EXPECT(evidence_stake(&bench.view) == 0 && bench.view.evidence.calm_runs == 1);
+	bench_end(&bench);
+}
+
 int
 main(void)
 {
@@ -278,5 +311,6 @@ main(void)
 	test_keeps_placement();
 	test_forced();
 	test_evidence();
+	test_floods();
 	return 0;
 }

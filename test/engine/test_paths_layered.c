@@ -1,6 +1,7 @@
 /*
  * Selective programs over the layers, and the hand-overs between strategies.
  */
+#include <math.h>
 #include <string.h>
 
 #include "engine/algorithms/algorithms.h"
@@ -167,6 +168,54 @@ test_short_budget(void)
 	world_destroy(world);
 }
 
+/* The evidence is set by hand, as it comes from the clock. */
+static void
+test_catching_up(void)
+{
+	World *world = paths_grid(60, WEIGHTS_POSITIVE, 2);
+	Subject *layered = world_add_view(world, &sssp_algorithm, "source=0 strategy=layered");
+	Subject *late = world_add_view(world, &sssp_algorithm, "source=0");
+	View *view = late->view;
+
+	paths_move_source(world, 1000, 1);
+	world_commit(world);
+	EXPECT(!sssp_algorithm.catch_up(view, 0.01));
+	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) == INFINITY);
+	EXPECT(sssp_algorithm.catch_up(view, 1000) && !sssp_algorithm.catch_up(view, 1000));
+	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) < INFINITY);
+
+	view->options.strategy = STRATEGY_LAYERED;
+	paths_move_source(world, 3000, 2);
+	world_commit(world);
+	expect_layered(&view->run);
+	EXPECT(view->run.activations <= layered->view->run.activations * 5 / 4);
+	world_destroy(world);
+}
+
+static void
+test_resting(void)
+{
+	World *world = paths_grid(60, WEIGHTS_POSITIVE, 1);
+	View *view = world_add_view(world, &sssp_algorithm, "source=0")->view;
+
+	/* The first making goes ahead however calm it is. */
+	view->evidence.calm_runs = CALM_RUNS_TO_REST;
+	EXPECT(!world_idle(world, 100000) && world->graph->layers != NULL);
+	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) < INFINITY);
+
+	for (int64_t vertex = 1; vertex < 3500; vertex += 7)
+		table_insert(world->table, vertex, vertex + 1, 3);
+	world_commit(world);
+	view->evidence.calm_runs = CALM_RUNS_TO_REST;
+	EXPECT(!world_idle(world, 1) && world->graph->layers != NULL);
+	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) == INFINITY);
+
+	view->evidence.calm_runs = 0;
+	EXPECT(!world_idle(world, 100000));
+	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) < INFINITY);
+	world_destroy(world);
+}
+
 int
 main(void)
 {
@@ -179,5 +228,7 @@ main(void)
 	test_source_moves(WEIGHTS_POSITIVE);
 	test_source_moves(WEIGHTS_REAL);
 	test_short_budget();
+	test_catching_up();
+	test_resting();
 	return 0;
 }

@@ -35,6 +35,7 @@ typedef struct LayerKeeper
 	Planner *planner;
 	VertexVector freed; /* for the next local plan */
 	bool complete;      /* the first plan is through */
+	bool judged;        /* they were whole at some time, and good enough to keep */
 } LayerKeeper;
 
 static void
@@ -47,7 +48,7 @@ drop(LayerKeeper *keeper)
 	keeper->memory = NULL;
 	keeper->structure = NULL;
 	keeper->freed = (VertexVector){0};
-	keeper->complete = keeper->working = false;
+	keeper->complete = keeper->judged = keeper->working = false;
 }
 
 static LayerKeeper *
@@ -268,6 +269,8 @@ layers_idle(Graph *graph, LayerDemand demand)
 		drop(keeper);
 	if (keeper->structure == NULL && demand != DEMAND_FORCED && !is_worth_trying(keeper))
 		return false;
+	if (demand == DEMAND_RESTING && keeper->judged)
+		return false;
 
 	bool worked = has_work(keeper);
 
@@ -280,6 +283,7 @@ layers_idle(Graph *graph, LayerDemand demand)
 	}
 	else if (keeper->complete && keeper->changes > graph->edges)
 		keeper->refusals = 0;
+	keeper->judged |= !has_work(keeper);
 	return worked;
 }
 

@@ -14,6 +14,7 @@ typedef enum LayerDemand
 {
 	DEMAND_NONE,
 	DEMAND_DOUBTED, /* views under auto have tried them, and all have lost time */
+	DEMAND_RESTING, /* a view under auto could use them, but has not for a while */
 	DEMAND_IF_GOOD, /* a view under auto could use them */
 	DEMAND_FORCED,
 } LayerDemand;

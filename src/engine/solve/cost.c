@@ -8,6 +8,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "engine/solve/evidence.h"
+
 /* Sizes are filed by their logarithm to base 4. */
 #define CHANGE_CLASSES 12
 #define WORK_CLASSES 18
@@ -19,7 +21,6 @@
 #define WAVE_WORK 16384.0    /* from here on, a run's time is all in its activations */
 
 #define SMALL_CHANGES 64
-#define RESTART_MS 0.03 /* a recompute also has every row published again */
 #define PLACEMENT_MS 1000.0
 #define MOVED_ROW_MS 0.05
 
@@ -30,7 +31,6 @@
 #define UNKNOWN_SHARE 0.45 /* of a recompute: the most that an untried repair is priced at */
 #define UNTRIED_SHARE 0.8  /* of the other repair, for the same guess */
 #define PROBE_SHARE 0.03   /* of the price of what runs if the probe fails */
-#define WAVE_SHARE 0.1     /* of a recompute: less than that is no work for layers */
 #define MOVE_UP_SHARE 0.25 /* of a recompute: a shorter flat run is not worth undoing */
 #define TRIAL_SHARE 0.03   /* of all time may go on trials */
 #define TRIAL_ODDS 2.5     /* of the best price: dearer strategies get no trial */
@@ -524,25 +524,6 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 	record_add(record, ms, work, guess);
 }
 
-static void
-weigh_layers(View *view, const Decision *decision, const Attempt *attempt, double ms)
-{
-	const double *prices = decision->prices;
-	const Graph *graph = view->graph;
-	bool overran = attempt > decision->attempts && !decision->attempts[0].probe;
-
-	if (attempt->strategy == STRATEGY_LAYERED)
-	{
-		double flat = overran ? INFINITY : prices[STRATEGY_FLAT];
-
-		view->evidence.saved_ms += lesser(flat, prices[STRATEGY_RECOMPUTE]) - ms;
-		view->evidence.layered_runs++;
-	}
-	else if (decision->spent_ms >= greater(WAVE_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
-			 batch_size(&graph->batch) <= graph->edges / 100)
-		view->evidence.wave_ms += decision->spent_ms;
-}
-
 void
 cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished, double ms,
 		   uint64_t activations)
@@ -565,5 +546,5 @@ cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished
 	else
 		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, best);
 	if (view->algorithm->repair_layered != NULL)
-		weigh_layers(view, decision, attempt, ms);
+		evidence_weigh(view, decision, attempt, ms);
 }

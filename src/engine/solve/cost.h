@@ -11,6 +11,9 @@
 
 #define STRATEGY_COUNT (STRATEGY_RECOMPUTE + 1)
 
+#define RESTART_MS 0.03 /* a recompute also has every row published again */
+#define WAVE_SHARE 0.1  /* of a recompute: less than that is no work for layers */
+
 typedef struct CostModel CostModel;
 
 typedef struct Attempt

@@ -26,6 +26,7 @@ extern bool selective_repair_layered(View *view);
 
 extern double selective_estimate(View *view, Strategy strategy);
 extern bool selective_idle(View *view);
+extern bool selective_catch_up(View *view, double recomputes);
 
 /* Algorithm.read, for INCGRAPH_MIN and INCGRAPH_MAX. */
 extern bool selective_read_min(Answer *answer, uint32_t slot, Cell *cells);
@@ -36,6 +37,6 @@ extern bool selective_read_max(Answer *answer, uint32_t slot, Cell *cells);
 	.columns = {{"vertex", COLUMN_KEY}, {value_name, value_type}, {"parent", COLUMN_KEY}},         \
 	.column_count = 3, .key_columns = 1, .has_paths = true, .repair = selective_repair,            \
 	.repair_layered = selective_repair_layered, .moves_up = true, .estimate = selective_estimate,  \
-	.idle = selective_idle
+	.idle = selective_idle, .catch_up = selective_catch_up
 
 #endif

@@ -95,8 +95,7 @@ layered_cost(const Selective *solver, double flat)
 	if (layers == NULL || shortcuts == NULL || shortcuts->epoch != layers->epoch)
 		return INFINITY;
 
-	double due =
-		(double) shortcuts->pending.count + (double) (layers->clock - shortcuts->cursor.seen);
+	double due = shortcuts_due(shortcuts, layers);
 	double shut = (shortcuts->table_count - due) / (layers->community_count + 1.0);
 	double saved =
 		(double) layers->lower_edges - (double) layers->shortcuts -

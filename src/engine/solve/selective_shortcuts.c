@@ -1,6 +1,7 @@
 /*
  * The upkeep of a view's tables: which are due, whether there is room, and when they are made. A
- * batch only leaves notes here. The work is done in idle time, or by a forced layered run.
+ * batch only leaves notes here. The work is done in idle time, by a forced layered run, or after a
+ * series of floods that left no idle time.
  */
 #include "engine/solve/selective_shortcuts.h"
 
@@ -8,6 +9,7 @@
 
 #define STEP_ACTIVATIONS 80000
 #define TABLES_AT_A_TIME 128
+#define TOLERATED_DUE_SHARE 0.25
 
 /* Tables that are made side by side. */
 typedef struct Making
@@ -257,6 +259,7 @@ next_due(Selective *solver, uint32_t *community)
 		if (prepare_table(solver, *community))
 			return true;
 	}
+	shortcuts->complete = true;
 	return false;
 }
 
@@ -367,7 +370,34 @@ selective_idle(View *view)
 		return false;
 	}
 	shortcuts_attach(solver, layers);
+	if (view_rests(view) && solver->shortcuts->complete)
+		return false;
 	solver->shortcuts->run++;
 	solver->shortcuts->idled = true;
 	return shortcuts_make_some(solver) || trace_some(solver);
+}
+
+bool
+selective_catch_up(View *view, double recomputes)
+{
+	Selective *solver = view->state;
+	const Layers *layers = view->graph->layers;
+
+	if (layers == NULL)
+		return false;
+	shortcuts_attach(solver, layers);
+
+	double share =
+		fmin(shortcuts_due(solver->shortcuts, layers) / (layers->community_count + 1.0), 1);
+
+	/* A cell is a vertex that one entry's search settles, and a recompute settles each once. */
+	double cells = share * (double) layers->cells[solver->flow];
+
+	if (share <= TOLERATED_DUE_SHARE || cells > recomputes * view->graph->vertices)
+		return false;
+	solver->shortcuts->run++;
+	shortcuts_make_all(solver);
+	while (trace_some(solver))
+		host_poll(view->host);
+	return true;
 }

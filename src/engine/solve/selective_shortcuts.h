@@ -134,6 +134,7 @@ typedef struct Shortcuts
 	size_t bytes;                 /* of all tables */
 	uint32_t table_count;
 	bool idled;      /* since the last layered run */
+	bool complete;   /* at some time, no table was due */
 	bool wide;       /* new tables are */
 	uint64_t *moved; /* a bit for each id: its edges changed since its community's table was made */
 	size_t moved_words;
@@ -184,6 +185,13 @@ extern void assign_trace_exits(const Selective *solver, uint32_t community);
 
 /* Gives the members of the visited communities what their entries now offer. */
 extern void assign_members(Selective *solver);
+
+/* At most so many communities wait for a table to be made or repaired. */
+static inline double
+shortcuts_due(const Shortcuts *shortcuts, const Layers *layers)
+{
+	return (double) shortcuts->pending.count + (double) (layers->clock - shortcuts->cursor.seen);
+}
 
 /* The table of a community that is shut, or NULL. */
 static inline ShortcutTable *

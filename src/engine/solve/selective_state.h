@@ -54,6 +54,13 @@ typedef struct Tally
 	char apart[80];  /* keeps threads off each other's cache lines */
 } Tally;
 
+/* How fast large waves have settled. */
+typedef struct Teamwork
+{
+	double paces[2]; /* milliseconds for an activation, without a team and with one; 0 if unknown */
+	uint64_t waves;
+} Teamwork;
+
 typedef struct Selective
 {
 	View *view;
@@ -76,6 +83,7 @@ typedef struct Selective
 	bool worn;      /* a level is near its limit, and only starting over brings it down */
 
 	double lone_until; /* the time before which waves do without a team, as the machine is busy */
+	Teamwork teamwork;
 
 	struct Shortcuts *shortcuts; /* NULL while the view has none */
 

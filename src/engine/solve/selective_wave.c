@@ -25,6 +25,10 @@
 #define LONE_FACTOR 30
 #define LONGEST_LONE_MS 1000.0
 
+/* With fewer edges a vertex, settling is mostly writing, and cores take lines from each other. */
+#define LEAST_TEAM_DEGREE 5
+#define WAVES_PER_TRIAL 16
+
 typedef struct Wave
 {
 	Selective *solver;
@@ -193,6 +197,29 @@ settle_as_team(void *context, int thread, int threads)
 	} while (!wave->stopping);
 }
 
+/*
+ * What a team gains depends on the graph and on how far apart the cores are, and it may well lose.
+ * So large waves are timed both ways, and the slower way is tried again now and then.
+ */
+static bool
+team_is_wanted(const Teamwork *teamwork, uint64_t degree)
+{
+	if (teamwork->waves < 3)
+		return (degree >= LEAST_TEAM_DEGREE) != (teamwork->waves == 1);
+	return (teamwork->paces[true] < teamwork->paces[false]) !=
+		   (teamwork->waves % WAVES_PER_TRIAL == 0);
+}
+
+static void
+learn_teamwork(Teamwork *teamwork, bool with_team, double pace)
+{
+	double *known = &teamwork->paces[with_team];
+
+	/* Noise only adds time, so a worse pace is believed by halves. */
+	*known = *known == 0 || pace < *known ? pace : (*known + fmin(pace, 2 * *known)) / 2;
+	teamwork->waves++;
+}
+
 bool
 selective_settle(Selective *solver)
 {
@@ -203,9 +230,13 @@ selective_settle(Selective *solver)
 		return true;
 
 	uint64_t arcs = graph->directed ? graph->edges : 2 * graph->edges;
+	uint64_t degree = arcs / (graph->vertices + 1);
+	uint64_t before = 0;
+	bool with_team = team_is_wanted(&solver->teamwork, degree);
+	double start = 0; /* of the first round that a team could take */
 	Wave wave = {
 		.solver = solver,
-		.offer_work = VERTEX_WORK + arcs / (graph->vertices + 1),
+		.offer_work = VERTEX_WORK + degree,
 		.in_budget = true,
 	};
 
@@ -213,6 +244,11 @@ selective_settle(Selective *solver)
 	{
 		bool shared = host->threads > 1 && round_work(&wave) >= LEAST_TEAM_ROUND;
 
+		if (shared && start == 0)
+		{
+			start = clock_ms();
+			before = solver->view->run.activations;
+		}
 		if (shared)
 			selective_reserve_threads(solver, host->threads);
 		if (shared && round_is_long(&wave))
@@ -220,7 +256,7 @@ selective_settle(Selective *solver)
 			parallel_for(host, solver->ladder.taken.count, SLICE, settle_range, solver);
 			wave.in_budget = selective_spend(solver);
 		}
-		else if (shared && clock_ms() >= solver->lone_until)
+		else if (shared && with_team && clock_ms() >= solver->lone_until)
 		{
 			wave.since = clock_ms();
 			if (wave.stalled)
@@ -233,5 +269,10 @@ selective_settle(Selective *solver)
 		if (wave.in_budget)
 			selective_next_round(solver);
 	}
+
+	uint64_t activations = solver->view->run.activations - before;
+
+	if (start > 0 && activations > arcs / 8)
+		learn_teamwork(&solver->teamwork, with_team, (clock_ms() - start) / (double) activations);
 	return wave.in_budget;
 }
