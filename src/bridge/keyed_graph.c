@@ -115,8 +115,8 @@ doubt(KeyedGraph *keyed, Vertex id)
 		VECTOR_PUSH(keyed->keys->memory, keyed->doubtful, id);
 }
 
-void
-keyed_graph_stage(KeyedGraph *keyed, const GraphRow *row, int sign)
+static void
+stage_row(KeyedGraph *keyed, const GraphRow *row, int sign)
 {
 	EdgeRow edge = intern_row(keyed, row);
 
@@ -128,6 +128,18 @@ keyed_graph_stage(KeyedGraph *keyed, const GraphRow *row, int sign)
 	}
 	graph_stage_row(keyed->graph, &edge, sign);
 	keyed->skipped_rows += row_is_skipped(row) ? sign : 0;
+}
+
+/* The worker has slept since the last batch, so every look-up misses the cache. These overlap. */
+void
+keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count)
+{
+	for (int deep = 0; deep < 2 && keyed->keys->type.integer; deep++)
+		for (int i = 0; i < count; i++)
+			for (int end = 0; end < 2; end++)
+				dictionary_prefetch(keyed->keys, rows[i].keys[end], deep);
+	for (int i = 0; i < count; i++)
+		stage_row(keyed, &rows[i], signs[i]);
 }
 
 bool

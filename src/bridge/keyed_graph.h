@@ -32,7 +32,7 @@ extern void keyed_graph_build(KeyedGraph *keyed);
 
 /* A batch. keyed_graph_apply() is false if the rows do not fit the graph, which is then spoilt. */
 extern void keyed_graph_begin_batch(KeyedGraph *keyed);
-extern void keyed_graph_stage(KeyedGraph *keyed, const GraphRow *row, int sign);
+extern void keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count);
 extern bool keyed_graph_apply(KeyedGraph *keyed);
 
 /*

@@ -138,6 +138,7 @@ change_decode(const char *bytes, const KeyType *key, GraphRow *row, int *sign)
 		WeightForm form = (flags >> WEIGHT_SHIFT(i)) & 3;
 		float narrow;
 
+		row->keys[i] = (Datum) 0;
 		row->has_key[i] = (flags & FLAG_HAS_KEY(i)) != 0;
 		if (row->has_key[i])
 			bytes = get_key(bytes, key, &row->keys[i]);

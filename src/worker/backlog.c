@@ -10,6 +10,7 @@
 
 /* A backlog may hold this many queues, or an eighth of the graph if that is more. */
 #define BACKLOG_QUEUES 4
+#define STAGED_TOGETHER 32
 #define POLL_CHANGES 4096
 
 typedef struct Entry
@@ -128,19 +129,21 @@ static void
 stage_chunk(Resident *resident, const Entry *entry)
 {
 	const char *next = entry->changes;
+	GraphRow rows[STAGED_TOGETHER];
+	int signs[STAGED_TOGETHER];
 
-	for (uint32 i = 1; i <= entry->chunk.changes; i++)
+	for (uint32 done = 0; done < entry->chunk.changes; done += STAGED_TOGETHER)
 	{
-		GraphRow row;
-		int sign;
+		int count = (int) Min(entry->chunk.changes - done, STAGED_TOGETHER);
 
-		next = change_decode(next, &resident->key, &row, &sign);
-		keyed_graph_stage(resident->keyed, &row, sign);
-		for (int end = 0; end < 2 && !resident->key.by_value; end++)
-			if (row.has_key[end])
-				pfree(DatumGetPointer(row.keys[end]));
-		if (i % POLL_CHANGES == 0)
+		if (done > 0 && done % POLL_CHANGES == 0)
 			worker_poll();
+		for (int i = 0; i < count; i++)
+			next = change_decode(next, &resident->key, &rows[i], &signs[i]);
+		keyed_graph_stage(resident->keyed, rows, signs, count);
+		for (int i = 0; i < 2 * count && !resident->key.by_value; i++)
+			if (rows[i / 2].has_key[i % 2])
+				pfree(DatumGetPointer(rows[i / 2].keys[i % 2]));
 	}
 }
 

@@ -10,6 +10,7 @@
 #include "support/owner.h"
 #include "worker/follower.h"
 #include "worker/main.h"
+#include "worker/views.h"
 #include "worker/watch.h"
 
 /* A row lock cannot be tried without waiting, and the whole worker waits with it. */
@@ -288,6 +289,12 @@ report_view(Resident *resident, ResidentView *view)
 	bool done = !(report.all_slots || follower->changed.list.count > 0) ||
 				(attempt(report_changes, &report, &problem) && !report.blocked);
 
+	/* The bytes that were refused count against the limit until the view's memory goes. */
+	if (problem.sqlstate == ERRCODE_CONFIGURATION_LIMIT_EXCEEDED)
+	{
+		views_fail(resident, view, &problem);
+		return;
+	}
 	report.blocked |= problem.sqlstate == ERRCODE_LOCK_NOT_AVAILABLE;
 	follower->failed = !done && !report.blocked;
 	if (done)
@@ -350,7 +357,7 @@ followers_report(Resident *resident)
 		report_view(resident, view);
 		reported = true;
 	}
-	if (slot->settled < resident->served && !followers_are_behind(resident))
+	if (slot->settled < resident->served && !resident->changed && !followers_are_behind(resident))
 	{
 		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
 		slot->settled = resident->served;

@@ -31,10 +31,11 @@ charge(Host *host, int64_t bytes)
 	return (int64) pg_atomic_add_fetch_u64(&registry->memory_bytes, bytes) <= settings_max_memory();
 }
 
+/* Layers are only a speed-up, and not worth another graph. */
 static void
 make_room(Host *host)
 {
-	if (!eviction_make_room())
+	if (worker_is_idle() || !eviction_make_room())
 		host_raise_over_limit();
 }
 

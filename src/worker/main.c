@@ -43,6 +43,7 @@ static int entry_index;
 static uint32 assignments_seen;
 static Resident *busy_resident;
 static Oid busy_view;
+static bool is_idle;
 static bool database_is_wanted;
 
 static double next_poll_tick;
@@ -56,6 +57,12 @@ const Resident *
 worker_busy_resident(void)
 {
 	return busy_resident;
+}
+
+bool
+worker_is_idle(void)
+{
+	return is_idle;
 }
 
 void
@@ -314,7 +321,9 @@ work_while_idle(double now)
 		if (!((Resident *) lfirst(cell))->has_idle_work)
 			continue;
 		busy_resident = lfirst(cell);
+		is_idle = true;
 		round_idle(busy_resident);
+		is_idle = false;
 		busy_resident = NULL;
 		last_idle_step = clock_ms();
 		return true;
@@ -370,6 +379,7 @@ override_settings(void)
 		{"default_transaction_read_only", "off"},
 		{"search_path", "pg_catalog, pg_temp"},
 		{"lock_timeout", "0"},
+		{"transaction_timeout", "0"},
 		{"session_replication_role", "origin"},
 		/* What a crash takes from a stored view is written again from the edge table. */
 		{"synchronous_commit", "off"},
@@ -378,10 +388,8 @@ override_settings(void)
 	};
 
 	for (size_t i = 0; i < lengthof(overrides); i++)
-		SetConfigOption(overrides[i][0], overrides[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-#if PG_VERSION_NUM >= 170000
-	SetConfigOption("transaction_timeout", "0", PGC_SUSET, PGC_S_OVERRIDE);
-#endif
+		if (GetConfigOption(overrides[i][0], true, false) != NULL)
+			SetConfigOption(overrides[i][0], overrides[i][1], PGC_SUSET, PGC_S_OVERRIDE);
 #ifdef __GLIBC__
 	/* Scratch that goes back to the system after each batch has to be faulted in for the next. */
 	mallopt(M_MMAP_THRESHOLD, 32 << 20);

@@ -17,6 +17,7 @@ extern void worker_pause(int milliseconds);
 
 /* What is being worked on. */
 extern const Resident *worker_busy_resident(void);
+extern bool worker_is_idle(void);
 extern void worker_note_view(Oid view);
 
 #endif

@@ -5,7 +5,6 @@
 
 #include "shared/locks.h"
 #include "worker/backlog.h"
-#include "worker/host.h"
 #include "worker/views.h"
 
 List *residents;
@@ -19,7 +18,6 @@ resident_adopt(GraphSlot *slot)
 	Resident *resident = palloc0(sizeof(Resident));
 
 	resident->context = context;
-	resident->status_memory = memory_create(worker_host());
 	initStringInfo(&resident->snapshot);
 	dlist_init(&resident->backlog);
 
@@ -114,6 +112,8 @@ resident_release(Resident *resident, bool evicted)
 
 	resident_unload(resident);
 	resident_admit_searches(resident);
+	while (resident->views != NIL)
+		views_remove(resident, llast(resident->views));
 
 	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
 	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
@@ -124,7 +124,6 @@ resident_release(Resident *resident, bool evicted)
 	ConditionVariableBroadcast(&slot->changed);
 
 	residents = list_delete_ptr(residents, resident);
-	memory_destroy(resident->status_memory);
 	MemoryContextDelete(resident->context);
 }
 
@@ -148,7 +147,7 @@ resident_figures(const Resident *resident)
 						  .edges = graph->edges,
 						  .skipped_rows = resident->keyed->skipped_rows,
 						  .memory_bytes = memory_bytes(resident->memory) +
-										  memory_bytes(resident->status_memory) +
+										  list_length(resident->views) * sizeof(ViewStatus) +
 										  memory_bytes(resident->edition->memory),
 						  .layers = engine_layer_counts(graph)};
 }

@@ -50,7 +50,6 @@ typedef struct Resident
 	Oid oid;
 	GraphSlot *slot;
 	MemoryContext context; /* holds this struct */
-	Memory *status_memory;
 	KeyType key;
 	uint64 fingerprint;
 	uint64 catalog_generation; /* in which the definitions were last read */

@@ -66,10 +66,11 @@ views_trim(Resident *resident)
 	pfree(views);
 }
 
+/* It is outside the memory limit, since it has to be there to say that the limit was met. */
 static ViewStatus *
 make_status(Resident *resident, const ViewDefinition *definition)
 {
-	ViewStatus *status = memory_alloc_shared(resident->status_memory, sizeof(ViewStatus));
+	ViewStatus *status = arena_alloc(sizeof(ViewStatus));
 
 	memset(status, 0, offsetof(ViewStatus, batches));
 	status->view = definition->declared.view;
@@ -113,8 +114,8 @@ add_view(Resident *resident, const ViewDefinition *definition)
 	return view;
 }
 
-static void
-remove_view(Resident *resident, ResidentView *view)
+void
+views_remove(Resident *resident, ResidentView *view)
 {
 	ViewStatus **link = &resident->slot->views;
 
@@ -127,7 +128,7 @@ remove_view(Resident *resident, ResidentView *view)
 	*link = view->status->next;
 	slot_unlock(resident->slot);
 
-	memory_free_shared(resident->status_memory, view->status, sizeof(ViewStatus));
+	arena_free(view->status, sizeof(ViewStatus));
 	resident->views = list_delete_ptr(resident->views, view);
 	MemoryContextDelete(view->context);
 }
@@ -191,7 +192,7 @@ views_read_catalog(Resident *resident)
 		foreach (cell, definitions)
 			defined |= is_defined_by(view, lfirst(cell));
 		if (!defined)
-			remove_view(resident, view);
+			views_remove(resident, view);
 	}
 	foreach (cell, definitions)
 	{

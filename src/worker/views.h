@@ -22,6 +22,8 @@ extern void views_run(Resident *resident, bool after_batch);
 extern void views_reset(Resident *resident, ResidentView *view);
 extern void views_fail(Resident *resident, ResidentView *view, const Problem *problem);
 
+extern void views_remove(Resident *resident, ResidentView *view);
+
 /* Frees what the views that are gone had built over the graph. */
 extern void views_trim(Resident *resident);
 
