@@ -76,7 +76,9 @@ class Bench:
         for edge, weight, ends, answer in history:
             self.weights[edge] = weight
             right = (expected or self.distance)(*ends)
-            if ends[0] != ends[1] and right != answer and (None in (right, answer) or not math.isclose(right, answer)):
+            agree = math.isclose(right, answer) if right is not None and answer is not None else right == answer
+            # pgr_dijkstra has no row for a path of no edges.
+            if not agree and ends[0] != ends[1]:
                 raise WrongResult(f"{label} gave {answer} for {ends}, and igraph {right}")
         return Timing.of(label, samples, label.startswith("incgraph"))
 

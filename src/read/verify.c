@@ -154,7 +154,7 @@ verify_stored(const ViewDefinition *view)
 	Snapshot committed = RegisterSnapshot(GetLatestSnapshot());
 	Pin *pin = pin_create(CurrentMemoryContext);
 	Snapshot stored = catch_between_writes(view, pin);
-	Snapshot table = stored;
+	Snapshot table;
 
 	committed->curcid = FirstCommandId;
 	if (stored != NULL)

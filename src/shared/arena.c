@@ -163,7 +163,7 @@ arena_alloc(size_t bytes)
 void
 arena_free(void *block, size_t bytes)
 {
-	const SegmentEntry *entries = arena_home()->segments;
+	const SegmentEntry *entries = ((Home *) dsm_segment_address(home_mapping))->segments;
 	size_t pages = fpm_size_to_pages(bytes);
 	int index = 0;
 

@@ -132,7 +132,7 @@ report_view(const Resident *resident, ResidentView *view)
 	ViewStatus *status = view->status;
 	bool ready = view->view != NULL;
 
-	if (view->ran)
+	if (ready && view->ran)
 		record_batch(resident, view);
 	view->ran = false;
 	status->state = ready                         ? GRAPH_READY
