@@ -33,6 +33,18 @@ SELECT incgraph.reload('g');
 SELECT (SELECT count(*) FROM incgraph.graphs), (SELECT count(*) FROM incgraph.views),
        (SELECT count(*) FROM incgraph.batches);
 
+-- Unrelated DDL needs no right that it did not need before.
+RESET ROLE;
+BEGIN;
+REVOKE SELECT ON pg_catalog.pg_class FROM PUBLIC;
+REVOKE USAGE ON SCHEMA incgraph FROM PUBLIC;
+SET ROLE regress_guest;
+CREATE TABLE unrelated (x int);
+ALTER TABLE unrelated ADD CHECK (x > 0);
+DROP TABLE unrelated;
+ROLLBACK;
+SET ROLE regress_guest;
+
 -- A hand-made view of someone else's graph
 CREATE FOREIGN TABLE bare (vertex int) SERVER incgraph;
 SELECT * FROM bare;

@@ -25,6 +25,7 @@ typedef struct Extent
 	bool rows_changed;
 	bool reload;
 	bool start;
+	bool touched;
 } Extent;
 
 typedef struct Savepoint
@@ -88,15 +89,17 @@ hand_over(ChangeBuffer *buffer)
 {
 	const Extent *extent = &buffer->extent;
 
-	buffer->handover = (Handover){.table = buffer->table,
-								  .chunk = {.graph = buffer->graph,
-											.bytes = (uint32) extent->bytes,
-											.changes = (uint32) extent->changes,
-											.fingerprint = extent->fingerprint},
-								  .changes = buffer->changes,
-								  .reload = extent->reload,
-								  .rows_changed = extent->rows_changed,
-								  .start = extent->start};
+	buffer->handover =
+		(Handover){.table = buffer->table,
+				   .chunk = {.graph = buffer->graph,
+							 .bytes = (uint32) extent->bytes,
+							 .changes = (uint32) extent->changes,
+							 .redefined = extent->touched ? buffer->table : InvalidOid,
+							 .fingerprint = extent->fingerprint},
+				   .changes = buffer->changes,
+				   .reload = extent->reload,
+				   .rows_changed = extent->rows_changed,
+				   .start = extent->start};
 	handover_send(&buffer->handover);
 }
 
@@ -190,6 +193,7 @@ buffer_touch(Oid graph, bool start)
 
 	begin_change(buffer, definition);
 	buffer->extent.start |= start;
+	buffer->extent.touched = true;
 }
 
 /* A user's trigger, or a volatile function, can read rows for which ours has not fired yet. */
@@ -232,12 +236,9 @@ is_closed(Snapshot snapshot)
 	return snapshot->curcid < GetCurrentCommandId(false);
 }
 
-OwnChanges
-buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot)
+static OwnChanges
+find_own_changes(const GraphDefinition *graph, Snapshot snapshot)
 {
-	if (snapshot->curcid == FirstCommandId || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
-		return (OwnChanges){0};
-
 	CommandId command = snapshot->curcid;
 	const ChangeBuffer *buffer = find_buffer(graph->graph);
 	OwnChanges own = {.closed = is_closed(snapshot)};
@@ -249,6 +250,34 @@ buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot)
 		return own;
 	return (OwnChanges){true, own.closed, Max(buffer->serial, last_rollback), 0,
 						Min(command, buffer->last_command + 1)};
+}
+
+/* The search for unfired triggers reads all that the statement has queued, so it is not repeated.
+ */
+OwnChanges
+buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot)
+{
+	static struct
+	{
+		Oid graph;
+		CommandId command;
+		uint64 rollback;
+		OwnChanges own;
+	} last;
+
+	if (snapshot->curcid == FirstCommandId || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
+		return (OwnChanges){0};
+	if (!last.own.closed || last.graph != graph->graph || last.command != snapshot->curcid ||
+		last.rollback != last_rollback)
+	{
+		CommandId command = snapshot->curcid;
+
+		last.own = find_own_changes(graph, snapshot);
+		last.graph = graph->graph;
+		last.command = command;
+		last.rollback = last_rollback;
+	}
+	return last.own;
 }
 
 static void

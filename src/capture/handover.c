@@ -87,7 +87,8 @@ handover_wake(Oid graph, const Handover *handover)
 			slot->reload = true;
 		if (slot->worker != NO_WORKER && !can_wait(slot, handover))
 			latch = launch_latch(slot);
-		if (handover != NULL && !handover->start && (slot->worker != NO_WORKER || slot->evicted))
+		if (handover != NULL && !handover->start &&
+			(slot->worker != NO_WORKER ? registry->workers[slot->worker].pid != 0 : slot->evicted))
 			wanted = false;
 		slot_unlock(slot);
 	}

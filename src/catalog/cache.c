@@ -16,19 +16,28 @@ typedef struct Entry
 	void *definition;
 } Entry;
 
+static bool
+is_outdated(const DefinitionCache *cache, const Entry *entry, Oid changed)
+{
+	return !OidIsValid(changed) || entry->relation == changed ||
+		   (cache->involves != NULL && entry->definition != NULL &&
+			cache->involves(entry->definition, changed));
+}
+
 static void
 invalidate(Datum argument, Oid relation)
 {
 	DefinitionCache *cache = (DefinitionCache *) DatumGetPointer(argument);
+	MemoryContext caller = MemoryContextSwitchTo(CacheMemoryContext);
 	HASH_SEQ_STATUS scan;
 	Entry *entry;
 
-	cache->invalidations++;
+	if (cache->builds > 0)
+		cache->meanwhile = lappend_oid(cache->meanwhile, relation);
+	MemoryContextSwitchTo(caller);
 	hash_seq_init(&scan, cache->entries);
 	while ((entry = hash_seq_search(&scan)) != NULL)
-		if (!OidIsValid(relation) || entry->relation == relation ||
-			(cache->involves != NULL && cache->involves(entry->definition, relation)))
-			entry->valid = false;
+		entry->valid = entry->valid && !is_outdated(cache, entry, relation);
 }
 
 static void
@@ -57,43 +66,66 @@ remove_invalid_entries(DefinitionCache *cache)
 	}
 }
 
+/* No lock keeps the catalogs still, so the entry is valid only if nothing in it changed meanwhile.
+ */
+static void
+build_entry(DefinitionCache *cache, Entry *entry)
+{
+	int first = list_length(cache->meanwhile);
+
+	cache->builds++;
+	PG_TRY();
+	{
+		entry->definition = cache->build(entry->relation);
+		entry->valid = true;
+		for (int i = first; i < list_length(cache->meanwhile); i++)
+			entry->valid =
+				entry->valid && !is_outdated(cache, entry, list_nth_oid(cache->meanwhile, i));
+	}
+	PG_FINALLY();
+	{
+		if (--cache->builds == 0)
+		{
+			list_free(cache->meanwhile);
+			cache->meanwhile = NIL;
+		}
+	}
+	PG_END_TRY();
+}
+
 void *
 definition_cache_get(DefinitionCache *cache, Oid relation)
 {
 	if (cache->entries == NULL)
 		start_cache(cache);
 
-	Entry *entry = hash_search(cache->entries, &relation, HASH_FIND, NULL);
+	const Entry *found = hash_search(cache->entries, &relation, HASH_FIND, NULL);
 
-	if (entry != NULL && entry->valid)
-		return entry->definition;
+	if (found != NULL && found->valid)
+		return found->definition;
 	remove_invalid_entries(cache);
 
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "incgraph definition", ALLOCSET_SMALL_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	uint64 before;
-	void *definition;
+	Entry entry = {.relation = relation,
+				   .context = AllocSetContextCreate(CurrentMemoryContext, "incgraph definition",
+													ALLOCSET_SMALL_SIZES)};
+	MemoryContext caller = MemoryContextSwitchTo(entry.context);
 
-	/* No lock keeps the catalogs still, so read them until nothing changed meanwhile. */
-	do
+	while (!entry.valid)
 	{
 		CHECK_FOR_INTERRUPTS();
-		MemoryContextReset(context);
-		before = cache->invalidations;
-		definition = cache->build(relation);
-	} while (cache->invalidations != before);
+		MemoryContextReset(entry.context);
+		build_entry(cache, &entry);
+	}
 	MemoryContextSwitchTo(caller);
 
-	if (definition == NULL)
+	if (entry.definition == NULL)
 	{
-		MemoryContextDelete(context);
+		MemoryContextDelete(entry.context);
 		return NULL;
 	}
-	entry = hash_search(cache->entries, &relation, HASH_ENTER, NULL);
-	*entry = (Entry){relation, true, context, definition};
-	MemoryContextSetParent(context, CacheMemoryContext);
-	return definition;
+	*(Entry *) hash_search(cache->entries, &relation, HASH_ENTER, NULL) = entry;
+	MemoryContextSetParent(entry.context, CacheMemoryContext);
+	return entry.definition;
 }
 
 TransactionId

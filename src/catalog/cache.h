@@ -5,6 +5,8 @@
 #ifndef INCGRAPH_CACHE_H
 #define INCGRAPH_CACHE_H
 
+#include "access/htup.h"
+#include "nodes/pg_list.h"
 #include "utils/hsearch.h"
 
 typedef struct DefinitionCache
@@ -15,7 +17,8 @@ typedef struct DefinitionCache
 	bool (*involves)(const void *definition, Oid relation);
 
 	HTAB *entries;
-	uint64 invalidations;
+	int builds;      /* that are running; they nest */
+	List *meanwhile; /* the relations invalidated since the first of them began */
 } DefinitionCache;
 
 extern void *definition_cache_get(DefinitionCache *cache, Oid relation);

@@ -40,12 +40,12 @@ statement_of(FunctionCallInfo fcinfo)
 	return ((EventTriggerData *) fcinfo->context)->parsetree;
 }
 
-/* The query gives one column of oids. */
+/* The query gives one column of oids. The caller may have no right to the catalogs. */
 static List *
 select_oids(const char *query)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	int level = fixed_settings_enter();
+	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID);
 	List *oids = NIL;
 	bool is_null;
 
@@ -57,7 +57,7 @@ select_oids(const char *query)
 		oids = lappend_oid(oids, DatumGetObjectId(SPI_getbinval(
 									 SPI_tuptable->vals[i], SPI_tuptable->tupdesc, 1, &is_null)));
 	SPI_finish();
-	fixed_settings_leave(level);
+	owner_leave(scope);
 	return oids;
 }
 

@@ -15,6 +15,7 @@
 
 #include "bridge/host.h"
 #include "bridge/stored_table.h"
+#include "bridge/watch.h"
 #include "capture/buffer.h"
 #include "catalog/algorithms.h"
 #include "catalog/cache.h"
@@ -125,6 +126,17 @@ note_missing_sources(const ViewDefinition *view, Snapshot snapshot)
 		errhint("It gives no rows until a row of the edge table names it."));
 }
 
+static uint64
+published_version(Oid graph)
+{
+	GraphSlot *slot = registry_attach(false) ? slot_lock(graph, LW_SHARED) : NULL;
+	uint64 version = slot != NULL ? slot->version : 0;
+
+	if (slot != NULL)
+		slot_unlock(slot);
+	return version;
+}
+
 /* The worker resumes from these rows, so a placement starts out as the one that the caller saw. */
 static void
 fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
@@ -136,6 +148,10 @@ fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
 	result_init_private(&result, private_view_compute(keyed, view, NULL), keyed->keys);
 	difference_add_table(difference, view->declared.view, snapshot, &result);
 	stored_table_write(view->declared.view, view->declared.owner, difference);
+
+	/* The worker will find nothing left to report. */
+	watch_set_notify(watch_set_update(NULL, view, CurrentMemoryContext),
+					 published_version(view->declared.graph), difference);
 	difference_end(difference);
 }
 

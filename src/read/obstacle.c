@@ -17,7 +17,7 @@ static const struct
 								"Retry the transaction"},
 	[OBSTACLE_DEFINITION] = {"This transaction sees a definition that the worker does not.",
 							 "Commit first"},
-	[OBSTACLE_LOCK] = {"The worker needs a lock that this transaction holds or holds up.",
+	[OBSTACLE_LOCK] = {"The worker needs a lock that this transaction may hold, or hold up.",
 					   "End the transaction first"},
 	[OBSTACLE_IN_WORKER] = {"This statement runs in an incgraph worker.",
 							"Read a stored view instead"},

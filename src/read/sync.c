@@ -12,8 +12,8 @@
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_sync);
 
-/* How long a caller that may hold row locks lets the worker be stuck on some lock. */
-#define PATIENCE_MS 5000
+/* How long the worker may be stuck on a lock of which we cannot tell whose it is. */
+#define PATIENCE_MS 10000
 
 /* The followed views that wait for a lock, or those that have failed. */
 static List *
@@ -48,10 +48,7 @@ await_stored_views(List *blocked, double *stuck_since)
 
 	*stuck_since = blocked == NIL ? clock_ms() : *stuck_since + clock_ms() - start;
 	list_free(blocked);
-	return clock_ms() - *stuck_since > PATIENCE_MS &&
-				   (IsTransactionBlock() || TransactionIdIsValid(GetTopTransactionIdIfAny()))
-			   ? OBSTACLE_LOCK
-			   : OBSTACLE_NONE;
+	return clock_ms() - *stuck_since > PATIENCE_MS ? OBSTACLE_LOCK : OBSTACLE_NONE;
 }
 
 Obstacle

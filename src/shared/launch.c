@@ -10,7 +10,7 @@
 #define WORKER_TYPE "incgraph worker"
 
 /* A worker that starts later than this finds its entry gone, and exits. */
-#define START_TIMEOUT_MS 30000
+#define START_TIMEOUT_MS 15000
 
 bool
 launch_is_possible(void)

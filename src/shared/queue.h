@@ -14,7 +14,8 @@ typedef struct Chunk
 	Oid graph;
 	uint32 bytes; /* of the changes that follow */
 	uint32 changes;
-	uint32 epoch; /* of the graph's slot; a chunk of an earlier one is void */
+	Oid redefined; /* the edge table, if the transaction changed a definition too */
+	uint32 epoch;  /* of the graph's slot; a chunk of an earlier one is void */
 	FullTransactionId xid;
 	uint64 fingerprint; /* of the graph's definition, as the writer saw it */
 	TimestampTz queued_at;

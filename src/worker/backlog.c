@@ -1,10 +1,12 @@
 #include "postgres.h"
 
+#include "utils/inval.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
 #include "shared/arena.h"
 #include "shared/change.h"
+#include "shared/locks.h"
 #include "worker/backlog.h"
 #include "worker/main.h"
 
@@ -122,6 +124,26 @@ backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed)
 		dlist_push_tail(&committed->chunks, &entry->node);
 		committed->changes += entry->chunk.changes;
 		committed->unknown |= entry->unknown || entry->chunk.fingerprint != resident->fingerprint;
+	}
+}
+
+void
+committed_await_definitions(Committed *committed)
+{
+	double deadline = 0;
+	dlist_iter each;
+
+	dlist_foreach (each, &committed->chunks)
+	{
+		const Chunk *chunk = &dlist_container(Entry, node, each.cur)->chunk;
+
+		if (!OidIsValid(chunk->redefined))
+			continue;
+		deadline = deadline > 0 ? deadline : clock_ms() + COMMIT_PATIENCE_MS;
+		while (!committer_has_finished(chunk->redefined, &(Committer){chunk->xid}) &&
+			   clock_ms() < deadline)
+			worker_pause(1);
+		AcceptInvalidationMessages();
 	}
 }
 

@@ -7,6 +7,9 @@
 
 #include "worker/resident.h"
 
+/* How long the worker waits for a transaction that is in the middle of its commit. */
+#define COMMIT_PATIENCE_MS 250
+
 /* Empties the queue into the graphs' backlogs. */
 extern void backlog_drain_queue(void);
 
@@ -23,6 +26,9 @@ typedef struct Committed
 
 /* Takes out what has ended in the snapshot, which was taken before the last drain. */
 extern void backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed);
+
+/* A transaction becomes visible a moment before it announces its changes to the catalogs. */
+extern void committed_await_definitions(Committed *committed);
 
 /* Stages the chunks' rows and notes their transactions in the edition. */
 extern void committed_stage(Resident *resident, const Committed *committed);

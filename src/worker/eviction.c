@@ -79,7 +79,7 @@ evict(Resident *resident)
 {
 	GraphSlot *slot = resident->slot;
 	uint64 tickets = pg_atomic_read_u64(&slot->tickets);
-	Question question = {resident->oid, resident_is_followed(resident)};
+	Question question = {resident->oid, resident->followed};
 
 	if (!question.followed)
 		attempt(ask_catalogs, &question, NULL);
@@ -94,7 +94,7 @@ evict(Resident *resident)
 	resident->holds_search_lock = search_lock_exclusive(resident->oid, false);
 	if (!resident->holds_search_lock)
 		return;
-	resident_release(resident, true);
+	resident_release(resident, resident->backlog_bytes == 0);
 	if (pg_atomic_read_u64(&slot->tickets) != tickets)
 		launch_assign(question.graph);
 }

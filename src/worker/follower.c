@@ -7,11 +7,11 @@
 #include "utils/snapmgr.h"
 
 #include "bridge/stored_table.h"
+#include "bridge/watch.h"
 #include "support/owner.h"
 #include "worker/follower.h"
 #include "worker/main.h"
 #include "worker/views.h"
-#include "worker/watch.h"
 
 /* A row lock cannot be tried without waiting, and the whole worker waits with it. */
 #define ROW_LOCK_TIMEOUT "10ms"
@@ -62,6 +62,17 @@ set_baseline(Resident *resident, ResidentView *view, Version *version)
 		edition_unpin(old);
 }
 
+static void
+show_trouble(Resident *resident, ResidentView *view, bool blocked, const Problem *problem)
+{
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	view->status->blocked = blocked;
+	view->status->follow_problem.sqlstate = 0;
+	if (problem != NULL)
+		view->status->follow_problem = *problem;
+	slot_unlock(resident->slot);
+}
+
 void
 follower_reset(Resident *resident, ResidentView *view)
 {
@@ -87,6 +98,7 @@ follower_remove(Resident *resident, ResidentView *view)
 		memory_free(view->memory, follower->reported);
 	}
 	set_baseline(resident, view, NULL);
+	show_trouble(resident, view, false, NULL);
 	watch_set_free(follower->watches);
 	pfree(follower);
 	view->follower = NULL;
@@ -139,6 +151,9 @@ follower_configure(Resident *resident, ResidentView *view, const ViewDefinition 
 	{
 		view->follower = MemoryContextAllocZero(view->context, sizeof(Follower));
 		view->follower->tolerance = options_tolerance(view->algorithm, &view->options.engine);
+
+		if (view->problem.sqlstate != 0)
+			retry_later(&view->retry, 1000, 60000);
 
 		/* A new watch on a view that is there already has nothing to hear of yet. */
 		if (view->view != NULL && read_version(&result, resident, view, resident->edition->current))
@@ -269,7 +284,7 @@ note_success(Report *report)
 		follower->checked_scale = result_summary(&report->result)->scale;
 	marks_clear(&follower->changed);
 	follower->behind = false;
-	follower->retry = (Retry){0};
+	follower->retry = report->view->retry = (Retry){0};
 }
 
 static void
@@ -303,13 +318,7 @@ report_view(Resident *resident, ResidentView *view)
 		retry_later(&follower->retry, report.blocked ? 10 : 500, report.blocked ? 250 : 60000);
 	VECTOR_FREE(view->memory, report.values);
 	set_baseline(resident, view, done ? current : follower->baseline);
-
-	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	view->status->blocked = report.blocked;
-	view->status->follow_problem.sqlstate = 0;
-	if (follower->failed)
-		view->status->follow_problem = problem;
-	slot_unlock(resident->slot);
+	show_trouble(resident, view, report.blocked, follower->failed ? &problem : NULL);
 }
 
 /* One that has failed waits for its pause to end, or for sync() to ask. */

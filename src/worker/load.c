@@ -17,7 +17,6 @@
 #include "worker/load.h"
 #include "worker/main.h"
 
-#define COMMIT_PATIENCE_MS 250
 #define EXPRESSION_LOCK_TIMEOUT "2s"
 
 void

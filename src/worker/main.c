@@ -132,7 +132,7 @@ unfinished_graphs(void)
 	{
 		const Resident *resident = lfirst(cell);
 
-		if (resident_is_followed(resident) && resident->outcome != OUTCOME_FAILED &&
+		if (resident->followed && resident->outcome != OUTCOME_FAILED &&
 			(resident == busy_resident || resident->slot->reload || resident->backlog_bytes > 0 ||
 			 followers_are_behind(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
@@ -239,7 +239,8 @@ reload_settings(void)
 	{
 		Resident *resident = lfirst(cell);
 
-		if (resident->outcome == OUTCOME_FAILED && resident_is_followed(resident))
+		resident->idle_work_failed = false;
+		if (resident->outcome == OUTCOME_FAILED && resident->followed)
 			resident->retry = (Retry){.at = GetCurrentTimestamp()};
 	}
 }
@@ -318,7 +319,8 @@ work_while_idle(double now)
 		return false;
 	foreach (cell, residents)
 	{
-		if (!((Resident *) lfirst(cell))->has_idle_work)
+		if (!((Resident *) lfirst(cell))->has_idle_work ||
+			((Resident *) lfirst(cell))->idle_work_failed)
 			continue;
 		busy_resident = lfirst(cell);
 		is_idle = true;

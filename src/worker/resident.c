@@ -80,7 +80,7 @@ resident_drop_engine(Resident *resident)
 	resident->memory = NULL;
 	resident->keyed = NULL;
 	resident->edition = NULL;
-	resident->has_idle_work = false;
+	resident->has_idle_work = resident->idle_work_failed = false;
 	resident_admit_searches(resident);
 }
 
@@ -125,17 +125,6 @@ resident_release(Resident *resident, bool evicted)
 
 	residents = list_delete_ptr(residents, resident);
 	MemoryContextDelete(resident->context);
-}
-
-bool
-resident_is_followed(const Resident *resident)
-{
-	ListCell *cell;
-
-	foreach (cell, resident->views)
-		if (((ResidentView *) lfirst(cell))->follower != NULL)
-			return true;
-	return false;
 }
 
 GraphFigures

@@ -54,6 +54,7 @@ typedef struct Resident
 	uint64 fingerprint;
 	uint64 catalog_generation; /* in which the definitions were last read */
 	List *views;
+	bool followed; /* by the catalogs, it has a stored view or a watch */
 
 	/* NULL while it is not loaded. */
 	Memory *memory;
@@ -69,6 +70,7 @@ typedef struct Resident
 	bool holds_search_lock;
 	bool changed; /* a new version has to be published */
 	bool has_idle_work;
+	bool idle_work_failed; /* so there is no more of it until the next load or change of settings */
 
 	/* The chunks taken from the queue whose transactions have not been seen to end. */
 	dlist_head backlog;
@@ -102,7 +104,6 @@ extern void resident_unload(Resident *resident);
 /* Unloads the graph and gives its slot back. */
 extern void resident_release(Resident *resident, bool evicted);
 
-extern bool resident_is_followed(const Resident *resident);
 extern GraphFigures resident_figures(const Resident *resident);
 
 /* The computed views, in the current context. */

@@ -91,6 +91,8 @@ survey(Round *round)
 	backlog_resolve(resident, snapshot, &round->committed);
 	UnregisterSnapshot(snapshot);
 
+	committed_await_definitions(&round->committed);
+
 	uint64 generation = catalog_generation;
 	const GraphDefinition *definition = graph_definition_find(resident->oid);
 
@@ -221,8 +223,10 @@ advance(Round *round)
 	}
 	views_run(resident, round->has_batch);
 	resident->has_idle_work |= resident->changed;
+	if (!publish_current(resident, round->ticket, &round->problem))
+		return false;
 	resident->retry = (Retry){0};
-	return publish_current(resident, round->ticket, &round->problem);
+	return true;
 }
 
 /* It is tried again when it is read, and by itself only if a stored view or a watch waits for it.
@@ -234,7 +238,7 @@ fail(Round *round)
 
 	resident_unload(resident);
 	resident->retry.at = 0;
-	if (resident_is_followed(resident))
+	if (resident->followed)
 		retry_later(&resident->retry, 2000, 300000);
 	ereport(
 		LOG, errcode(round->problem.sqlstate),
@@ -281,17 +285,16 @@ idle_step(void *argument)
 void
 round_idle(Resident *resident)
 {
-	Problem problem;
 	ListCell *cell;
 
-	if (!attempt(idle_step, resident, &problem))
+	if (!attempt(idle_step, resident, NULL))
 	{
 		View *spoilt = engine_idle_failed(resident->keyed->graph);
 
-		resident->has_idle_work = false;
+		resident->idle_work_failed = true;
 		foreach (cell, resident->views)
 			if (spoilt != NULL && ((ResidentView *) lfirst(cell))->view == spoilt)
-				views_fail(resident, lfirst(cell), &problem);
+				views_reset(resident, lfirst(cell));
 	}
 
 	GraphFigures figures = resident_figures(resident);

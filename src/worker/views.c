@@ -184,6 +184,15 @@ views_read_catalog(Resident *resident)
 	List *definitions = sound_definitions(resident->oid);
 	ListCell *cell;
 
+	/* First, since a graph that is followed is tried again if what comes next fails. */
+	resident->followed = false;
+	foreach (cell, definitions)
+	{
+		const ViewDeclaration *declared = &((const ViewDefinition *) lfirst(cell))->declared;
+
+		resident->followed |= declared->stored || declared->watches != NIL;
+	}
+
 	for (int i = list_length(resident->views) - 1; i >= 0; i--)
 	{
 		ResidentView *view = list_nth(resident->views, i);
@@ -212,7 +221,7 @@ views_read_catalog(Resident *resident)
 	views_trim(resident);
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	resident->slot->followed = resident_is_followed(resident);
+	resident->slot->followed = resident->followed;
 	slot_unlock(resident->slot);
 }
 
@@ -335,7 +344,7 @@ run_view(Resident *resident, ResidentView *view)
 	else
 	{
 		view->problem.sqlstate = 0;
-		view->retry = (Retry){0};
+		view->retry.at = 0;
 		view->ran = resident->changed = true;
 	}
 	worker_note_view(InvalidOid);

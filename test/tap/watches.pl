@@ -63,6 +63,12 @@ is_deeply([ @{ $heard->{labels}[0] }{qw(changed truncated rows)} ], [ 1000, JSON
 
 ok(heard_after("SELECT FROM incgraph.reload('g')")->{few}[0]{truncated}, 'a reload makes the rows unknown');
 
+sql($node, q{
+	SELECT incgraph.create_view('hops', 'g', 'bfs', '{"source": "v1"}', stored => true);
+	SELECT incgraph.watch('hops', 'hops', with_rows => true)});
+$heard = heard_after(q{LISTEN hops; SELECT FROM incgraph.alter_view('hops', '{"source": "v2"}')});
+is_deeply([ map { $_->{removed} } @{ $heard->{hops} } ], [ [ { vertex => 'v1' } ] ], 'altering a stored view is reported');
+
 sql($node, "SELECT incgraph.unwatch('dist', 'bare')");
 $node->restart;
 $heard = heard_after("DELETE FROM edge WHERE target = 'A'");

@@ -11,11 +11,11 @@
 #include "utils/memutils.h"
 
 #include "bridge/host.h"
+#include "bridge/watch.h"
 #include "support/attempt.h"
 #include "support/calls.h"
 #include "support/compat.h"
 #include "support/owner.h"
-#include "worker/watch.h"
 
 /* The server's limit, which it does not export; the terminator counts. */
 #define MAX_PAYLOAD_BYTES (BLCKSZ - NAMEDATALEN - 128)
