@@ -132,7 +132,7 @@ def between_random_pairs(bench: Bench) -> list[Timing]:
 
 
 def pgbench(folder: Path, name: str, script: str) -> "subprocess.Popen[str]":
-    (folder / name).write_text(script)
+    (folder / name).write_text(script + ";\n")
     return subprocess.Popen(["pgbench", "-n", "-c2", "-Mprepared", f"-T{LOAD_SECONDS}", "-f", str(folder / name)],
                             stdout=subprocess.PIPE, text=True)
 

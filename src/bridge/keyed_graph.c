@@ -116,30 +116,41 @@ doubt(KeyedGraph *keyed, Vertex id)
 }
 
 static void
-stage_row(KeyedGraph *keyed, const GraphRow *row, int sign)
+stage_row(KeyedGraph *keyed, const EdgeRow *edge, int sign)
 {
-	EdgeRow edge = intern_row(keyed, row);
-
 	/* A key that comes and goes within the batch never becomes a vertex. */
 	if (sign < 0)
 	{
-		doubt(keyed, edge.source);
-		doubt(keyed, edge.target);
+		doubt(keyed, edge->source);
+		doubt(keyed, edge->target);
 	}
-	graph_stage_row(keyed->graph, &edge, sign);
-	keyed->skipped_rows += row_is_skipped(row) ? sign : 0;
+	graph_stage_row(keyed->graph, edge, sign);
 }
 
 /* The worker has slept since the last batch, so every look-up misses the cache. These overlap. */
 void
 keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count)
 {
+	const Graph *graph = keyed->graph;
+	EdgeRow edges[STAGED_TOGETHER];
+
 	for (int deep = 0; deep < 2 && keyed->keys->type.integer; deep++)
 		for (int i = 0; i < count; i++)
 			for (int end = 0; end < 2; end++)
 				dictionary_prefetch(keyed->keys, rows[i].keys[end], deep);
 	for (int i = 0; i < count; i++)
-		stage_row(keyed, &rows[i], signs[i]);
+	{
+		edges[i] = intern_row(keyed, &rows[i]);
+		keyed->skipped_rows += row_is_skipped(&rows[i]) ? signs[i] : 0;
+		if (edges[i].source >= graph->id_limit || edges[i].target >= graph->id_limit)
+			continue;
+		__builtin_prefetch(&graph->mentions[edges[i].source]);
+		__builtin_prefetch(&graph->mentions[edges[i].target]);
+		__builtin_prefetch(&graph->out.spans[edges[i].source]);
+		__builtin_prefetch(&graph->in.spans[edges[i].target]);
+	}
+	for (int i = 0; i < count; i++)
+		stage_row(keyed, &edges[i], signs[i]);
 }
 
 bool

@@ -30,6 +30,9 @@ extern void keyed_graph_scan(KeyedGraph *keyed, const GraphDefinition *definitio
 							 Snapshot snapshot, LoadProgress progress, void *context);
 extern void keyed_graph_build(KeyedGraph *keyed);
 
+/* The most rows that one call of keyed_graph_stage() takes. */
+#define STAGED_TOGETHER 64
+
 /* A batch. keyed_graph_apply() is false if the rows do not fit the graph, which is then spoilt. */
 extern void keyed_graph_begin_batch(KeyedGraph *keyed);
 extern void keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count);

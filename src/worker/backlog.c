@@ -12,7 +12,6 @@
 
 /* A backlog may hold this many queues, or an eighth of the graph if that is more. */
 #define BACKLOG_QUEUES 4
-#define STAGED_TOGETHER 32
 #define POLL_CHANGES 4096
 
 typedef struct Entry
