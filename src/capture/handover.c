@@ -1,6 +1,8 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "utils/guc.h"
+#include "utils/rls.h"
 #include "utils/timestamp.h"
 
 #include "capture/handover.h"
@@ -70,6 +72,17 @@ can_wait(GraphSlot *slot, const Handover *handover)
 			   READER_EXPECTED_US;
 }
 
+/*
+ * A parallel restore may make the trigger on a partitioned table before its partitions have their
+ * rows. A worker would then take the missing vertices out of stored placements, so a restore starts
+ * none. Every dump begins by turning these two settings off.
+ */
+static bool
+is_restoring(void)
+{
+	return !check_function_bodies && !row_security;
+}
+
 void
 handover_wake(Oid graph, const Handover *handover)
 {
@@ -77,7 +90,8 @@ handover_wake(Oid graph, const Handover *handover)
 		return;
 
 	GraphSlot *slot = slot_lock(graph, handover != NULL ? LW_SHARED : LW_EXCLUSIVE);
-	bool wanted = handover == NULL || handover->start || handover->rows_changed;
+	bool wanted =
+		handover == NULL || handover->start || (handover->rows_changed && !is_restoring());
 	Latch *latch = NULL;
 
 	if (slot != NULL)

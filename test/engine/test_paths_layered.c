@@ -60,6 +60,7 @@ run_history(Plan plan, bool switching)
 	world_load(world);
 	for (size_t i = 0; i < COUNT_OF(algorithms); i++)
 	{
+		EXPECT(algorithms[i] != NULL);
 		/* The sum of extreme weights depends on their order, which no two agree on. */
 		if (plan.weights == WEIGHTS_EXTREME && algorithms[i]->program->uses_out_total)
 			continue;

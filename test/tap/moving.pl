@@ -53,10 +53,21 @@ for my $dump ([ 'plain', '-Fp' ], [ 'empty', '-Fp', '--schema-only' ], [ 'at_onc
 	$node->command_ok([ 'pg_dump', @options, '-f', "$folder/$name", 'original' ], "$name: dumped");
 	$node->command_ok([ @restore, "$folder/$name", '-d', $name ], "$name: restored");
 	is(sql($node, 'SELECT DISTINCT state FROM incgraph.graphs', $name), 'unloaded', "$name: nothing started");
+	sql($node, 'SET check_function_bodies = off; SET row_security = off; INSERT INTO split VALUES (1, 7), (7, 1)', $name);
+	is(sql($node, 'SELECT DISTINCT state FROM incgraph.graphs', $name), 'unloaded', "$name: nor by its late rows");
 	sql($node, 'INSERT INTO edge (source, target, weight) VALUES (1, 2, 1), (2, 3, 1), (1, 3, 5)', $name)
 	  if $name eq 'empty';
 	is_whole($node, $name, $name ne 'empty' && $placed, $name);
 	sql($node, "DROP DATABASE $name");
+}
+
+# Every later release has to open what a release has dumped.
+for my $dump (glob 'tap/dumps/*.sql')
+{
+	sql($node, 'CREATE DATABASE released');
+	$node->command_ok([ 'psql', '-Xq', '-vON_ERROR_STOP=1', '-f', $dump, '-d', 'released' ], "$dump: restored");
+	is_whole($node, 'released', sql($node, $placement, 'released'), $dump);
+	sql($node, 'DROP DATABASE released');
 }
 
 sql($node, 'CREATE DATABASE clone TEMPLATE original');

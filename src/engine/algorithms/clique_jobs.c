@@ -429,7 +429,7 @@ start_job(Worker *worker, Round *round)
 	}
 	if (round->vertices != NULL)
 		start_vertex(worker, round->vertices[worker->next_job++]);
-	else
+	else if (round->pairs != NULL)
 		start_pair(worker, round->pairs[worker->next_job++]);
 	return true;
 }
