@@ -47,6 +47,14 @@ SELECT * FROM incgraph.shortest_path('roads', 7, 7);
 SELECT * FROM incgraph.neighbors('roads', 2, 2, 'both');
 SELECT * FROM incgraph.neighbors('roads', '3', direction => 'in');
 
+-- A source has no parent, also when it arrives by a free edge in a batch that cuts off most rows.
+TRUNCATE road;
+INSERT INTO road SELECT v, v + 1, 1 FROM generate_series(1, 20) v;
+SELECT incgraph.alter_view('far', '{"source": [1, 50], "strategy": "flat"}');
+SELECT count(*) FROM far;
+UPDATE road SET target = 50, km = 0 WHERE source = 1;
+SELECT * FROM far ORDER BY vertex;
+
 SELECT incgraph.drop_view('back'), incgraph.drop_graph('two_way'), incgraph.drop_graph('roads', cascade => true);
 SELECT (SELECT count(*) FROM pg_trigger WHERE tgrelid = 'road'::regclass) AS triggers, to_regclass('far');
 DROP TABLE road;

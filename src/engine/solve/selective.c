@@ -339,13 +339,21 @@ offer_edge(Selective *solver, Edge edge)
 		solver->kernels->spread(solver, edge.from, (Arcs){&edge.to, &edge.weight, 1}, NULL);
 }
 
+static void
+offer_added(Selective *solver)
+{
+	const VertexVector *added = &solver->view->graph->batch.added;
+
+	for (size_t i = 0; i < added->count; i++)
+		offer_initial(solver, added->items[i]);
+}
+
 void
 selective_offer_batch(Selective *solver)
 {
 	const Batch *batch = &solver->view->graph->batch;
 
-	for (size_t i = 0; i < batch->added.count; i++)
-		offer_initial(solver, batch->added.items[i]);
+	offer_added(solver);
 	if (solver->totals == NULL)
 		visit_edges(solver, &batch->inserted, offer_edge);
 	for (size_t i = 0; i < solver->tails.list.count; i++)
@@ -366,6 +374,9 @@ replace_lost(Selective *solver)
 	}
 	list_survivors(solver);
 	selective_replace_lost(solver, NULL, false);
+
+	/* First, or a new source could take an equal value from a survivor, and with it a parent. */
+	offer_added(solver);
 	for (size_t i = 0; i < solver->doubted.count; i++)
 		spread(solver, solver->doubted.items[i]);
 }
