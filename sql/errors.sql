@@ -36,6 +36,8 @@ SELECT pg_temp.complaint(call) FROM unnest(ARRAY[
     $$create_graph('v', 'edge', weight => 'random()')$$,
     $$create_graph('v', 'edge', weight => 'label')$$,
     $$create_graph('v', 'edge', weight => '1, 2')$$,
+    $$create_graph('v', 'edge', filter => '*')$$,
+    $$create_graph('v', 'edge', source => '(edge).*')$$,
     $$create_graph('v', 'edge', weight => '1 FROM edge')$$,
     $$create_graph('v', 'edge', filter => 'true; DROP TABLE edge')$$,
     $$create_graph('v', 'edge', filter => 'true) OR (true')$$,

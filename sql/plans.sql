@@ -49,4 +49,8 @@ SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = 0;
 SELECT count(*), sum(incgraph.value('hops', source)) FROM edge JOIN hops ON vertex = target;
 
+-- BRIN asks the planner's hook for statistics without saying of which relation.
+CREATE INDEX ON edge USING brin (source);
+SELECT count(*) FROM edge WHERE source < 5;
+
 DROP TABLE edge, customer CASCADE;

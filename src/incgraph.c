@@ -7,7 +7,6 @@
 #include "miscadmin.h"
 
 #include "capture/buffer.h"
-#include "read/fdw.h"
 #include "read/reading.h"
 #include "support/settings.h"
 #include "worker/warm.h"
@@ -22,7 +21,6 @@ _PG_init(void)
 	settings_define();
 	buffer_register_callbacks();
 	reading_register_callbacks();
-	fdw_register_hooks();
 	if (process_shared_preload_libraries_in_progress)
 		warm_register();
 }

@@ -49,6 +49,17 @@ explain_argument(void *context)
 	errcontext("argument \"%s\" of incgraph.create_graph()", argument->name);
 }
 
+/* A star stands for a list of columns, and only a SELECT's own code can expand it. */
+static bool
+is_star(const Node *node)
+{
+	const List *names = IsA(node, ColumnRef)       ? ((const ColumnRef *) node)->fields
+						: IsA(node, A_Indirection) ? ((const A_Indirection *) node)->indirection
+												   : NIL;
+
+	return names != NIL && IsA(llast(names), A_Star);
+}
+
 /* This mode of the parser takes all of a SELECT but its first word. */
 static Node *
 parse_one_expression(const Argument *argument)
@@ -59,7 +70,8 @@ parse_one_expression(const Argument *argument)
 
 	bare->targetList = select->targetList;
 	if (list_length(select->targetList) != 1 || !equal(select, bare) ||
-		linitial_node(ResTarget, select->targetList)->name != NULL)
+		linitial_node(ResTarget, select->targetList)->name != NULL ||
+		is_star(linitial_node(ResTarget, select->targetList)->val))
 		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
 				errmsg("\"%s\" is not exactly one expression", argument->text));
 	return linitial_node(ResTarget, select->targetList)->val;

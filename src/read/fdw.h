@@ -23,7 +23,6 @@ typedef enum PlanItem
 	PLAN_COLUMNS, /* a bit for each one that is needed */
 } PlanItem;
 
-extern void fdw_register_hooks(void);
 extern void fdw_add_scan_routines(FdwRoutine *routine);
 
 #endif

@@ -83,12 +83,15 @@ estimate_size(PlannerInfo *root, RelOptInfo *rel, Oid relation)
 	set_baserel_size_estimates(root, rel);
 }
 
-/* No statistics are kept, but most of what they would tell is that a vertex has one row. */
+/*
+ * No statistics are kept, but most of what they would tell is that a vertex has one row. Index cost
+ * estimators call this hook too, with `data` uninitialised, and a foreign table has no index.
+ */
 static bool
 tell_of_uniqueness(PlannerInfo *root, RangeTblEntry *entry, AttrNumber column,
 				   VariableStatData *data)
 {
-	const RelOptInfo *rel = data->rel;
+	const RelOptInfo *rel = entry->relkind == RELKIND_FOREIGN_TABLE ? data->rel : NULL;
 
 	if (column == 1 && rel != NULL && rel->fdwroutine != NULL && rel->fdw_private != NULL &&
 		rel->fdwroutine->GetForeignRelSize == estimate_size &&
@@ -97,11 +100,17 @@ tell_of_uniqueness(PlannerInfo *root, RangeTblEntry *entry, AttrNumber column,
 	return next_stats_hook != NULL && next_stats_hook(root, entry, column, data);
 }
 
-void
-fdw_register_hooks(void)
+/* Only in a session that uses a live view. */
+static void
+install_stats_hook(void)
 {
+	static bool installed;
+
+	if (installed)
+		return;
 	next_stats_hook = get_relation_stats_hook;
 	get_relation_stats_hook = tell_of_uniqueness;
+	installed = true;
 }
 
 /* The index of the view's column that the expression is, or -1. */
@@ -331,6 +340,7 @@ incgraph_fdw_handler(PG_FUNCTION_ARGS)
 {
 	FdwRoutine *routine = makeNode(FdwRoutine);
 
+	install_stats_hook();
 	routine->GetForeignRelSize = estimate_size;
 	routine->GetForeignPaths = add_paths;
 	routine->GetForeignPlan = make_plan;
