@@ -152,8 +152,17 @@ make_room(ChangeBuffer *buffer, size_t bytes)
 	if (needed > capacity ||
 		reserved_bytes + capacity - buffer->capacity > 2 * settings_queue_size())
 		return false;
-	buffer->changes = buffer->changes == NULL ? MemoryContextAlloc(TopTransactionContext, capacity)
-											  : repalloc(buffer->changes, capacity);
+
+	char *larger = MemoryContextAllocExtended(TopTransactionContext, capacity, MCXT_ALLOC_NO_OOM);
+
+	if (larger == NULL)
+		return false;
+	if (buffer->changes != NULL)
+	{
+		memcpy(larger, buffer->changes, buffer->extent.bytes);
+		pfree(buffer->changes);
+	}
+	buffer->changes = larger;
 	reserved_bytes += capacity - buffer->capacity;
 	buffer->capacity = capacity;
 	return true;

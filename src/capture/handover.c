@@ -1,39 +1,48 @@
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "utils/guc.h"
-#include "utils/rls.h"
 #include "utils/timestamp.h"
 
 #include "capture/handover.h"
 #include "shared/launch.h"
 #include "shared/locks.h"
 #include "shared/mapping.h"
+#include "support/settings.h"
 
 /* How long after a fresh read the next one is still expected. */
 #define READER_EXPECTED_US 50000
 
-/* Without room for a registry no graph is loaded, and there is nobody to hand anything to. */
 void
 handover_prepare(void)
 {
 	if (launch_is_possible())
-		registry_try_create();
+		registry_attach(true);
 }
 
 static bool
 enqueue(GraphSlot *slot, Handover *handover)
 {
-	Queue *queue = &mapping_home(slot)->queue;
+	Home *home = mapping_home(slot);
 	Chunk *chunk = &handover->chunk;
 
 	chunk->epoch = slot->epoch;
-	if (!queue_append(queue, chunk, handover->changes))
+	if (home == NULL || !queue_append(&home->queue, chunk, handover->changes))
 		return false;
 	slot->chunks_queued++;
 	slot->pending_changes += chunk->changes;
-	handover->urgent = queue_fill(queue) > 0.25;
+	handover->urgent = queue_fill(&home->queue) > 0.25;
 	return true;
+}
+
+/*
+ * Rows that the graph leaves out may count under another definition. So they need no chunk only
+ * if the graph is loaded under the writer's. A load that starts later finds the writer's lock.
+ */
+static bool
+is_needless(const GraphSlot *slot, const Handover *handover)
+{
+	return !handover->rows_changed && !handover->reload && !OidIsValid(handover->chunk.redefined) &&
+		   slot->state == GRAPH_READY && slot->fingerprint == handover->chunk.fingerprint;
 }
 
 void
@@ -41,8 +50,13 @@ handover_send(Handover *handover)
 {
 	/* First, so that a load which starts capturing after we have looked will see this lock. */
 	committer_announce(handover->table);
-	if (!registry_attach(false))
+	if (!launch_is_possible())
 		return;
+	if (!registry_attach(false))
+	{
+		registry_note_loss(handover->chunk.graph);
+		return;
+	}
 
 	handover->chunk.xid = GetTopFullTransactionId();
 	handover->chunk.queued_at = GetCurrentTimestamp();
@@ -51,6 +65,12 @@ handover_send(Handover *handover)
 
 	if (slot == NULL)
 		return;
+	handover->needless = is_needless(slot, handover);
+	if (handover->needless)
+	{
+		slot_unlock(slot);
+		return;
+	}
 	if (handover->reload || !slot->capturing || !enqueue(slot, handover))
 		slot->reload = handover->urgent = true;
 	if (slot->pending_since == 0 && slot->capturing)
@@ -72,26 +92,15 @@ can_wait(GraphSlot *slot, const Handover *handover)
 			   READER_EXPECTED_US;
 }
 
-/*
- * A parallel restore may make the trigger on a partitioned table before its partitions have their
- * rows. A worker would then take the missing vertices out of stored placements, so a restore starts
- * none. Every dump begins by turning these two settings off.
- */
-static bool
-is_restoring(void)
-{
-	return !check_function_bodies && !row_security;
-}
-
 void
 handover_wake(Oid graph, const Handover *handover)
 {
-	if (registry == NULL || !launch_is_possible())
+	if (registry == NULL || !launch_is_possible() || (handover != NULL && handover->needless))
 		return;
 
 	GraphSlot *slot = slot_lock(graph, handover != NULL ? LW_SHARED : LW_EXCLUSIVE);
-	bool wanted =
-		handover == NULL || handover->start || (handover->rows_changed && !is_restoring());
+	bool demanded = handover == NULL || handover->start;
+	bool wanted = demanded || handover->rows_changed;
 	Latch *latch = NULL;
 
 	if (slot != NULL)
@@ -101,13 +110,20 @@ handover_wake(Oid graph, const Handover *handover)
 			slot->reload = true;
 		if (slot->worker != NO_WORKER && !can_wait(slot, handover))
 			latch = launch_latch(slot);
-		if (handover != NULL && !handover->start &&
+		if (!demanded &&
 			(slot->worker != NO_WORKER ? registry->workers[slot->worker].pid != 0 : slot->evicted))
 			wanted = false;
 		slot_unlock(slot);
 	}
 	if (latch != NULL)
 		SetLatch(latch);
-	if (wanted)
+
+	/*
+	 * A parallel restore may make the trigger on a partitioned table before its partitions have
+	 * their rows. A worker would then take the missing vertices out of stored placements.
+	 */
+	if (wanted && !demanded && settings_show_restore())
+		launch_note_restore(graph);
+	else if (wanted)
 		launch_assign(graph);
 }

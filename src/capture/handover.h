@@ -14,8 +14,11 @@ typedef struct Handover
 	const char *changes;
 	bool reload; /* instead of the changes */
 	bool rows_changed;
-	bool start;  /* a worker is wanted even for a graph that was evicted */
-	bool urgent; /* set by handover_send(): the queue is filling up */
+	bool start; /* a worker is wanted even for a graph that was evicted */
+
+	/* Set by handover_send(). */
+	bool urgent;   /* the queue is filling up */
+	bool needless; /* there was nothing to tell */
 } Handover;
 
 /* At a transaction's first change, while a subtransaction can still be started. */

@@ -162,7 +162,7 @@ incgraph_reload(PG_FUNCTION_ARGS)
 		check_table(definition->table);
 		triggers_create(graph, definition->table);
 	}
-	if (!registry_try_create())
+	if (!registry_attach(true))
 		PG_RETURN_VOID();
 
 	GraphSlot *slot = slot_lock(graph, LW_EXCLUSIVE);

@@ -68,7 +68,8 @@ pin_take(Pin *pin, const GraphSlot *slot, Version *version)
 static bool
 lacks_nothing(const GraphSlot *slot, Snapshot snapshot)
 {
-	if (slot->state != GRAPH_READY || slot->reload || slot->chunks_seen != slot->chunks_queued ||
+	if (slot->state != GRAPH_READY || slot_needs_load(slot) ||
+		slot->chunks_seen != slot->chunks_queued ||
 		slot->undecided_count > (snapshot != NULL ? MAX_LISTED_XIDS : 0))
 		return false;
 	for (int i = 0; i < slot->undecided_count; i++)
@@ -80,7 +81,7 @@ lacks_nothing(const GraphSlot *slot, Snapshot snapshot)
 static const Version *
 current_version(const GraphSlot *slot)
 {
-	if (slot == NULL || slot->current == NULL || slot->publishing)
+	if (slot == NULL || slot->current == NULL || slot->publishing || !mapping_is_possible(slot))
 		return NULL;
 	return mapping_reach(mapping_of(slot), slot->current);
 }

@@ -90,6 +90,7 @@ on_transaction(XactEvent event, void *argument)
 		return;
 	unlist(InvalidOid, 0);
 	private_end_transaction();
+	mappings_drop_dead();
 }
 
 void

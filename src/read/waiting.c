@@ -27,7 +27,7 @@ waiting_obstacle(void)
 		return OBSTACLE_IN_WORKER;
 	if (!launch_is_possible())
 		return OBSTACLE_STANDBY;
-	return registry_try_create() ? OBSTACLE_NONE : OBSTACLE_NO_SHARED_MEMORY;
+	return registry_attach(true) ? OBSTACLE_NONE : OBSTACLE_NO_SHARED_MEMORY;
 }
 
 static bool
@@ -132,6 +132,11 @@ draw_ticket(Waiting *waiting, GraphSlot *slot)
 Obstacle
 waiting_step(Waiting *waiting, GraphSlot *slot)
 {
+	if (slot != NULL && !mapping_is_possible(slot))
+	{
+		slot_unlock(slot);
+		return OBSTACLE_NO_SHARED_MEMORY;
+	}
 	if (slot != NULL && round_has_ended(waiting, slot) && !waiting_is_served(waiting, slot))
 		return judge_round(waiting, slot);
 	if (slot == NULL || slot->worker == NO_WORKER)

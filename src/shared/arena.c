@@ -1,7 +1,5 @@
 #include "postgres.h"
 
-#include <sys/mman.h>
-
 #include "utils/freepage.h"
 #include "utils/memutils.h"
 
@@ -18,7 +16,7 @@ typedef struct Segment
 	size_t used_pages;
 } Segment;
 
-static dsm_segment *home_mapping;
+static SegmentEntry home_entry;
 static Segment segments[MAX_SEGMENTS];
 static int segment_limit;
 static size_t total_pages;
@@ -26,12 +24,15 @@ static size_t total_pages;
 static dsm_segment *
 create_segment(size_t bytes)
 {
+	static bool crowded;
 	MemoryContext context = CurrentMemoryContext;
 	dsm_segment *volatile mapping = NULL;
 
+	/* Once for each time that the worker grows from nothing. */
+	crowded = (crowded && total_pages > 0) || segment_warn_of_crowding(bytes);
 	PG_TRY();
 	{
-		mapping = dsm_create(bytes, 0);
+		mapping = dsm_create(bytes, DSM_CREATE_NULL_IF_MAXSEGMENTS);
 	}
 	PG_CATCH();
 	{
@@ -47,49 +48,40 @@ create_segment(size_t bytes)
 						"incgraph.max_memory so that idle graphs are unloaded first."));
 	}
 	PG_END_TRY();
-	dsm_pin_mapping(mapping);
+	if (mapping == NULL)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
+				errmsg("the cluster has no free slot for a segment of shared memory"),
+				errhint("Raise max_connections, on which their number depends."));
 	return mapping;
-}
-
-/*
- * An idle session keeps a segment mapped until it next reads a graph. Removing the pages frees the
- * memory now. Odd handles lie within the server's main segment, which is not ours to shrink.
- */
-static void
-discard_pages(dsm_segment *mapping)
-{
-#ifdef MADV_REMOVE
-	if (dsm_segment_handle(mapping) % 2 == 0)
-		(void) madvise(dsm_segment_address(mapping), dsm_segment_map_length(mapping), MADV_REMOVE);
-#endif
 }
 
 Home *
 arena_home(void)
 {
-	return home_mapping != NULL ? dsm_segment_address(home_mapping) : NULL;
+	return (Home *) home_entry.address;
 }
 
-dsm_handle
-arena_home_handle(void)
+SegmentEntry
+arena_home_entry(void)
 {
-	return home_mapping != NULL ? dsm_segment_handle(home_mapping) : DSM_HANDLE_INVALID;
+	return home_entry;
 }
 
 Home *
 arena_open(void)
 {
-	if (home_mapping != NULL)
+	if (arena_home() != NULL)
 		return arena_home();
 
 	size_t queue_size = settings_queue_size();
 
-	home_mapping = create_segment(sizeof(Home) + queue_size);
+	home_entry = segment_share(create_segment(sizeof(Home) + queue_size));
 
 	Home *home = memset(arena_home(), 0, sizeof(Home));
 
 	LWLockInitialize(&home->lock, registry->tranche);
 	pg_atomic_init_u64(&home->generation, 1);
+	pg_atomic_init_u32(&home->holders, 1);
 	queue_init(&home->queue, queue_size, registry->tranche);
 	return home;
 }
@@ -127,7 +119,7 @@ add_segment(size_t wanted_pages)
 	segments[index] = (Segment){mapping, 0};
 	segment_limit = Max(segment_limit, index + 1);
 	total_pages += MANAGER_PAGES + pages;
-	announce(index, (SegmentEntry){dsm_segment_handle(mapping), address, bytes});
+	announce(index, segment_share(mapping));
 	return &segments[index];
 }
 
@@ -163,7 +155,7 @@ arena_alloc(size_t bytes)
 void
 arena_free(void *block, size_t bytes)
 {
-	const SegmentEntry *entries = ((Home *) dsm_segment_address(home_mapping))->segments;
+	const SegmentEntry *entries = ((Home *) home_entry.address)->segments;
 	size_t pages = fpm_size_to_pages(bytes);
 	int index = 0;
 
@@ -171,7 +163,8 @@ arena_free(void *block, size_t bytes)
 		index++;
 
 	Segment *segment = &segments[index];
-	char *address = entries[index].address;
+	SegmentEntry entry = entries[index];
+	char *address = entry.address;
 
 	segment->used_pages -= pages;
 	if (segment->used_pages > 0)
@@ -179,19 +172,21 @@ arena_free(void *block, size_t bytes)
 		FreePageManagerPut((FreePageManager *) address, fpm_pointer_to_page(address, block), pages);
 		return;
 	}
-	total_pages -= entries[index].bytes / FPM_PAGE_SIZE;
+	total_pages -= entry.bytes / FPM_PAGE_SIZE;
 	announce(index, (SegmentEntry){.handle = DSM_HANDLE_INVALID});
-	discard_pages(segment->mapping);
+	segment_discard(entry, address);
 	dsm_detach(segment->mapping);
 	segment->mapping = NULL;
 }
 
 void
-arena_discard(void)
+arena_close(void)
 {
+	Home *home = arena_home();
+
+	if (home == NULL || pg_atomic_sub_fetch_u32(&home->holders, 1) > 0)
+		return;
 	for (int i = 0; i < segment_limit; i++)
-		if (segments[i].mapping != NULL)
-			discard_pages(segments[i].mapping);
-	if (home_mapping != NULL)
-		discard_pages(home_mapping);
+		segment_discard(home->segments[i], home->segments[i].address);
+	segment_discard(home_entry, home);
 }

@@ -11,15 +11,14 @@
 /* Makes the home if there is none yet. */
 extern Home *arena_open(void);
 
-/* NULL and DSM_HANDLE_INVALID before that. */
+/* NULL and no entry before that. */
 extern Home *arena_home(void);
-extern dsm_handle arena_home_handle(void);
+extern SegmentEntry arena_home_entry(void);
 
 extern void *arena_alloc(size_t bytes);
 extern void arena_free(void *block, size_t bytes);
 
-/* Gives all pages back to the system, whoever still has them mapped. Nobody may touch them again.
- */
-extern void arena_discard(void);
+/* At exit, once no slot leads here: frees all pages, or leaves that to the last reader. */
+extern void arena_close(void);
 
 #endif

@@ -7,8 +7,6 @@
 #include "shared/launch.h"
 #include "support/settings.h"
 
-#define WORKER_TYPE "incgraph worker"
-
 /* A worker that starts later than this finds its entry gone, and exits. */
 #define START_TIMEOUT_MS 15000
 
@@ -35,6 +33,8 @@ launch_forget_worker(int index)
 			continue;
 		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
 		slot_unassign(slot);
+		if (registry->workers[index].pid == 0)
+			slot->neglect = NEGLECT_NO_WORKER;
 		slot_unlock(slot);
 	}
 	registry->workers[index].incarnation = 0;
@@ -160,6 +160,7 @@ launch_assign(Oid graph)
 		}
 		pg_atomic_fetch_add_u64(&slot->tickets, 1);
 		result = slot->worker != NO_WORKER ? LAUNCH_ASSIGNED : LAUNCH_NO_WORKER_SLOT;
+		slot->neglect = result == LAUNCH_ASSIGNED ? NEGLECT_NONE : NEGLECT_NO_WORKER;
 		latch = launch_latch(slot);
 		slot_unlock(slot);
 	}
@@ -167,4 +168,29 @@ launch_assign(Oid graph)
 	if (latch != NULL)
 		SetLatch(latch);
 	return result;
+}
+
+void
+launch_note_restore(Oid graph)
+{
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+
+	GraphSlot *slot = slot_lock_or_make(graph);
+
+	if (slot != NULL)
+	{
+		if (slot->worker == NO_WORKER)
+			slot->neglect = NEGLECT_RESTORE;
+		slot_unlock(slot);
+	}
+	LWLockRelease(&registry->lock);
+}
+
+bool
+launch_is_out_of_slots(void)
+{
+	for (int i = 0; i < MAX_GRAPH_SLOTS; i++)
+		if (registry->slots[i].worker == NO_WORKER)
+			return false;
+	return true;
 }

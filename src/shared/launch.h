@@ -35,6 +35,12 @@ extern bool launch_is_in_worker(void);
 
 extern LaunchResult launch_assign(Oid graph);
 
+/* Instead of that: a restore has written the graph's table, and wants no worker yet. */
+extern void launch_note_restore(Oid graph);
+
+/* Whether a graph that has no slot could get none. */
+extern bool launch_is_out_of_slots(void);
+
 /* The caller holds the slot's lock. The latch may be NULL, and is to be set once the lock is free.
  */
 extern Latch *launch_latch(const GraphSlot *slot);

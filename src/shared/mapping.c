@@ -6,20 +6,13 @@
 #include "shared/arena.h"
 #include "shared/mapping.h"
 
-typedef struct MappedSegment
-{
-	SegmentEntry entry;
-	dsm_segment *mapping;
-	char *address; /* ours */
-} MappedSegment;
-
 struct Mapping
 {
 	dlist_node node;
 	int worker;
 	uint64 incarnation;
 	int holds;
-	dsm_segment *home;
+	MappedSegment home;
 	uint64 generation;
 	int count;
 	int last_used;
@@ -28,8 +21,8 @@ struct Mapping
 
 static dlist_head mappings = DLIST_STATIC_INIT(mappings);
 
-static void
-drop_dead_mappings(void)
+void
+mappings_drop_dead(void)
 {
 	dlist_mutable_iter each;
 
@@ -41,9 +34,8 @@ drop_dead_mappings(void)
 			registry->workers[mapping->worker].incarnation == mapping->incarnation)
 			continue;
 		for (int i = 0; i < mapping->count; i++)
-			dsm_detach(mapping->segments[i].mapping);
-		if (mapping->home != NULL)
-			dsm_detach(mapping->home);
+			segment_unmap(&mapping->segments[i]);
+		segment_unmap(&mapping->home);
 		dlist_delete(each.cur);
 		pfree(mapping);
 	}
@@ -60,113 +52,154 @@ find_mapping(uint64 incarnation)
 	return NULL;
 }
 
+/* NULL if it cannot be mapped. */
 static Mapping *
-attach_home(const GraphSlot *slot)
+map_home(const GraphSlot *slot)
 {
 	uint64 incarnation = registry->workers[slot->worker].incarnation;
-
-	drop_dead_mappings();
-
 	Mapping *mapping = find_mapping(incarnation);
 
 	if (mapping == NULL)
 	{
-		mapping = MemoryContextAllocZero(TopMemoryContext, sizeof(Mapping));
+		mappings_drop_dead();
+		mapping = MemoryContextAllocExtended(TopMemoryContext, sizeof(Mapping),
+											 MCXT_ALLOC_ZERO | MCXT_ALLOC_NO_OOM);
+		if (mapping == NULL)
+			return NULL;
 		mapping->worker = slot->worker;
 		mapping->incarnation = incarnation;
 		dlist_push_head(&mappings, &mapping->node);
 	}
-	if (mapping->home == NULL)
-	{
-		mapping->home = dsm_attach(slot->home);
-		if (mapping->home == NULL)
-			elog(ERROR, "the shared memory of a running incgraph worker is gone");
-		dsm_pin_mapping(mapping->home);
-	}
-	return mapping;
+	return mapping->home.address != NULL || segment_map(&mapping->home, slot->home) ? mapping
+																					: NULL;
+}
+
+static Home *
+home_of(const Mapping *mapping)
+{
+	return (Home *) mapping->home.address;
+}
+
+/* A trigger on a stored view may write an edge table from within the worker. */
+static bool
+is_own(const GraphSlot *slot)
+{
+	return slot->home.handle == arena_home_entry().handle;
 }
 
 Home *
 mapping_home(const GraphSlot *slot)
 {
-	/* A trigger on a stored view may write an edge table from within the worker. */
-	if (slot->home == arena_home_handle())
+	if (is_own(slot))
 		return arena_home();
-	return dsm_segment_address(attach_home(slot)->home);
+
+	const Mapping *mapping = map_home(slot);
+
+	return mapping != NULL ? home_of(mapping) : NULL;
 }
 
 static bool
-lists_segment(const SegmentEntry *entries, const SegmentEntry *wanted)
+is_same_segment(const SegmentEntry *a, const SegmentEntry *b)
+{
+	return a->handle == b->handle && a->address == b->address && a->bytes == b->bytes;
+}
+
+static bool
+is_listed(const Home *home, const SegmentEntry *entry)
 {
 	for (int i = 0; i < MAX_SEGMENTS; i++)
-		if (entries[i].handle == wanted->handle && entries[i].address == wanted->address)
+		if (is_same_segment(&home->segments[i], entry))
 			return true;
 	return false;
 }
 
-/* A segment that the worker dropped held nothing that is pinned, so no reader of ours is in it. */
-static void
-follow_segments(Mapping *mapping, Home *home)
+/* NULL if we have not mapped it. */
+static char *
+address_of(const Mapping *mapping, const SegmentEntry *entry)
 {
-	SegmentEntry entries[MAX_SEGMENTS];
+	for (int i = 0; i < mapping->count; i++)
+		if (is_same_segment(&mapping->segments[i].entry, entry))
+			return mapping->segments[i].address;
+	return NULL;
+}
+
+/*
+ * A segment that the worker dropped held nothing that is pinned, so no reader of ours is in it. The
+ * lock keeps the worker from dropping one that we are about to map.
+ */
+static bool
+follow_segments(Mapping *mapping)
+{
+	Home *home = home_of(mapping);
+	bool whole = true;
 
 	LWLockAcquire(&home->lock, LW_SHARED);
-
-	uint64 generation = pg_atomic_read_u64(&home->generation);
-
-	memcpy(entries, home->segments, sizeof entries);
-	LWLockRelease(&home->lock);
-
 	mapping->last_used = 0;
 	for (int i = mapping->count - 1; i >= 0; i--)
 	{
-		if (lists_segment(entries, &mapping->segments[i].entry))
+		if (is_listed(home, &mapping->segments[i].entry))
 			continue;
-		dsm_detach(mapping->segments[i].mapping);
+		segment_unmap(&mapping->segments[i]);
 		mapping->segments[i] = mapping->segments[--mapping->count];
 	}
-	for (int i = 0; i < MAX_SEGMENTS; i++)
+	for (const SegmentEntry *entry = home->segments; whole && entry < home->segments + MAX_SEGMENTS;
+		 entry++)
 	{
-		if (entries[i].handle == DSM_HANDLE_INVALID || dsm_find_mapping(entries[i].handle) != NULL)
+		if (entry->handle == DSM_HANDLE_INVALID || address_of(mapping, entry) != NULL)
 			continue;
-
-		dsm_segment *attached = dsm_attach(entries[i].handle);
-
-		if (attached == NULL)
-			continue;
-		dsm_pin_mapping(attached);
-		mapping->segments[mapping->count++] =
-			(MappedSegment){entries[i], attached, dsm_segment_address(attached)};
+		whole = segment_map(&mapping->segments[mapping->count], *entry);
+		mapping->count += whole;
 	}
-	mapping->generation = generation;
+	if (whole)
+		mapping->generation = pg_atomic_read_u64(&home->generation);
+	LWLockRelease(&home->lock);
+	return whole;
+}
+
+bool
+mapping_is_possible(const GraphSlot *slot)
+{
+	if (slot->home.handle == DSM_HANDLE_INVALID || is_own(slot))
+		return true;
+
+	Mapping *mapping = map_home(slot);
+
+	return mapping != NULL &&
+		   (pg_atomic_read_u64(&home_of(mapping)->generation) == mapping->generation ||
+			follow_segments(mapping));
 }
 
 Mapping *
 mapping_of(const GraphSlot *slot)
 {
-	if (slot->home == arena_home_handle())
-		return NULL;
-
-	Mapping *mapping = attach_home(slot);
-	Home *home = dsm_segment_address(mapping->home);
-
-	if (pg_atomic_read_u64(&home->generation) != mapping->generation)
-		follow_segments(mapping, home);
-	return mapping;
+	if (!mapping_is_possible(slot))
+		ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
+				errmsg("could not map the shared memory of an incgraph worker"),
+				errhint("The server's log has the cause. If files were removed from /dev/shm, "
+						"restart the server."));
+	return is_own(slot) ? NULL : find_mapping(registry->workers[slot->worker].incarnation);
 }
 
 void
 mapping_hold(Mapping *mapping)
 {
-	if (mapping != NULL)
-		mapping->holds++;
+	if (mapping != NULL && mapping->holds++ == 0)
+		pg_atomic_fetch_add_u32(&home_of(mapping)->holders, 1);
 }
 
 void
 mapping_release(Mapping *mapping)
 {
-	if (mapping != NULL && --mapping->holds == 0)
-		drop_dead_mappings();
+	if (mapping == NULL || --mapping->holds > 0)
+		return;
+
+	Home *home = home_of(mapping);
+
+	if (pg_atomic_sub_fetch_u32(&home->holders, 1) > 0)
+		return;
+	for (int i = 0; i < MAX_SEGMENTS; i++)
+		segment_discard(home->segments[i], address_of(mapping, &home->segments[i]));
+	segment_discard(mapping->home.entry, home);
 }
 
 void *

@@ -1,49 +1,119 @@
 #include "postgres.h"
 
-#include "access/xact.h"
+#include <signal.h>
+
 #include "miscadmin.h"
+#include "postmaster/bgworker.h"
+#include "storage/proc.h"
 #include "storage/shmem.h"
 
 #include "shared/registry.h"
+
+#define LOSS_COUNTERS 64
+#define REMEMBERED_SLOTS 256
+
+/*
+ * Rises with each release that changes what lies in shared memory. It is added to the anchor's
+ * size, so that the server refuses the anchor to a library of another release.
+ */
+#define SHARED_FORMAT 2
 
 /* All that lies in the server's main segment, whose spare room is small. */
 typedef struct Anchor
 {
 	LWLock lock;
 	int tranche;
-	dsm_handle handle;
+	SegmentEntry registry;
+	pg_atomic_uint32 losses[LOSS_COUNTERS];
 } Anchor;
-
-#define REMEMBERED_SLOTS 256
 
 Registry *registry;
 
-static Anchor *
-find_anchor(void)
+static Anchor *anchor;
+static bool anchor_was_refused;
+static const char *trouble;
+
+static void
+find_anchor(void *unused)
 {
-	static Anchor *known;
 	bool found;
 
-	if (known != NULL)
-		return known;
 	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
 
-	Anchor *anchor = ShmemInitStruct("incgraph", sizeof(Anchor), &found);
+	Anchor *own = ShmemInitStruct("incgraph", sizeof(Anchor) + SHARED_FORMAT, &found);
 
 	if (!found)
 	{
-		anchor->tranche = LWLockNewTrancheId();
-		anchor->handle = DSM_HANDLE_INVALID;
-		LWLockInitialize(&anchor->lock, anchor->tranche);
+		own->tranche = LWLockNewTrancheId();
+		own->registry = (SegmentEntry){DSM_HANDLE_INVALID};
+		LWLockInitialize(&own->lock, own->tranche);
+		for (int i = 0; i < LOSS_COUNTERS; i++)
+			pg_atomic_init_u32(&own->losses[i], 0);
 	}
 	LWLockRelease(AddinShmemInitLock);
+	anchor = own;
 	LWLockRegisterTranche(anchor->tranche, "incgraph");
-	return known = anchor;
 }
 
-static dsm_segment *
-create_registry(int tranche)
+static bool
+is_worker(pid_t pid)
 {
+	const char *type = pid != 0 && pid != MyProcPid ? GetBackgroundWorkerTypeByPid(pid) : NULL;
+
+	return type != NULL && strcmp(type, WORKER_TYPE) == 0;
+}
+
+/*
+ * The library was replaced under a running server. The old one's workers would never hear of our
+ * writes, so they have to go, and none can start again. Every session then computes privately.
+ */
+static void
+stop_workers_of_other_release(void)
+{
+	for (uint32 i = 0; i < ProcGlobal->allProcCount; i++)
+	{
+		pid_t pid = ProcGlobal->allProcs[i].pid;
+
+		if (!is_worker(pid) || kill(pid, SIGTERM) != 0)
+			continue;
+		while (is_worker(pid))
+		{
+			CHECK_FOR_INTERRUPTS();
+			pg_usleep(1000);
+		}
+	}
+}
+
+/* A refusal lasts until a restart, since nothing in the main segment is ever freed. */
+static bool
+attach_anchor(void)
+{
+	Problem problem;
+
+	if (anchor != NULL || anchor_was_refused || attempt(find_anchor, NULL, &problem))
+		return anchor != NULL;
+	if (problem.sqlstate == ERRCODE_OUT_OF_MEMORY)
+		trouble = "The server's main segment of shared memory is full.";
+	else
+	{
+		trouble = "Another release of incgraph has been running since the server started.";
+		stop_workers_of_other_release();
+	}
+	anchor_was_refused = true;
+	return false;
+}
+
+static void
+create_registry(void *unused)
+{
+	LWLockAcquire(&anchor->lock, LW_EXCLUSIVE);
+	if (anchor->registry.handle != DSM_HANDLE_INVALID)
+	{
+		LWLockRelease(&anchor->lock);
+		return;
+	}
+
+	int tranche = anchor->tranche;
 	dsm_segment *segment = dsm_create(sizeof(Registry), 0);
 	Registry *made = memset(dsm_segment_address(segment), 0, sizeof(Registry));
 
@@ -68,56 +138,62 @@ create_registry(int tranche)
 		slot->worker = NO_WORKER;
 	}
 	dsm_pin_segment(segment);
-	return segment;
+	anchor->registry = (SegmentEntry){dsm_segment_handle(segment), (char *) made, sizeof(Registry)};
+	LWLockRelease(&anchor->lock);
+	dsm_detach(segment);
 }
 
-/* A wait on a slot must end before the slot is unmapped, which at exit comes first. */
-static void
-leave_registry(dsm_segment *segment, Datum argument)
+static SegmentEntry
+registry_entry(void)
 {
-	ConditionVariableCancelSleep();
-	registry = NULL;
+	LWLockAcquire(&anchor->lock, LW_SHARED);
+
+	SegmentEntry entry = anchor->registry;
+
+	LWLockRelease(&anchor->lock);
+	return entry;
 }
 
 bool
 registry_attach(bool create)
 {
-	if (registry != NULL)
-		return true;
+	MappedSegment mapped;
 
-	Anchor *anchor = find_anchor();
-	dsm_segment *segment = NULL;
-
-	LWLockAcquire(&anchor->lock, LW_EXCLUSIVE);
-	if (anchor->handle != DSM_HANDLE_INVALID)
-		segment = dsm_attach(anchor->handle);
-	else if (create)
+	if (registry != NULL || !attach_anchor())
+		return registry != NULL;
+	trouble = NULL;
+	if (registry_entry().handle == DSM_HANDLE_INVALID)
 	{
-		segment = create_registry(anchor->tranche);
-		anchor->handle = dsm_segment_handle(segment);
+		if (!create)
+			return false;
+		trouble = "The system has no shared memory left.";
+		if (!attempt(create_registry, NULL, NULL))
+			return false;
 	}
-	LWLockRelease(&anchor->lock);
-
-	if (segment == NULL)
-		return false;
-	on_dsm_detach(segment, leave_registry, (Datum) 0);
-	dsm_pin_mapping(segment);
-	registry = dsm_segment_address(segment);
-	return true;
+	trouble = segment_map(&mapped, registry_entry())
+				  ? NULL
+				  : "This session cannot map incgraph's shared memory.";
+	registry = (Registry *) mapped.address;
+	return registry != NULL;
 }
 
-static void
-attach_or_create(void *argument)
+const char *
+registry_trouble(void)
 {
-	registry_attach(true);
+	return trouble;
 }
 
-bool
-registry_try_create(void)
+void
+registry_note_loss(Oid graph)
 {
-	if (registry_attach(IsInParallelMode()))
-		return true;
-	return attempt(attach_or_create, NULL, NULL);
+	if (anchor != NULL)
+		pg_atomic_fetch_add_u32(&anchor->losses[graph % LOSS_COUNTERS], 1);
+}
+
+uint32
+registry_losses(Oid graph)
+{
+	return pg_atomic_read_u32(&anchor->losses[graph % LOSS_COUNTERS]);
 }
 
 /* The first look is without the lock, and only spares taking it. */
@@ -185,6 +261,7 @@ slot_lock_or_make(Oid graph)
 	slot->version = registry->version_floor;
 	slot->loads = 0;
 	slot->evicted = false;
+	slot->neglect = NEGLECT_NONE;
 	pg_atomic_write_u64(&slot->loaded_rows, 0);
 	return slot;
 }
@@ -194,7 +271,7 @@ slot_unassign(GraphSlot *slot)
 {
 	registry->workers[slot->worker].graphs--;
 	slot->worker = NO_WORKER;
-	slot->home = DSM_HANDLE_INVALID;
+	slot->home = (SegmentEntry){DSM_HANDLE_INVALID};
 	slot->state = GRAPH_UNLOADED;
 	slot->capturing = slot->publishing = slot->searchable = slot->evict = slot->followed = false;
 	slot->current = NULL;

@@ -11,18 +11,19 @@
 #include "access/transam.h"
 #include "datatype/timestamp.h"
 #include "storage/condition_variable.h"
-#include "storage/dsm.h"
 #include "storage/latch.h"
 #include "storage/lwlock.h"
 
 #include "engine/engine.h"
 #include "engine/graph/search.h"
+#include "shared/segment.h"
 #include "support/attempt.h"
 
 #define MAX_GRAPH_SLOTS 1024
 #define MAX_WORKER_ENTRIES 256
 #define MAX_LISTED_XIDS 16
 #define NO_WORKER (-1)
+#define WORKER_TYPE "incgraph worker"
 
 typedef struct WorkerEntry
 {
@@ -54,6 +55,14 @@ typedef enum Outcome
 	OUTCOME_FAILED,     /* see GraphSlot.problem */
 } Outcome;
 
+/* Why a graph that needs a worker has none. */
+typedef enum Neglect
+{
+	NEGLECT_NONE,
+	NEGLECT_NO_WORKER,
+	NEGLECT_RESTORE,
+} Neglect;
+
 typedef struct GraphFigures
 {
 	uint64 vertices;
@@ -71,11 +80,13 @@ typedef struct GraphSlot
 	Oid database;
 	Oid graph; /* InvalidOid if the slot is free */
 	int worker;
-	dsm_handle home; /* the worker's, once anything below points into it */
+	Neglect neglect;
+	SegmentEntry home; /* the worker's, once anything below points into it */
 
 	/* From writers to the worker. */
 	bool capturing; /* chunks are taken; otherwise a writer asks for a reload */
 	bool reload;    /* changes were lost or not captured */
+	uint32 losses;  /* registry_losses() when the last load began */
 	uint32 epoch;   /* rises whenever capturing starts */
 	uint64 chunks_queued;
 	uint64 pending_changes;
@@ -88,8 +99,9 @@ typedef struct GraphSlot
 
 	/* From the worker to readers. */
 	GraphState state;
-	uint64 served;  /* the last ticket */
-	uint64 settled; /* the same, with stored views and watches caught up or failed */
+	uint64 fingerprint; /* of the definition under which it is ready */
+	uint64 served;      /* the last ticket */
+	uint64 settled;     /* the same, with stored views and watches caught up or failed */
 	Outcome outcome;
 	Problem problem;
 	uint64 chunks_seen;  /* so many are applied, dropped or undecided */
@@ -127,11 +139,28 @@ typedef struct Registry
 /* NULL until this process has attached. */
 extern Registry *registry;
 
-/* False if there is none yet and `create` is false. It needs a transaction. */
+/*
+ * False if there is none yet and `create` is false, or if it is out of reach. It raises no error.
+ * The first call in a process, and creating, run a subtransaction.
+ */
 extern bool registry_attach(bool create);
 
-/* Attaches or creates it, and is false instead of raising an error if there is no room for it. */
-extern bool registry_try_create(void);
+/* A sentence on why the last attempt to attach failed; NULL if there merely is no registry yet. */
+extern const char *registry_trouble(void);
+
+/*
+ * For a writer that cannot reach the registry: the graph, with a few others, has to be loaded
+ * again. The count lies in the server's main segment, which every process has.
+ */
+extern void registry_note_loss(Oid graph);
+extern uint32 registry_losses(Oid graph);
+
+/* Whether changes were lost since the graph was last loaded. */
+static inline bool
+slot_needs_load(const GraphSlot *slot)
+{
+	return slot->reload || slot->losses != registry_losses(slot->graph);
+}
 
 /* The slot of a graph in this database, locked; or NULL if it has none. */
 extern GraphSlot *slot_lock(Oid graph, LWLockMode mode);

@@ -57,11 +57,15 @@ view_status_problem(const ViewStatus *status)
 	return status->follow_problem.sqlstate != 0 ? &status->follow_problem : NULL;
 }
 
-/* The caller holds the slot's lock. NULL if the worker does not know the view. */
+/* The caller holds the slot's lock. NULL if the worker does not know the view, or is out of reach.
+ */
 static inline ViewStatus *
 view_status_find(const GraphSlot *slot, Oid view)
 {
-	Mapping *mapping = slot->views != NULL ? mapping_of(slot) : NULL;
+	if (slot->views == NULL || !mapping_is_possible(slot))
+		return NULL;
+
+	Mapping *mapping = mapping_of(slot);
 	ViewStatus *status = mapping_reach(mapping, slot->views);
 
 	while (status != NULL && status->view != view)

@@ -35,6 +35,11 @@ attempt(void (*step)(void *), void *argument, Problem *problem)
 	const bool nested = IsTransactionState();
 	ErrorData *volatile error = NULL;
 
+	if (IsInParallelMode())
+	{
+		step(argument);
+		return true;
+	}
 	if (nested)
 	{
 		BeginInternalSubTransaction(NULL);

@@ -15,7 +15,8 @@ typedef struct Problem
 /*
  * Runs the step in a transaction, or in a subtransaction if one is open. False if it or its commit
  * raised an error, which goes to *problem unless that is NULL. A cancel of the caller's own
- * statement is raised as usual.
+ * statement is raised as usual, and so is any error in a parallel query, which has no
+ * subtransactions.
  */
 extern bool attempt(void (*step)(void *), void *argument, Problem *problem);
 

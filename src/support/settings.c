@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "utils/guc.h"
+#include "utils/rls.h"
 
 #include "engine/base/host.h"
 #include "support/settings.h"
@@ -41,4 +42,10 @@ settings_define(void)
 		&settings.queue_size_kb, 8 * 1024, 16, 512 * 1024, PGC_SIGHUP, GUC_UNIT_KB, NULL, NULL,
 		NULL);
 	MarkGUCPrefixReserved("incgraph");
+}
+
+bool
+settings_show_restore(void)
+{
+	return !check_function_bodies && !row_security;
 }

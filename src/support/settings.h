@@ -24,6 +24,9 @@ extern Settings settings;
 
 extern void settings_define(void);
 
+/* Whether this session restores a dump, each of which begins by turning two settings off. */
+extern bool settings_show_restore(void);
+
 /* A hint that shows how to change a setting which needs a reload. */
 #define SETTINGS_HINT(name)                                                                        \
 	"Raise " name ": LOAD 'incgraph', then ALTER SYSTEM SET " name ", then pg_reload_conf()."

@@ -20,7 +20,6 @@ typedef struct PinnedVersion
 } PinnedVersion;
 
 static List *editions;
-static uint64 own_pins;
 
 static void
 free_leftover(Leftover *leftover)
@@ -150,17 +149,6 @@ editions_reap(void)
 	}
 }
 
-bool
-editions_in_use(void)
-{
-	uint64 pins = 0;
-	ListCell *cell;
-
-	foreach (cell, editions)
-		pins += all_pins(lfirst(cell));
-	return pins > own_pins;
-}
-
 void
 edition_retire(Edition *edition)
 {
@@ -269,12 +257,10 @@ void
 edition_pin(Version *version)
 {
 	pg_atomic_fetch_add_u32(&version->pins, 1);
-	own_pins++;
 }
 
 void
 edition_unpin(Version *version)
 {
 	pg_atomic_fetch_sub_u32(&version->pins, 1);
-	own_pins--;
 }

@@ -59,7 +59,4 @@ extern void edition_unpin(Version *version);
 /* Frees what is no longer pinned, in every edition. */
 extern void editions_reap(void);
 
-/* Whether another process has any version pinned. */
-extern bool editions_in_use(void);
-
 #endif

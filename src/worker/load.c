@@ -37,9 +37,10 @@ start_capturing(Resident *resident)
 
 	arena_open();
 	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
-	slot->home = arena_home_handle();
+	slot->home = arena_home_entry();
 	slot->state = GRAPH_LOADING;
 	slot->reload = false;
+	slot->losses = registry_losses(slot->graph);
 	if (!resident->capturing)
 	{
 		resident->epoch = ++slot->epoch;

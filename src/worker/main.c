@@ -133,8 +133,8 @@ unfinished_graphs(void)
 		const Resident *resident = lfirst(cell);
 
 		if (resident->followed && resident->outcome != OUTCOME_FAILED &&
-			(resident == busy_resident || resident->slot->reload || resident->backlog_bytes > 0 ||
-			 followers_are_behind(resident)))
+			(resident == busy_resident || slot_needs_load(resident->slot) ||
+			 resident->backlog_bytes > 0 || followers_are_behind(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
 	}
 	return graphs;
@@ -160,8 +160,7 @@ on_exit_leave(int code, Datum argument)
 	for (uint32 i = 0; i < pg_atomic_read_u32(&registry->slot_limit); i++)
 		ConditionVariableBroadcast(&registry->slots[i].changed);
 	worker_host_stop();
-	if (!editions_in_use())
-		arena_discard();
+	arena_close();
 }
 
 static void

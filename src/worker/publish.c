@@ -179,6 +179,7 @@ publish_current(Resident *resident, uint64 ticket, Problem *problem)
 		slot->current = version;
 	slot->publishing = false;
 	slot->state = GRAPH_READY;
+	slot->fingerprint = resident->fingerprint;
 	slot->version = resident->version;
 	slot->figures = figures;
 	slot->search = (SearchGraph){graph->out, graph->in, graph->id_limit};

@@ -60,7 +60,7 @@ round_is_due(const Resident *resident)
 		return true;
 	if (resident->keyed == NULL)
 		return retry_is_due(&resident->retry);
-	return resident->slot->reload || resident->changed || resident->backlog_bytes > 0 ||
+	return slot_needs_load(resident->slot) || resident->changed || resident->backlog_bytes > 0 ||
 		   views_retry_is_due(resident);
 }
 
@@ -69,7 +69,7 @@ reload_is_requested(const Resident *resident)
 {
 	LWLockAcquire(&resident->slot->lock, LW_SHARED);
 
-	bool requested = resident->slot->reload;
+	bool requested = slot_needs_load(resident->slot);
 
 	slot_unlock(resident->slot);
 	return requested;

@@ -79,7 +79,7 @@ make_status(Resident *resident, const ViewDefinition *definition)
 	pg_atomic_init_u32(&status->retry, 0);
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	resident->slot->home = arena_home_handle();
+	resident->slot->home = arena_home_entry();
 	status->next = resident->slot->views;
 	resident->slot->views = status;
 	slot_unlock(resident->slot);
