@@ -73,10 +73,9 @@ SELECT incgraph.watch('dist', 'news', '[3]'), incgraph.watch('dist', 'news'), in
 SELECT channels FROM incgraph.views WHERE view = 'dist'::regclass;
 SELECT incgraph.unwatch('dist', 'news');
 
--- sync does not wait for a lock that its caller holds.
+-- Stored rows cannot show a transaction's own changes, and sync says so.
 BEGIN;
-LOCK dist;
-SELECT incgraph.reload('g');
+DELETE FROM edge WHERE source = 1;
 CALL settle();
 ROLLBACK;
 

@@ -111,18 +111,21 @@ create_reader(const GraphDefinition *graph, Relation table)
 	return reader;
 }
 
-/* The server's own immutable functions do not care who runs them, which saves a switch a row. */
+/*
+ * The server's own immutable functions do not care who runs them, nor for any setting but the text
+ * formats. That saves a switch for each row.
+ */
 RowReader *
 row_reader_create(const GraphDefinition *graph, Relation table)
 {
-	if (!graph->runs_user_code)
+	if (!graph->runs_user_code && text_formats_are_fixed())
 		return create_reader(graph, table);
 
-	OwnerScope scope = owner_enter(graph->owner);
+	OwnerScope scope = owner_enter(graph->owner, &graph->settings);
 	RowReader *reader = create_reader(graph, table);
 
 	owner_leave(scope);
-	reader->switches_user = true;
+	reader->switches_user = reader->evaluation != NULL;
 	return reader;
 }
 
@@ -198,7 +201,7 @@ row_reader_read(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 		MemoryContextSwitchTo(reader->evaluation->ecxt_per_tuple_memory);
 	}
 	if (reader->switches_user)
-		scope = owner_enter(reader->graph->owner);
+		scope = owner_enter(reader->graph->owner, &reader->graph->settings);
 
 	bool counts = read_fields(reader, slot, row);
 
@@ -278,10 +281,10 @@ rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 	MemoryContext scratch =
 		AllocSetContextCreate(CurrentMemoryContext, "incgraph scan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	OwnerScope scope = owner_enter(graph->owner);
+	OwnerScope scope = owner_enter(graph->owner, &graph->settings);
 
 	for (int i = 0; i < graph->table_count; i++)
-		if (graph->tables[i].kind == RELKIND_RELATION &&
+		if (graph_table_has_rows_in(&graph->tables[i], snapshot) &&
 			!scan_table(graph, graph->tables[i].oid, snapshot, visit, context))
 			break;
 	owner_leave(scope);

@@ -6,12 +6,13 @@
 #define INCGRAPH_STORED_TABLE_H
 
 #include "bridge/difference.h"
+#include "catalog/view_definition.h"
 
 /* `visit` runs in a context that is reset after each row. */
 extern void stored_table_scan(Oid table, const Algorithm *algorithm, Snapshot snapshot,
 							  void (*visit)(const RowValues *row, void *context), void *context);
 
 /* Writes the difference, as the table's owner. */
-extern void stored_table_write(Oid table, Oid owner, Difference *difference);
+extern void stored_table_write(const ViewDeclaration *view, Difference *difference);
 
 #endif

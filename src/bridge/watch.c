@@ -2,7 +2,6 @@
 
 #include "catalog/pg_type.h"
 #include "commands/async.h"
-#include "common/hashfn.h"
 #include "common/jsonapi.h"
 #include "common/shortest_dec.h"
 #include "executor/tuptable.h"
@@ -31,7 +30,8 @@ struct WatchSet
 {
 	MemoryContext context; /* holds this struct */
 	Oid view;
-	uint64 fingerprint;
+	uint64 serial; /* of the definition */
+	bool whole;
 	List *watches;
 };
 
@@ -42,35 +42,44 @@ typedef struct WatchReading
 	const WatchDeclaration *declaration;
 } WatchReading;
 
-static uint64
-take_fingerprint(List *declarations)
+static void
+explain_watch(void *channel)
 {
-	uint64 fingerprint = 0;
+	if (ERRCODE_TO_CATEGORY(geterrcode()) == ERRCODE_DATA_EXCEPTION)
+		errhint("Call incgraph.watch() for channel \"%s\" again, with valid vertices.",
+				(char *) channel);
+}
+
+static KeyList
+parse_vertices(const ViewDefinition *definition, const WatchDeclaration *watch)
+{
+	ErrorContextCallback callback = {error_context_stack, explain_watch, watch->channel};
+	OwnerScope scope = view_owner_enter(&definition->declared);
+
+	error_context_stack = &callback;
+
+	KeyList list = keys_from_json(&definition->key, watch->vertices, "vertices");
+
+	error_context_stack = callback.previous;
+	owner_leave(scope);
+	return list;
+}
+
+void
+watches_check(const ViewDefinition *definition)
+{
 	ListCell *cell;
 
-	foreach (cell, declarations)
-	{
-		const WatchDeclaration *watch = lfirst(cell);
-
-		fingerprint =
-			hash_bytes_extended((unsigned char *) watch->channel, (int) strlen(watch->channel),
-								fingerprint + 1 + watch->with_rows);
-		if (watch->vertices != NULL)
-			fingerprint = hash_bytes_extended((unsigned char *) watch->vertices,
-											  (int) VARSIZE(watch->vertices), fingerprint);
-	}
-	return fingerprint;
+	foreach (cell, definition->declared.watches)
+		if (((WatchDeclaration *) lfirst(cell))->vertices != NULL)
+			parse_vertices(definition, lfirst(cell));
 }
 
 static Dictionary *
 read_vertices(const WatchReading *reading)
 {
 	const KeyType *key = &reading->definition->key;
-	OwnerScope scope = owner_enter(reading->definition->declared.owner);
-	KeyList list = keys_from_json(key, reading->declaration->vertices, "vertices");
-
-	owner_leave(scope);
-
+	KeyList list = parse_vertices(reading->definition, reading->declaration);
 	Memory *memory = private_memory_create(reading->set->context);
 	Dictionary *vertices = dictionary_create(key, memory, memory);
 
@@ -96,28 +105,21 @@ read_watch(void *argument)
 WatchSet *
 watch_set_update(WatchSet *old, const ViewDefinition *definition, MemoryContext parent)
 {
-	uint64 fingerprint = take_fingerprint(definition->declared.watches);
 	ListCell *cell;
 
-	if (old != NULL && old->fingerprint == fingerprint)
+	if (old != NULL && old->serial == definition->serial)
 		return old;
 
 	MemoryContext context = AllocSetContextCreate(parent, "incgraph watches", ALLOCSET_SMALL_SIZES);
 	WatchSet *set = MemoryContextAlloc(context, sizeof(WatchSet));
 
-	*set = (WatchSet){context, definition->declared.view, fingerprint, NIL};
+	*set = (WatchSet){context, definition->declared.view, definition->serial, true, NIL};
 	foreach (cell, definition->declared.watches)
 	{
 		WatchReading reading = {set, definition, lfirst(cell)};
-		Problem problem;
 
-		if (!attempt(read_watch, &reading, &problem))
-			ereport(LOG, errcode(problem.sqlstate),
-					errmsg("incgraph ignores watch \"%s\" of view \"%s\": %s",
-						   reading.declaration->channel, relation_name(set->view),
-						   problem.message));
+		set->whole &= attempt(read_watch, &reading, NULL);
 	}
-	watch_set_free(old);
 	return set;
 }
 
@@ -126,6 +128,49 @@ watch_set_free(WatchSet *set)
 {
 	if (set != NULL)
 		MemoryContextDelete(set->context);
+}
+
+bool
+watch_set_is_whole(const WatchSet *set)
+{
+	return set->whole;
+}
+
+uint32
+watch_set_size(const WatchSet *set)
+{
+	uint64 size = 0;
+	ListCell *cell;
+
+	foreach (cell, set->watches)
+	{
+		const Dictionary *vertices = ((const Watch *) lfirst(cell))->vertices;
+
+		size += vertices != NULL ? vertices->count : UINT32_MAX;
+	}
+	return (uint32) Min(size, UINT32_MAX);
+}
+
+void
+watch_set_mark_slots(const WatchSet *set, ViewResult *result, Marks *slots)
+{
+	const Summary *summary = result_summary(result);
+	ListCell *cell;
+
+	foreach (cell, set->watches)
+	{
+		const Dictionary *vertices = ((const Watch *) lfirst(cell))->vertices;
+
+		for (uint32 i = 0; i < vertices->count; i++)
+		{
+			uint64 first = (uint64) key_reader_find(&result->keys, vertices->keys[i]) *
+						   summary->slots_per_vertex;
+
+			for (uint64 slot = first; slot < Min(first + summary->slots_per_vertex, summary->slots);
+				 slot++)
+				marks_add(slots, (uint32) slot);
+		}
+	}
 }
 
 /* Infinity and NaN are strings, as in to_json(). */
@@ -250,7 +295,7 @@ make_payload(const WatchSet *set, const Watch *watch, uint64 version, uint64 cha
 
 	initStringInfo(&json);
 	appendStringInfoString(&json, "{\"view\": ");
-	escape_json(&json, relation_sql_name(set->view));
+	escape_json(&json, relation_qualified_name(set->view));
 	appendStringInfo(&json, ", \"version\": " UINT64_FORMAT ", \"changed\": " UINT64_FORMAT,
 					 version, changed);
 	if (watch->with_rows)
@@ -263,8 +308,10 @@ void
 watch_set_notify(WatchSet *set, uint64 version, Difference *difference)
 {
 	const Algorithm *algorithm = difference->algorithm;
+	int level = fixed_settings_enter();
 	ListCell *cell;
 
+	fix_text_formats();
 	foreach (cell, set != NULL ? set->watches : NIL)
 	{
 		const Watch *watch = lfirst(cell);
@@ -283,6 +330,7 @@ watch_set_notify(WatchSet *set, uint64 version, Difference *difference)
 			payload = make_payload(set, watch, version, changed, "", "", true);
 		Async_Notify(watch->channel, payload);
 	}
+	fixed_settings_leave(level);
 }
 
 void

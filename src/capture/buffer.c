@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/parallel.h"
 #include "access/xact.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
@@ -21,6 +22,7 @@ typedef struct Extent
 	uint64 changes;
 	uint64 suspect_rows;
 	uint64 fingerprint;
+	Oid table;
 	bool used;
 	bool rows_changed;
 	bool reload;
@@ -39,7 +41,6 @@ struct ChangeBuffer
 {
 	ChangeBuffer *next;
 	Oid graph;
-	Oid table;
 	char *changes;
 	size_t capacity;
 	Extent extent;
@@ -69,8 +70,8 @@ find_buffer(Oid graph)
 	return buffer;
 }
 
-ChangeBuffer *
-buffer_of(const GraphDefinition *graph)
+static ChangeBuffer *
+find_or_make_buffer(const GraphDefinition *graph)
 {
 	ChangeBuffer *buffer = find_buffer(graph->graph);
 
@@ -79,7 +80,6 @@ buffer_of(const GraphDefinition *graph)
 	handover_prepare();
 	buffer = MemoryContextAllocZero(TopTransactionContext, sizeof(ChangeBuffer));
 	buffer->graph = graph->graph;
-	buffer->table = graph->table;
 	buffer->next = buffers;
 	return buffers = buffer;
 }
@@ -90,11 +90,11 @@ hand_over(ChangeBuffer *buffer)
 	const Extent *extent = &buffer->extent;
 
 	buffer->handover =
-		(Handover){.table = buffer->table,
+		(Handover){.table = extent->table,
 				   .chunk = {.graph = buffer->graph,
 							 .bytes = (uint32) extent->bytes,
 							 .changes = (uint32) extent->changes,
-							 .redefined = extent->touched ? buffer->table : InvalidOid,
+							 .redefined = extent->touched ? extent->table : InvalidOid,
 							 .fingerprint = extent->fingerprint},
 				   .changes = buffer->changes,
 				   .reload = extent->reload,
@@ -119,6 +119,7 @@ begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 	}
 	extent->reload |= extent->used && extent->fingerprint != graph->fingerprint;
 	extent->fingerprint = graph->fingerprint;
+	extent->table = graph->table;
 	extent->used = true;
 
 	/* Another extension's callback writes after ours has run. */
@@ -127,6 +128,15 @@ begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 		extent->reload = extent->start = true;
 		hand_over(buffer);
 	}
+}
+
+ChangeBuffer *
+buffer_of(const GraphDefinition *graph)
+{
+	ChangeBuffer *buffer = find_or_make_buffer(graph);
+
+	begin_change(buffer, graph);
+	return buffer;
 }
 
 static void
@@ -200,9 +210,16 @@ buffer_touch(Oid graph, bool start)
 
 	ChangeBuffer *buffer = buffer_of(definition);
 
-	begin_change(buffer, definition);
 	buffer->extent.start |= start;
 	buffer->extent.touched = true;
+}
+
+bool
+buffer_has_changes(Oid graph)
+{
+	const ChangeBuffer *buffer = find_buffer(graph);
+
+	return buffer != NULL && buffer->extent.rows_changed;
 }
 
 /* A user's trigger, or a volatile function, can read rows for which ours has not fired yet. */
@@ -211,6 +228,17 @@ has_unfired_triggers(const GraphDefinition *graph)
 {
 	for (int i = 0; i < graph->table_count; i++)
 		if (AfterTriggerPendingOnRel(graph->tables[i].oid))
+			return true;
+	return false;
+}
+
+/* The triggers no longer capture a partition that is being detached. */
+static bool
+sees_leaving_partition(const GraphDefinition *graph, Snapshot snapshot)
+{
+	for (int i = 0; i < graph->table_count; i++)
+		if (TransactionIdIsValid(graph->tables[i].detached_by) &&
+			graph_table_has_rows_in(&graph->tables[i], snapshot))
 			return true;
 	return false;
 }
@@ -252,7 +280,9 @@ find_own_changes(const GraphDefinition *graph, Snapshot snapshot)
 	const ChangeBuffer *buffer = find_buffer(graph->graph);
 	OwnChanges own = {.closed = is_closed(snapshot)};
 
-	if (!graph->captured || is_own_xid(graph->own_xid) || has_unfired_triggers(graph))
+	/* A parallel worker has the transaction's snapshot, but not its buffers. */
+	if (!graph->captured || is_own_xid(graph->own_xid) || IsParallelWorker() ||
+		has_unfired_triggers(graph) || sees_leaving_partition(graph, snapshot))
 		return (OwnChanges){true, own.closed, last_rollback,
 							own.closed ? 0 : count_rows_written(graph), command};
 	if (buffer == NULL || !buffer->extent.rows_changed)

@@ -12,6 +12,7 @@ typedef struct ChangeBuffer ChangeBuffer;
 
 extern void buffer_register_callbacks(void);
 
+/* Notes that the transaction writes the table under this definition of the graph. */
 extern ChangeBuffer *buffer_of(const GraphDefinition *graph);
 extern void buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *row,
 					   int sign);
@@ -24,6 +25,9 @@ extern void buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *grap
  * looked at the catalogs, and with `start` a worker is started for that if there is none.
  */
 extern void buffer_touch(Oid graph, bool start);
+
+/* Whether the triggers have seen this transaction change the graph's rows. */
+extern bool buffer_has_changes(Oid graph);
 
 /* Which of this transaction's own changes to a graph a snapshot sees. */
 typedef struct OwnChanges

@@ -3,11 +3,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/partition.h"
 #include "commands/trigger.h"
 #include "utils/rel.h"
 
 #include "capture/buffer.h"
 #include "catalog/triggers.h"
+#include "shared/locks.h"
 #include "shared/registry.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_capture_row);
@@ -56,15 +58,21 @@ start_capture(const TriggerData *data, MemoryContext context)
 {
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Capture *capture = palloc0(sizeof(Capture));
+	Oid oid = RelationGetRelid(data->tg_relation);
 	const GraphDefinition *graph = graph_definition_find(data->tg_trigger->tgconstrrelid);
-	const GraphTable *table =
-		graph != NULL ? graph_definition_table(graph, RelationGetRelid(data->tg_relation)) : NULL;
+	const GraphTable *table = graph != NULL ? graph_definition_table(graph, oid) : NULL;
+
+	if (graph != NULL)
+		capture->buffer = buffer_of(graph);
+
+	/* The graph may be redefined over this table before we commit, and its load has to find us. */
+	if (graph != NULL && table == NULL)
+		committer_announce(llast_oid(lcons_oid(oid, get_partition_ancestors(oid))));
 
 	/* Not a second trigger that someone added, nor one on a table that has left the graph. */
 	if (table != NULL && table->trigger == data->tg_trigger->tgoid)
 	{
 		capture->graph = graph;
-		capture->buffer = buffer_of(graph);
 		capture->reader = row_reader_create(graph, data->tg_relation);
 		capture->skips_old_rows =
 			!TRIGGER_FIRED_BY_INSERT(data->tg_event) && has_failed(graph->graph);

@@ -20,8 +20,7 @@ static bool
 is_outdated(const DefinitionCache *cache, const Entry *entry, Oid changed)
 {
 	return !OidIsValid(changed) || entry->relation == changed ||
-		   (cache->involves != NULL && entry->definition != NULL &&
-			cache->involves(entry->definition, changed));
+		   (entry->definition != NULL && cache->involves(entry->definition, changed));
 }
 
 static void
@@ -41,12 +40,20 @@ invalidate(Datum argument, Oid relation)
 }
 
 static void
+invalidate_all(Datum argument, int syscache, uint32 hash)
+{
+	invalidate(argument, InvalidOid);
+}
+
+static void
 start_cache(DefinitionCache *cache)
 {
 	HASHCTL control = {.keysize = sizeof(Oid), .entrysize = sizeof(Entry)};
 
 	cache->entries = hash_create("incgraph definitions", 16, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(invalidate, PointerGetDatum(cache));
+	for (size_t i = 0; i < lengthof(cache->syscaches) && cache->syscaches[i] != 0; i++)
+		CacheRegisterSyscacheCallback(cache->syscaches[i], invalidate_all, PointerGetDatum(cache));
 }
 
 /* All of them, so that dropped relations leave nothing behind. */

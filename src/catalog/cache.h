@@ -13,8 +13,10 @@ typedef struct DefinitionCache
 {
 	/* Reads the catalogs, allocating in the current context. NULL, for "none", is not cached. */
 	void *(*build)(Oid relation);
-	/* Whether a change to another relation outdates the definition; may be NULL. */
+	/* Whether a change to another relation outdates the definition. */
 	bool (*involves)(const void *definition, Oid relation);
+	/* Any change to one of these system caches outdates every definition. 0 is none. */
+	int syscaches[2];
 
 	HTAB *entries;
 	int builds;      /* that are running; they nest */

@@ -9,23 +9,30 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
+#include "catalog/dependency.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_authid.h"
+#include "catalog/pg_constraint.h"
 #include "catalog/pg_inherits.h"
+#include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
 #include "commands/event_trigger.h"
-#include "executor/spi.h"
+#include "executor/executor.h"
 #include "foreign/fdwapi.h"
 #include "foreign/foreign.h"
 #include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "capture/buffer.h"
 #include "catalog/triggers.h"
 #include "catalog/view_definition.h"
+#include "shared/locks.h"
 #include "support/calls.h"
-#include "support/owner.h"
+#include "support/compat.h"
+#include "support/settings.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_on_ddl_start);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_on_ddl_end);
@@ -40,25 +47,109 @@ statement_of(FunctionCallInfo fcinfo)
 	return ((EventTriggerData *) fcinfo->context)->parsetree;
 }
 
-/* The query gives one column of oids. The caller may have no right to the catalogs. */
-static List *
-select_oids(const char *query)
+typedef struct EventRows
 {
-	MemoryContext caller = CurrentMemoryContext;
-	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID);
-	List *oids = NIL;
-	bool is_null;
+	Tuplestorestate *rows;
+	TupleTableSlot *row;
+} EventRows;
 
-	SPI_connect();
-	if (SPI_execute(query, false, 0) != SPI_OK_SELECT)
-		elog(ERROR, "could not run: %s", query);
-	MemoryContextSwitchTo(caller);
-	for (uint64 i = 0; i < SPI_processed; i++)
-		oids = lappend_oid(oids, DatumGetObjectId(SPI_getbinval(
-									 SPI_tuptable->vals[i], SPI_tuptable->tupdesc, 1, &is_null)));
-	SPI_finish();
-	owner_leave(scope);
-	return oids;
+/* Calls a function that describes the event. A query around it would cost as much as most DDL. */
+static EventRows
+event_rows(Oid function)
+{
+	ReturnSetInfo set = {.type = T_ReturnSetInfo,
+						 .econtext = CreateStandaloneExprContext(),
+						 .allowedModes = SFRM_Materialize};
+	FmgrInfo info;
+
+	LOCAL_FCINFO(call, 0);
+	fmgr_info(function, &info);
+	InitFunctionCallInfoData(*call, &info, 0, InvalidOid, NULL, (Node *) &set);
+	FunctionCallInvoke(call);
+	return (EventRows){set.setResult, MakeSingleTupleTableSlot(set.setDesc, &TTSOpsMinimalTuple)};
+}
+
+/* NULL after the last. */
+static const Datum *
+next_event_row(EventRows *event)
+{
+	if (!tuplestore_gettupleslot(event->rows, true, false, event->row))
+	{
+		tuplestore_end(event->rows);
+		return NULL;
+	}
+	slot_getallattrs(event->row);
+	return event->row->tts_values;
+}
+
+/* The tables that the command made or altered, or gave a trigger. */
+static List *
+tables_of_command(void)
+{
+	EventRows event = event_rows(F_PG_EVENT_TRIGGER_DDL_COMMANDS);
+	List *tables = NIL;
+
+	for (const Datum *row; (row = next_event_row(&event)) != NULL;)
+	{
+		Oid catalog = event.row->tts_isnull[0] ? InvalidOid : DatumGetObjectId(row[0]);
+		Oid table = catalog == RelationRelationId ? DatumGetObjectId(row[1])
+					: catalog == TriggerRelationId
+						? catalog_oid_field(catalog, DatumGetObjectId(row[1]),
+											offsetof(FormData_pg_trigger, tgrelid))
+						: InvalidOid;
+		char kind = get_rel_relkind(table);
+
+		if (kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE ||
+			kind == RELKIND_FOREIGN_TABLE)
+			tables = list_append_unique_oid(tables, table);
+	}
+	return tables;
+}
+
+typedef enum Loss
+{
+	LOST_CONSTRAINT, /* through CASCADE */
+	LOST_TRIGGER,
+	LOST_GUARD,
+} Loss;
+
+/* The tables, still there, that lost such an object. Dropping it has locked them. */
+static List *
+tables_that_lost(Loss loss)
+{
+	enum
+	{
+		CATALOG = 0,
+		CASCADED = 4,
+		TEMPORARY = 5,
+		NAMES = 10 /* schema, table and object; a domain's constraint has no such three */
+	};
+	EventRows event = event_rows(F_PG_EVENT_TRIGGER_DROPPED_OBJECTS);
+	List *tables = NIL;
+
+	for (const Datum *row; (row = next_event_row(&event)) != NULL;)
+	{
+		Datum *names;
+		int count;
+
+		if (DatumGetObjectId(row[CATALOG]) !=
+				(loss == LOST_CONSTRAINT ? ConstraintRelationId : TriggerRelationId) ||
+			(loss == LOST_CONSTRAINT && !DatumGetBool(row[CASCADED])) ||
+			DatumGetBool(row[TEMPORARY]) || event.row->tts_isnull[NAMES])
+			continue;
+		deconstruct_array(DatumGetArrayTypeP(row[NAMES]), TEXTOID, -1, false, TYPALIGN_INT, &names,
+						  NULL, &count);
+		if (count != 3 ||
+			(loss == LOST_GUARD && strstr(TextDatumGetCString(names[2]), "incgraph_guard") == NULL))
+			continue;
+
+		Oid table = get_relname_relid(TextDatumGetCString(names[1]),
+									  get_namespace_oid(TextDatumGetCString(names[0]), true));
+
+		if (OidIsValid(table) && relation_locked_by_me(table, AccessExclusiveLock))
+			tables = list_append_unique_oid(tables, table);
+	}
+	return tables;
 }
 
 /* An inheritance child has no trigger of ours, so its parents are asked too. */
@@ -102,11 +193,14 @@ tend_triggers(Oid table, Node *statement)
 						? RangeVarGetRelid(((PartitionCmd *) command->def)->name, NoLock, true)
 						: InvalidOid;
 
-	/* Not after any other ALTER TABLE: in a restore, the dump's own triggers may be yet to come. */
-	if (!IsA(statement, AlterTableStmt))
+	/* Truncate triggers only for new partitions: in a restore, the dump's own may be yet to come.
+	 */
+	if (!IsA(statement, AlterTableStmt) && !IsA(statement, CreateTrigStmt))
 		triggers_cover_truncate(table);
-	else if (!OidIsValid(partition))
+	else if (command == NULL)
 		triggers_restore_always(table);
+	else if (!relation_locked_by_me(partition, ShareUpdateExclusiveLock))
+		return; /* the name has come to mean another table */
 	else if (get_rel_relispartition(partition))
 		triggers_cover_truncate(partition);
 	else
@@ -132,8 +226,11 @@ tend_table(Oid table, Node *statement)
 						   relation_name(graph->graph)),
 					errdetail("%s", graph->unfit), errhint("Drop the graph first."));
 	}
-	if (graphs != NIL)
+	if (graphs != NIL &&
+		(!IsA(statement, CreateTrigStmt) || compat_owns_relation(table, GetUserId())))
 		tend_triggers(table, statement);
+	if (IsA(statement, CreateTrigStmt))
+		triggers_update_guard(table);
 	foreach (cell, graphs)
 		buffer_touch(lfirst_oid(cell), false);
 }
@@ -146,22 +243,30 @@ incgraph_on_ddl_end(PG_FUNCTION_ARGS)
 
 	if (IsBinaryUpgrade)
 		PG_RETURN_VOID();
-	foreach (cell, select_oids("SELECT DISTINCT objid FROM pg_event_trigger_ddl_commands()"
-							   " WHERE object_type IN ('table', 'table column', 'foreign table')"))
+	foreach (cell, tables_of_command())
 		tend_table(lfirst_oid(cell), statement);
 	PG_RETURN_VOID();
 }
 
-/* The drop that took its graph was allowed to cascade, whoever owns the view. */
+/*
+ * The drop that took its graph was allowed to cascade, whoever owns the view. A statement lets
+ * users' event triggers see it, but only the caller may run one under the caller's settings.
+ */
 static void
 drop_view_of_dropped_graph(Oid view)
 {
-	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID);
+	ObjectAddress address = {RelationRelationId, view, 0};
 
-	run_sql("DROP %s %s CASCADE",
-			get_rel_relkind(view) == RELKIND_FOREIGN_TABLE ? "FOREIGN TABLE" : "TABLE",
-			relation_sql_name(view));
-	owner_leave(scope);
+	LockRelationOid(view, AccessExclusiveLock);
+	if (get_rel_relkind(view) == '\0')
+		return;
+	ereport(NOTICE, errmsg("drop cascades to %s", getObjectDescription(&address, false)));
+	if (compat_owns_relation(view, GetUserId()) &&
+		compat_schema_aclcheck(get_rel_namespace(view), GetUserId()) == ACLCHECK_OK)
+		drop_relation(view, true);
+	else
+		performDeletion(&address, DROP_CASCADE, 0);
+	CommandCounterIncrement();
 }
 
 static bool
@@ -176,19 +281,26 @@ is_view_without_definition(Oid relation)
 	return is_ours && !view_declaration_read(relation, &declaration);
 }
 
-/* The tables, still there, that lost an object of that kind. */
-static List *
-tables_that_lost(const char *condition)
+/* CASCADE from a graph reaches only the constraint that defines a view, and not its table. */
+static void
+drop_views_without_definition(void)
 {
-	return select_oids(psprintf(
-		"SELECT DISTINCT c.oid FROM pg_event_trigger_dropped_objects() d"
-		" JOIN pg_namespace n ON n.nspname = d.address_names[1]::name"
-		" JOIN pg_class c ON c.relnamespace = n.oid AND c.relname = d.address_names[2]::name"
-		" WHERE %s",
-		condition));
+	ListCell *cell;
+
+	/* A stored view may carry a graph in turn. */
+	for (bool dropped = true; dropped;)
+	{
+		dropped = false;
+		foreach (cell, tables_that_lost(LOST_CONSTRAINT))
+		{
+			if (!is_view_without_definition(lfirst_oid(cell)))
+				continue;
+			drop_view_of_dropped_graph(lfirst_oid(cell));
+			dropped = true;
+		}
+	}
 }
 
-/* CASCADE from a graph reaches only the constraint that defines a view, and not its table. */
 Datum
 incgraph_on_drop(PG_FUNCTION_ARGS)
 {
@@ -197,31 +309,68 @@ incgraph_on_drop(PG_FUNCTION_ARGS)
 	statement_of(fcinfo);
 	if (IsBinaryUpgrade)
 		PG_RETURN_VOID();
-	foreach (cell, tables_that_lost("d.object_type = 'table constraint' AND d.normal"))
-		if (is_view_without_definition(lfirst_oid(cell)))
-			drop_view_of_dropped_graph(lfirst_oid(cell));
-	foreach (cell, tables_that_lost("d.object_type = 'trigger'"))
+	drop_views_without_definition();
+
+	List *lost_trigger = tables_that_lost(LOST_TRIGGER);
+
+	foreach (cell, lost_trigger)
 		if (triggers_of_table(lfirst_oid(cell), MARKER_TRUNCATE) != NIL)
 			triggers_drop_unused(lfirst_oid(cell));
+	foreach (cell,
+			 lost_trigger != NIL && !settings_show_restore() ? tables_that_lost(LOST_GUARD) : NIL)
+		if (triggers_of_table(lfirst_oid(cell), MARKER_GUARD) == NIL)
+			ereport(WARNING, errcode(ERRCODE_WARNING),
+					errmsg("\"%s\" is a plain table now, and no longer follows its graph",
+						   relation_name(lfirst_oid(cell))),
+					errhint("To keep a stored view, leave its guard triggers in place."));
 	PG_RETURN_VOID();
 }
 
 /* When the extension goes, the trigger above goes with it, so stored views are dropped first. */
-Datum
-incgraph_on_ddl_start(PG_FUNCTION_ARGS)
+static void
+prepare_drop(const DropStmt *drop)
 {
-	const DropStmt *drop = (DropStmt *) statement_of(fcinfo);
 	ViewDeclaration declaration;
 	ListCell *graph;
 	ListCell *view;
 
-	if (!IsA(drop, DropStmt) || drop->removeType != OBJECT_EXTENSION ||
-		drop->behavior != DROP_CASCADE || !list_member(drop->objects, makeString("incgraph")) ||
-		!superuser())
-		PG_RETURN_VOID();
+	if (drop->removeType != OBJECT_EXTENSION || drop->behavior != DROP_CASCADE ||
+		!list_member(drop->objects, makeString("incgraph")) || !superuser())
+		return;
 	foreach (graph, graph_list())
 		foreach (view, view_list(lfirst_oid(graph)))
 			if (view_declaration_read(lfirst_oid(view), &declaration) && declaration.stored)
 				drop_view_of_dropped_graph(declaration.view);
+}
+
+/* A wrong guess at the parent, which is not locked yet, only leaves the command without the right.
+ */
+static void
+prepare_partitions(Node *statement)
+{
+	const AlterTableCmd *command = partition_command(statement);
+	const RangeVar *parent = NULL;
+	ListCell *cell;
+
+	if (IsA(statement, CreateSchemaStmt))
+		foreach (cell, ((CreateSchemaStmt *) statement)->schemaElts)
+			prepare_partitions(lfirst(cell));
+	else if (IsA(statement, CreateStmt) && ((CreateStmt *) statement)->partbound != NULL)
+		parent = linitial(((CreateStmt *) statement)->inhRelations);
+	else if (command != NULL && command->subtype == AT_AttachPartition)
+		parent = ((AlterTableStmt *) statement)->relation;
+	if (parent != NULL)
+		triggers_allow_cloning(RangeVarGetRelid(parent, NoLock, true));
+}
+
+Datum
+incgraph_on_ddl_start(PG_FUNCTION_ARGS)
+{
+	Node *statement = statement_of(fcinfo);
+
+	if (IsA(statement, DropStmt))
+		prepare_drop((DropStmt *) statement);
+	else if (!IsBinaryUpgrade)
+		prepare_partitions(statement);
 	PG_RETURN_VOID();
 }

@@ -16,6 +16,7 @@
 #include "utils/ruleutils.h"
 
 #include "catalog/expression.h"
+#include "catalog/survey.h"
 #include "support/owner.h"
 
 typedef struct Argument
@@ -222,11 +223,11 @@ expressions_to_sql(Relation table, char *const texts[FIELD_COUNT], char *sql[FIE
 		if (fields[field] != NULL)
 			check_expression(fields[field], field, table);
 
-	/* Under the fixed search_path, every name that needs it comes out qualified. */
+	/* A name comes out qualified unless the caller's search_path leads back to the same object. */
 	int level = fixed_settings_enter();
 	List *names = deparse_context_for(EDGE_ALIAS, RelationGetRelid(table));
 
-	fix_output_settings();
+	fix_text_formats();
 	for (int field = 0; field < FIELD_COUNT; field++)
 		if (fields[field] != NULL)
 			sql[field] = deparse_expression(fields[field], names, true, true);

@@ -4,24 +4,32 @@
 #include "postgres.h"
 
 #include "access/relation.h"
+#include "access/xlog.h"
+#include "catalog/namespace.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "bridge/row.h"
+#include "capture/buffer.h"
 #include "catalog/expression.h"
 #include "catalog/triggers.h"
 #include "catalog/view_definition.h"
 #include "read/reading.h"
-#include "shared/launch.h"
 #include "shared/locks.h"
+#include "shared/segment.h"
 #include "support/calls.h"
+#include "support/settings.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_drop_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_reload);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_marker);
+
+/* Of shared memory, for a graph with one view. */
+#define USUAL_BYTES_PER_ROW 48
 
 /* The body of every function that marks a definition. */
 Datum
@@ -56,10 +64,19 @@ note_unused_weight(Oid table)
 	}
 }
 
-static bool
-count_suspect_row(const GraphRow *row, void *count)
+typedef struct RowCounts
 {
-	*(uint64 *) count += row->suspect;
+	uint64 all;
+	uint64 suspect;
+} RowCounts;
+
+static bool
+count_row(const GraphRow *row, void *context)
+{
+	RowCounts *counts = context;
+
+	counts->all++;
+	counts->suspect += row->suspect;
 	return true;
 }
 
@@ -68,12 +85,32 @@ static void
 try_existing_rows(Oid graph)
 {
 	const GraphDefinition *definition = graph_lock_tables(graph, true);
-	uint64 suspect_rows = 0;
+	RowCounts counts = {0};
 
 	PushActiveSnapshot(GetLatestSnapshot());
-	rows_scan(definition, GetActiveSnapshot(), count_suspect_row, &suspect_rows);
+	rows_scan(definition, GetActiveSnapshot(), count_row, &counts);
 	PopActiveSnapshot();
-	warn_of_suspect_rows(graph, suspect_rows);
+	warn_of_suspect_rows(graph, counts.suspect);
+	segment_warn_of_crowding(counts.all * USUAL_BYTES_PER_ROW + settings_queue_size());
+}
+
+/* The arguments of graph_definition() that keep this session's settings, each after a comma. */
+static char *
+settings_sql(void)
+{
+	StringInfoData schemas;
+	ListCell *cell;
+
+	/* The extension is not updated yet. */
+	if (!OidIsValid(marker_function(MARKER_GRAPH)))
+		return "";
+	initStringInfo(&schemas);
+	foreach (cell, fetch_search_path(false))
+		if (!isAnyTempNamespace(lfirst_oid(cell)))
+			appendStringInfo(&schemas, "%s%u", schemas.len > 0 ? "," : "", lfirst_oid(cell));
+	return psprintf(", search_path => '{%s}', time_zone => %s, date_style => %s", schemas.data,
+					quote_literal_cstr(GetConfigOption("timezone", false, false)),
+					quote_literal_cstr(GetConfigOption("datestyle", false, false)));
 }
 
 static char *
@@ -91,49 +128,52 @@ incgraph_create_graph(PG_FUNCTION_ARGS)
 									  required_text(fcinfo, 3, "target"), optional_text(fcinfo, 4),
 									  optional_text(fcinfo, 5), optional_text(fcinfo, 7)};
 	bool directed = DatumGetBool(required_argument(fcinfo, 6, "directed"));
-	char *sql[FIELD_COUNT] = {
-		[FIELD_WEIGHT] = "1::float8", [FIELD_REVERSE_WEIGHT] = "NULL::float8"};
+	char *sql[FIELD_COUNT] = {[FIELD_WEIGHT] = "1::pg_catalog.float8",
+							  [FIELD_REVERSE_WEIGHT] = "NULL::pg_catalog.float8"};
 
 	require_ownership(table);
 	check_table(table);
 
 	char *name = new_relation_sql_name(given_name);
-	Relation opened = relation_open(table, ShareRowExclusiveLock);
 
+	lock_owned_relation(table, ShareRowExclusiveLock);
 	check_table(table);
+
+	Relation opened = relation_open(table, NoLock);
+
 	expressions_to_sql(opened, texts, sql);
 	relation_close(opened, NoLock);
 
 	run_sql(
 		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight"
-		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s) definition%s%s",
+		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s) definition%s%s",
 		name, sql[FIELD_SOURCE], sql[FIELD_TARGET], sql[FIELD_WEIGHT], sql[FIELD_REVERSE_WEIGHT],
-		relation_sql_name(table), directed ? "true" : "false",
+		relation_sql_name(table), directed ? "true" : "false", settings_sql(),
 		sql[FIELD_FILTER] != NULL ? " WHERE " : "",
 		sql[FIELD_FILTER] != NULL ? sql[FIELD_FILTER] : "");
 
 	Oid graph = relation_by_sql_name(name);
 
-	triggers_create(graph, table);
+	triggers_provide(graph);
 	try_existing_rows(graph);
 	if (texts[FIELD_WEIGHT] == NULL)
 		note_unused_weight(table);
 	PG_RETURN_OID(graph);
 }
 
-static const GraphDefinition *
-owned_graph_argument(FunctionCallInfo fcinfo)
+static Oid
+lock_graph_argument(FunctionCallInfo fcinfo, LOCKMODE mode)
 {
-	const GraphDefinition *graph = graph_definition_get(required_relation(fcinfo, 0, "graph"));
+	Oid graph = graph_definition_get(required_relation(fcinfo, 0, "graph"))->graph;
 
-	require_ownership(graph->graph);
-	return graph;
+	lock_owned_relation(graph, mode);
+	return graph_definition_get(graph)->graph;
 }
 
 Datum
 incgraph_drop_graph(PG_FUNCTION_ARGS)
 {
-	Oid graph = owned_graph_argument(fcinfo)->graph;
+	Oid graph = lock_graph_argument(fcinfo, AccessExclusiveLock);
 	bool cascade = DatumGetBool(required_argument(fcinfo, 1, "cascade"));
 	List *views = view_list(graph);
 
@@ -142,36 +182,27 @@ incgraph_drop_graph(PG_FUNCTION_ARGS)
 				errmsg("cannot drop graph \"%s\" because \"%s\" depends on it",
 					   relation_name(graph), relation_name(linitial_oid(views))),
 				errhint("Drop its views first, or pass cascade => true."));
-	run_sql("DROP VIEW %s%s", relation_sql_name(graph), cascade ? " CASCADE" : "");
+	drop_relation(graph, cascade);
 	reading_forget(graph);
 	PG_RETURN_VOID();
 }
 
+/*
+ * It is a change of the definition, so it counts from its commit, and the rows that open writers
+ * have evaluated before that cause another load.
+ */
 Datum
 incgraph_reload(PG_FUNCTION_ARGS)
 {
-	const GraphDefinition *definition = owned_graph_argument(fcinfo);
-	Oid graph = definition->graph;
+	bool on_standby = RecoveryInProgress();
+	Oid graph =
+		lock_graph_argument(fcinfo, on_standby ? AccessShareLock : ShareUpdateExclusiveLock);
 
 	reading_forget(graph);
-	if (!launch_is_possible())
+	if (on_standby)
 		PG_RETURN_VOID();
-	if (!OidIsValid(graph_definition_table(definition, definition->table)->trigger))
-	{
-		require_ownership(definition->table);
-		check_table(definition->table);
-		triggers_create(graph, definition->table);
-	}
-	if (!registry_attach(true))
-		PG_RETURN_VOID();
-
-	GraphSlot *slot = slot_lock(graph, LW_EXCLUSIVE);
-
-	if (slot != NULL)
-	{
-		slot->reload = true;
-		slot_unlock(slot);
-	}
-	launch_assign(graph);
+	triggers_provide(graph);
+	graph_definition_renew(graph);
+	buffer_touch(graph, true);
 	PG_RETURN_VOID();
 }

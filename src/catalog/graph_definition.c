@@ -2,35 +2,39 @@
 
 #include "access/genam.h"
 #include "access/htup_details.h"
+#include "access/reloptions.h"
+#include "access/sysattr.h"
 #include "access/table.h"
 #include "access/transam.h"
+#include "access/xact.h"
+#include "catalog/indexing.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_rewrite.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
 #include "common/hashfn.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 #include "rewrite/rewriteManip.h"
 #include "rewrite/rewriteSupport.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/rls.h"
+#include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
 #include "catalog/cache.h"
 #include "catalog/graph_definition.h"
 #include "catalog/markers.h"
+#include "catalog/survey.h"
 #include "catalog/triggers.h"
 #include "support/calls.h"
 #include "support/compat.h"
-
-typedef struct ExpressionSurvey
-{
-	int table_index;
-	bool runs_user_code;
-} ExpressionSurvey;
 
 static void
 add_to_fingerprint(GraphDefinition *definition, uint64 value)
@@ -63,27 +67,6 @@ read_view_query(GraphDefinition *definition)
 }
 
 static bool
-is_user_function(Oid function, void *context)
-{
-	return function >= FirstGenbkiObjectId || func_volatile(function) != PROVOLATILE_IMMUTABLE;
-}
-
-/* True if the expression reads anything but the table's own columns. */
-static bool
-survey_expression(Node *node, ExpressionSurvey *survey)
-{
-	if (node == NULL)
-		return false;
-	if (IsA(node, Var))
-		return ((Var *) node)->varno != survey->table_index || ((Var *) node)->varattno < 0;
-	/* Reading text as a type may check the constraints of a domain somewhere inside it. */
-	if (IsA(node, CoerceToDomain) || IsA(node, CoerceViaIO) ||
-		check_functions_in_node(node, is_user_function, NULL))
-		survey->runs_user_code = true;
-	return expression_tree_walker(node, survey_expression, survey);
-}
-
-static bool
 is_plain_select(const Query *query)
 {
 	return !query->hasAggs && !query->hasWindowFuncs && !query->hasTargetSRFs &&
@@ -97,61 +80,50 @@ is_plain_select(const Query *query)
 		   IsA(lsecond(query->jointree->fromlist), RangeTblRef);
 }
 
+/* Schemas are kept by oid, so a rename is followed and nobody gains by taking an old name. */
+static char *
+search_path_of(Datum schemas)
+{
+	ArrayIterator each = array_create_iterator(DatumGetArrayTypeP(schemas), 0, NULL);
+	StringInfoData path;
+	Datum schema;
+	bool is_null;
+
+	initStringInfo(&path);
+	while (array_iterate(each, &schema, &is_null))
+	{
+		const char *name = is_null ? NULL : get_namespace_name(DatumGetObjectId(schema));
+
+		if (name != NULL)
+			appendStringInfo(&path, "%s, ", quote_identifier(name));
+	}
+	/* Unless it is named, the session's temporary schema comes first. */
+	appendStringInfoString(&path, "pg_temp");
+	return path.data;
+}
+
+static char *
+optional_text(const Const *argument)
+{
+	return argument->constisnull ? NULL : TextDatumGetCString(argument->constvalue);
+}
+
 static bool
 read_marker(GraphDefinition *definition, const RangeTblEntry *entry)
 {
-	Const *directed;
+	Node *call = entry->rtekind == RTE_FUNCTION
+					 ? linitial_node(RangeTblFunction, entry->functions)->funcexpr
+					 : NULL;
+	Const *arguments[MOST_MARKER_ARGUMENTS];
 
-	if (entry->rtekind != RTE_FUNCTION ||
-		!marker_arguments(linitial_node(RangeTblFunction, entry->functions)->funcexpr, MARKER_GRAPH,
-						  &directed))
+	if (marker_arguments(call, MARKER_GRAPH, arguments))
+		definition->settings = (KeptSettings){
+			arguments[1]->constisnull ? NULL : search_path_of(arguments[1]->constvalue),
+			optional_text(arguments[2]), optional_text(arguments[3])};
+	else if (!marker_arguments(call, MARKER_BARE_GRAPH, arguments))
 		return false;
-	definition->directed = DatumGetBool(directed->constvalue);
+	definition->directed = DatumGetBool(arguments[0]->constvalue);
 	return true;
-}
-
-/* Adding or dropping an attribute changes which keys are equal, so each counts in the fingerprint.
- */
-static void
-survey_key_type(GraphDefinition *definition, Oid given)
-{
-	Oid type = getBaseType(given);
-	Oid relation = get_typ_typrelid(type);
-	Oid inner = type_is_range(type)        ? get_range_subtype(type)
-				: type_is_multirange(type) ? get_multirange_range(type)
-										   : get_element_type(type);
-
-	if (OidIsValid(inner))
-		survey_key_type(definition, inner);
-	if (!OidIsValid(relation))
-		return;
-	definition->key_composites = lappend_oid(definition->key_composites, relation);
-	for (AttrNumber i = 1;
-		 SearchSysCacheExists2(ATTNUM, ObjectIdGetDatum(relation), Int16GetDatum(i)); i++)
-	{
-		Oid attribute = get_atttype(relation, i);
-
-		add_to_fingerprint(definition, attribute);
-		if (OidIsValid(attribute))
-			survey_key_type(definition, attribute);
-	}
-}
-
-static bool
-is_column(Node *expression)
-{
-	while (IsA(expression, RelabelType))
-		expression = (Node *) ((RelabelType *) expression)->arg;
-	return IsA(expression, Var) && ((Var *) expression)->varattno > 0;
-}
-
-bool
-key_layout_is_fixed(Node *source, Node *target)
-{
-	GraphDefinition definition = {0};
-
-	survey_key_type(&definition, exprType(source));
-	return definition.key_composites == NIL || is_column(source) || is_column(target);
 }
 
 /* Anyone can write a view that calls the marker, so nothing about its shape is taken on trust. */
@@ -162,8 +134,9 @@ read_query(GraphDefinition *definition, Query *query)
 		return false;
 
 	List *from = query->jointree->fromlist;
-	ExpressionSurvey survey = {.table_index = linitial_node(RangeTblRef, from)->rtindex};
-	RangeTblEntry *table = rt_fetch(survey.table_index, query->rtable);
+	int table_index = linitial_node(RangeTblRef, from)->rtindex;
+	RangeTblEntry *table = rt_fetch(table_index, query->rtable);
+	Survey survey = {.own_xid = definition->own_xid};
 	Expr **fields = definition->fields;
 
 	if (table->rtekind != RTE_RELATION || !table->inh || table->tablesample != NULL ||
@@ -175,19 +148,21 @@ read_query(GraphDefinition *definition, Query *query)
 		fields[field] = field == FIELD_FILTER
 							? (Expr *) query->jointree->quals
 							: list_nth_node(TargetEntry, query->targetList, field)->expr;
-		if (survey_expression((Node *) fields[field], &survey))
+		ChangeVarNodes((Node *) fields[field], table_index, 1, 0);
+		if (!survey_expression(&survey, (Node *) fields[field]))
 			return false;
-		ChangeVarNodes((Node *) fields[field], survey.table_index, 1, 0);
 	}
 	definition->table = table->relid;
 	definition->runs_user_code = survey.runs_user_code;
+	definition->composites = survey.composites;
+	definition->own_xid = survey.own_xid;
+	add_to_fingerprint(definition, survey.fingerprint);
 
 	Node *source = (Node *) fields[FIELD_SOURCE];
 	Node *reverse = (Node *) fields[FIELD_REVERSE_WEIGHT];
 
 	if (IsA(reverse, Const) && ((Const *) reverse)->constisnull)
 		fields[FIELD_REVERSE_WEIGHT] = NULL;
-	survey_key_type(definition, exprType(source));
 	return exprType((Node *) fields[FIELD_TARGET]) == exprType(source) &&
 		   key_layout_is_fixed(source, (Node *) fields[FIELD_TARGET]) &&
 		   exprType((Node *) fields[FIELD_WEIGHT]) == FLOAT8OID && exprType(reverse) == FLOAT8OID &&
@@ -195,29 +170,32 @@ read_query(GraphDefinition *definition, Query *query)
 		   key_type_init(&definition->key, exprType(source), exprCollation(source));
 }
 
-/* A partition that is being detached has already lost its rows to new queries, and so to us. */
 static List *
-append_children(List *tables, Oid parent)
+append_children(List *tree, const GraphTable *parent)
 {
 	Relation inherits = table_open(InheritsRelationId, AccessShareLock);
 	ScanKeyData key;
 	HeapTuple tuple;
 
 	ScanKeyInit(&key, Anum_pg_inherits_inhparent, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(parent));
+				ObjectIdGetDatum(parent->oid));
 
 	SysScanDesc scan = systable_beginscan(inherits, InheritsParentIndexId, true, NULL, 1, &key);
 
 	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
 	{
 		Form_pg_inherits row = (Form_pg_inherits) GETSTRUCT(tuple);
+		GraphTable *child = palloc(sizeof(GraphTable));
 
-		if (!row->inhdetachpending)
-			tables = lappend_oid(tables, row->inhrelid);
+		*child = (GraphTable){.oid = row->inhrelid,
+							  .detached_by = row->inhdetachpending
+												 ? HeapTupleHeaderGetXmin(tuple->t_data)
+												 : parent->detached_by};
+		tree = lappend(tree, child);
 	}
 	systable_endscan(scan);
 	table_close(inherits, AccessShareLock);
-	return tables;
+	return tree;
 }
 
 static const char *
@@ -240,40 +218,52 @@ unfitness(Form_pg_class table, bool is_root)
 }
 
 static void
-read_table(GraphDefinition *definition, Oid oid)
+read_table(GraphDefinition *definition, GraphTable table)
 {
-	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(oid));
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(table.oid));
 
 	if (!HeapTupleIsValid(tuple))
 		return;
 
 	Form_pg_class row = (Form_pg_class) GETSTRUCT(tuple);
 
-	definition->tables[definition->table_count++] =
-		(GraphTable){oid, row->relkind, HeapTupleHeaderGetXmin(tuple->t_data), InvalidOid};
-	if (definition->unfit == NULL)
-		definition->unfit = unfitness(row, oid == definition->table);
-	definition->own_xid = own_xid_if_written(tuple, definition->own_xid);
+	table.kind = row->relkind;
+	table.xmin = HeapTupleHeaderGetXmin(tuple->t_data);
+	definition->tables[definition->table_count++] = table;
+	if (!TransactionIdIsValid(table.detached_by))
+	{
+		if (definition->unfit == NULL)
+			definition->unfit = unfitness(row, table.oid == definition->table);
+		definition->own_xid = own_xid_if_written(tuple, definition->own_xid);
 
-	/* The file changes with TRUNCATE and with every rewrite. */
-	add_to_fingerprint(definition, (uint64) oid << 32 | row->relfilenode);
+		/* The file changes with TRUNCATE and with every rewrite. */
+		add_to_fingerprint(definition, (uint64) table.oid << 32 | row->relfilenode);
+	}
 	ReleaseSysCache(tuple);
+}
+
+static int
+compare_tables(const ListCell *a, const ListCell *b)
+{
+	StaticAssertStmt(offsetof(GraphTable, oid) == 0, "oid_cmp reads the start of an item");
+	return oid_cmp(lfirst(a), lfirst(b));
 }
 
 static void
 read_tables(GraphDefinition *definition)
 {
-	List *tree = list_make1_oid(definition->table);
-	ListCell *cell;
+	GraphTable root = {.oid = definition->table};
+	List *tree = list_make1(&root);
 
 	for (int i = 0; i < list_length(tree); i++)
-		tree = append_children(tree, list_nth_oid(tree, i));
-	list_sort(tree, list_oid_cmp);
-	list_deduplicate_oid(tree);
+		tree = append_children(tree, list_nth(tree, i));
+	list_sort(tree, compare_tables);
 
+	/* An inheritance child may be reached through several parents. */
 	definition->tables = palloc(list_length(tree) * sizeof(GraphTable));
-	foreach (cell, tree)
-		read_table(definition, lfirst_oid(cell));
+	for (int i = 0; i < list_length(tree); i++)
+		if (i == 0 || oid_cmp(list_nth(tree, i - 1), list_nth(tree, i)) != 0)
+			read_table(definition, *(GraphTable *) list_nth(tree, i));
 }
 
 /*
@@ -303,6 +293,15 @@ read_trigger(GraphDefinition *definition, GraphTable *table)
 	add_to_fingerprint(definition, (uint64) chosen->xmin << 8 | chosen->enabled);
 }
 
+static bool
+has_security_invoker(HeapTuple view)
+{
+	bool is_null;
+	Datum options = SysCacheGetAttr(RELOID, view, Anum_pg_class_reloptions, &is_null);
+
+	return !is_null && ((ViewOptions *) view_reloptions(options, false))->security_invoker;
+}
+
 static void *
 build_definition(Oid graph)
 {
@@ -317,6 +316,7 @@ build_definition(Oid graph)
 
 	definition->graph = graph;
 	definition->owner = row->relowner;
+	definition->checks_invoker = is_view && has_security_invoker(tuple);
 	definition->own_xid = own_xid_if_written(tuple, InvalidTransactionId);
 	ReleaseSysCache(tuple);
 	if (!is_view || !read_query(definition, read_view_query(definition)))
@@ -327,9 +327,13 @@ build_definition(Oid graph)
 	read_tables(definition);
 	definition->captured = definition->unfit == NULL;
 	for (int i = 0; i < definition->table_count; i++)
-		if (definition->tables[i].kind == RELKIND_RELATION ||
-			definition->tables[i].oid == definition->table)
-			read_trigger(definition, &definition->tables[i]);
+	{
+		GraphTable *table = &definition->tables[i];
+
+		if (table->oid == definition->table ||
+			(table->kind == RELKIND_RELATION && !TransactionIdIsValid(table->detached_by)))
+			read_trigger(definition, table);
+	}
 	add_to_fingerprint(definition, definition->captured);
 	return definition->table_count > 0 ? definition : NULL;
 }
@@ -337,22 +341,43 @@ build_definition(Oid graph)
 const GraphTable *
 graph_definition_table(const GraphDefinition *definition, Oid table)
 {
-	StaticAssertStmt(offsetof(GraphTable, oid) == 0, "oid_cmp reads the start of an item");
 	return bsearch(&table, definition->tables, definition->table_count, sizeof(GraphTable),
 				   oid_cmp);
+}
+
+bool
+graph_table_has_rows_in(const GraphTable *table, Snapshot snapshot)
+{
+	return table->kind == RELKIND_RELATION && (!TransactionIdIsValid(table->detached_by) ||
+											   XidInMVCCSnapshot(table->detached_by, snapshot));
+}
+
+/* The fingerprint covers the xmin of the rule. */
+void
+graph_definition_renew(Oid graph)
+{
+	Relation catalog = table_open(RewriteRelationId, RowExclusiveLock);
+	HeapTuple rule = SearchSysCacheCopy2(RULERELNAME, ObjectIdGetDatum(graph),
+										 CStringGetDatum(ViewSelectRuleName));
+
+	CatalogTupleUpdate(catalog, &rule->t_self, rule);
+	CacheInvalidateRelcacheByRelid(graph);
+	table_close(catalog, RowExclusiveLock);
+	CommandCounterIncrement();
 }
 
 static bool
 involves(const void *definition, Oid relation)
 {
 	return graph_definition_table(definition, relation) != NULL ||
-		   list_member_oid(((const GraphDefinition *) definition)->key_composites, relation);
+		   list_member_oid(((const GraphDefinition *) definition)->composites, relation);
 }
 
 const GraphDefinition *
 graph_definition_find(Oid graph)
 {
-	static DefinitionCache cache = {.build = build_definition, .involves = involves};
+	static DefinitionCache cache = {
+		.build = build_definition, .involves = involves, .syscaches = {PROCOID, NAMESPACEOID}};
 
 	return definition_cache_get(&cache, graph);
 }
@@ -399,14 +424,42 @@ graph_definition_check(const GraphDefinition *definition)
 				errhint("Give the graph to the table's owner with ALTER VIEW."));
 }
 
+/* SELECT on the columns in use would do for the view, so it does here. */
+bool
+graph_shows_all_rows_to(const GraphDefinition *definition, Oid role)
+{
+	Oid table = definition->table;
+	Bitmapset *columns = NULL;
+
+	if (!definition->checks_invoker)
+		return true;
+	if (check_enable_rls(table, role, true) == RLS_ENABLED)
+		return false;
+	if (pg_class_aclcheck(table, role, ACL_SELECT) == ACLCHECK_OK)
+		return true;
+	for (int field = 0; field < FIELD_COUNT; field++)
+		pull_varattnos((Node *) definition->fields[field], 1, &columns);
+	for (int member = -1; (member = bms_next_member(columns, member)) >= 0;)
+	{
+		AttrNumber column = (AttrNumber) (member + FirstLowInvalidHeapAttributeNumber);
+
+		if (column == 0 || pg_attribute_aclcheck(table, column, role, ACL_SELECT) != ACLCHECK_OK)
+			return false;
+	}
+	return columns != NULL;
+}
+
 List *
 graph_list(void)
 {
+	List *rules = list_concat(
+		dependent_objects(RewriteRelationId, ProcedureRelationId,
+						  marker_function(MARKER_BARE_GRAPH)),
+		dependent_objects(RewriteRelationId, ProcedureRelationId, marker_function(MARKER_GRAPH)));
 	List *graphs = NIL;
 	ListCell *cell;
 
-	foreach (cell, dependent_objects(RewriteRelationId, ProcedureRelationId,
-									 marker_function(MARKER_GRAPH)))
+	foreach (cell, rules)
 	{
 		Oid graph = catalog_oid_field(RewriteRelationId, lfirst_oid(cell),
 									  offsetof(FormData_pg_rewrite, ev_class));
@@ -414,5 +467,7 @@ graph_list(void)
 		if (OidIsValid(graph))
 			graphs = lappend_oid(graphs, graph);
 	}
+	list_sort(graphs, list_oid_cmp);
+	list_deduplicate_oid(graphs);
 	return graphs;
 }

@@ -2,7 +2,7 @@
  * What the catalogs say about a graph. A graph is an SQL view of the form
  *
  *     SELECT source, target, weight, reverse_weight
- *     FROM edge_table, incgraph.graph_definition(directed => ...) WHERE filter
+ *     FROM edge_table, incgraph.graph_definition(directed => ..., ...) WHERE filter
  *
  * The function in FROM marks it, makes it read-only and ties it to the extension. Reading a
  * definition locks neither the graph nor its table, and runs no user's code.
@@ -11,8 +11,10 @@
 #define INCGRAPH_GRAPH_DEFINITION_H
 
 #include "nodes/primnodes.h"
+#include "utils/snapshot.h"
 
 #include "bridge/keys.h"
+#include "support/owner.h"
 
 typedef enum GraphField
 {
@@ -31,6 +33,10 @@ typedef struct GraphTable
 	char kind;
 	TransactionId xmin; /* of its row in pg_class */
 	Oid trigger;        /* the one row trigger that captures for this graph */
+
+	/* Set while it is being detached: only snapshots that do not see this transaction include it.
+	 */
+	TransactionId detached_by;
 } GraphTable;
 
 typedef struct GraphDefinition
@@ -40,11 +46,13 @@ typedef struct GraphDefinition
 	Oid table;
 	bool directed;
 	KeyType key;
-	List *key_composites; /* the relations that lay out the composite types within a key */
+	KeptSettings settings;
+	bool checks_invoker; /* the view has security_invoker */
 
 	/* Over the edge table's row. The reverse weight and the filter may be NULL. */
 	Expr *fields[FIELD_COUNT];
 	bool runs_user_code;
+	List *composites; /* the relations that lay out the composite types in them */
 
 	GraphTable *tables; /* by oid */
 	int table_count;
@@ -52,7 +60,7 @@ typedef struct GraphDefinition
 	bool captured;     /* every change to the rows is sure to fire our trigger */
 
 	/*
-	 * Changes whenever rows may have come or gone without a trigger. Writers, readers and workers
+	 * Changes whenever edges may have come or gone without a trigger. Writers, readers and workers
 	 * compare theirs, and a graph that was loaded under another one is loaded again.
 	 */
 	uint64 fingerprint;
@@ -65,16 +73,20 @@ extern const GraphDefinition *graph_definition_find(Oid graph);
 /* The same, with an error instead of NULL. */
 extern const GraphDefinition *graph_definition_get(Oid graph);
 
+/* NULL if the table is not in the tree. */
 extern const GraphTable *graph_definition_table(const GraphDefinition *definition, Oid table);
+
+/* Whether a scan of the edge table in the snapshot reads rows from this one. */
+extern bool graph_table_has_rows_in(const GraphTable *table, Snapshot snapshot);
+
+/* Changes the graph's fingerprint at commit. The caller has a lock that excludes other callers. */
+extern void graph_definition_renew(Oid graph);
 
 /* Raises an error unless the graph's owner may read all of a table that is fit for a graph. */
 extern void graph_definition_check(const GraphDefinition *definition);
 
-/*
- * Whether the keys keep their layout for as long as the graph lasts. Only a table's column stops
- * ALTER TYPE from changing a composite under the values that are in memory.
- */
-extern bool key_layout_is_fixed(Node *source, Node *target);
+/* Whether the role gets every row when it selects from the graph, on which it has SELECT. */
+extern bool graph_shows_all_rows_to(const GraphDefinition *definition, Oid role);
 
 /* Why a table, with all below it, cannot carry a graph; or NULL. */
 extern const char *table_unfitness(Oid table);

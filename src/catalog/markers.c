@@ -21,9 +21,10 @@ static const struct
 {
 	const char *name;
 	int argument_count;
-	Oid arguments[3];
+	Oid arguments[MOST_MARKER_ARGUMENTS];
 } signatures[MARKER_COUNT] = {
-	[MARKER_GRAPH] = {"graph_definition", 1, {BOOLOID}},
+	[MARKER_GRAPH] = {"graph_definition", 4, {BOOLOID, REGNAMESPACEARRAYOID, TEXTOID, TEXTOID}},
+	[MARKER_BARE_GRAPH] = {"graph_definition", 1, {BOOLOID}},
 	[MARKER_VIEW] = {"view_definition", 3, {REGCLASSOID, TEXTOID, JSONBOID}},
 	[MARKER_PROGRAM_VIEW] = {"view_definition", 3, {REGCLASSOID, REGPROCEDUREOID, JSONBOID}},
 	[MARKER_WATCH] = {"watch_definition", 3, {TEXTOID, JSONBOID, BOOLOID}},
@@ -100,33 +101,48 @@ marker_arguments(Node *node, Marker marker, Const **arguments)
 	return list_length(given) == signatures[marker].argument_count;
 }
 
-List *
-dependent_objects(Oid catalog, Oid object_catalog, Oid object)
+/* Follows pg_depend from one object, and lists the other ends that are rows of `wanted`. */
+static List *
+follow_dependencies(Oid catalog, Oid object, bool to_referenced, Oid wanted)
 {
 	Relation depend = table_open(DependRelationId, AccessShareLock);
 	ScanKeyData keys[2];
 	List *found = NIL;
 	HeapTuple tuple;
 
-	ScanKeyInit(&keys[0], Anum_pg_depend_refclassid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(object_catalog));
-	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(object));
+	ScanKeyInit(&keys[0], to_referenced ? Anum_pg_depend_classid : Anum_pg_depend_refclassid,
+				BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(catalog));
+	ScanKeyInit(&keys[1], to_referenced ? Anum_pg_depend_objid : Anum_pg_depend_refobjid,
+				BTEqualStrategyNumber, F_OIDEQ, ObjectIdGetDatum(object));
 
-	SysScanDesc scan = systable_beginscan(depend, DependReferenceIndexId, true, NULL, 2, keys);
+	SysScanDesc scan =
+		systable_beginscan(depend, to_referenced ? DependDependerIndexId : DependReferenceIndexId,
+						   true, NULL, 2, keys);
 
 	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
 	{
 		Form_pg_depend row = (Form_pg_depend) GETSTRUCT(tuple);
 
-		if (row->classid == catalog)
-			found = lappend_oid(found, row->objid);
+		if ((to_referenced ? row->refclassid : row->classid) == wanted)
+			found = lappend_oid(found, to_referenced ? row->refobjid : row->objid);
 	}
 	systable_endscan(scan);
 	table_close(depend, AccessShareLock);
 	list_sort(found, list_oid_cmp);
 	list_deduplicate_oid(found);
 	return found;
+}
+
+List *
+dependent_objects(Oid catalog, Oid object_catalog, Oid object)
+{
+	return follow_dependencies(object_catalog, object, false, catalog);
+}
+
+List *
+referenced_objects(Oid object_catalog, Oid catalog, Oid row)
+{
+	return follow_dependencies(catalog, row, true, object_catalog);
 }
 
 Oid

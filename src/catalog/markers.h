@@ -11,6 +11,7 @@
 typedef enum Marker
 {
 	MARKER_GRAPH,        /* in the FROM list of a graph */
+	MARKER_BARE_GRAPH,   /* the same without settings, as 0.1.0 writes it */
 	MARKER_VIEW,         /* in a CHECK constraint of a view */
 	MARKER_PROGRAM_VIEW, /* the same, for a user's vertex program */
 	MARKER_WATCH,        /* in a CHECK constraint of a view */
@@ -20,7 +21,9 @@ typedef enum Marker
 	MARKER_COUNT,
 } Marker;
 
-/* InvalidOid while the extension is not installed. */
+#define MOST_MARKER_ARGUMENTS 4
+
+/* InvalidOid while the extension is not installed, or not updated to a version that has it. */
 extern Oid marker_function(Marker marker);
 
 /* If the node calls the marker with constants alone, stores them and returns true. */
@@ -28,6 +31,9 @@ extern bool marker_arguments(Node *node, Marker marker, Const **arguments);
 
 /* The oids of the rows of `catalog` that depend on an object. */
 extern List *dependent_objects(Oid catalog, Oid object_catalog, Oid object);
+
+/* The oids of the rows of `object_catalog` on which a row of `catalog` depends. */
+extern List *referenced_objects(Oid object_catalog, Oid catalog, Oid row);
 
 /* Reads the oid at an offset in the struct of a catalog's row; InvalidOid if the row is gone. */
 extern Oid catalog_oid_field(Oid catalog, Oid row, size_t offset);

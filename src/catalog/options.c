@@ -85,7 +85,7 @@ keys_from_json(const KeyType *key, Jsonb *json, const char *name)
 	int count = JB_ROOT_IS_ARRAY(json) ? (int) JB_ROOT_COUNT(json) : 0;
 
 	if (count > MAX_SOURCES)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("\"%s\" has %d keys, and the limit is %d", name, count, MAX_SOURCES),
 				errhint("Name fewer keys. To start from many vertices, link one extra vertex to "
 						"them with edges of weight zero."));
@@ -126,7 +126,8 @@ keys_portable_json(const KeyType *key, Jsonb *json, const char *name)
 
 	int level = fixed_settings_enter();
 
-	fix_output_settings();
+	fix_text_formats();
+	fix_setting("search_path", "pg_catalog, pg_temp");
 	pushJsonbValue(&state, WJB_BEGIN_ARRAY, NULL);
 	for (int i = 0; i < list.count; i++)
 	{

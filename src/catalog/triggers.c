@@ -7,6 +7,7 @@
 #include "catalog/dependency.h"
 #include "catalog/indexing.h"
 #include "catalog/objectaccess.h"
+#include "catalog/objectaddress.h"
 #include "catalog/pg_authid.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_inherits.h"
@@ -16,6 +17,8 @@
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
+#include "storage/lmgr.h"
+#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
@@ -24,11 +27,14 @@
 #include "utils/syscache.h"
 
 #include "catalog/cache.h"
+#include "catalog/graph_definition.h"
 #include "catalog/triggers.h"
 #include "support/calls.h"
+#include "support/compat.h"
 
-#define EVERY_ROW_CHANGE                                                                           \
-	(TRIGGER_TYPE_ROW | TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)
+#define ANY_WRITE (TRIGGER_TYPE_INSERT | TRIGGER_TYPE_UPDATE | TRIGGER_TYPE_DELETE)
+#define EVERY_ROW_CHANGE (TRIGGER_TYPE_ROW | ANY_WRITE)
+#define OLD_GUARD (TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_TRUNCATE | ANY_WRITE)
 
 List *
 triggers_of_table(Oid table, Marker marker)
@@ -58,6 +64,7 @@ triggers_of_table(Oid table, Marker marker)
 								.graph = row->tgconstrrelid,
 								.name = row->tgname,
 								.enabled = row->tgenabled,
+								.type = row->tgtype,
 								.complete = row->tgtype == EVERY_ROW_CHANGE && !row->tgdeferrable &&
 											row->tgattr.dim1 == 0 &&
 											heap_attisnull(tuple, Anum_pg_trigger_tgqual, NULL),
@@ -83,26 +90,25 @@ triggers_graphs_of_table(Oid table)
 
 /*
  * Whoever may attach a partition need not own the tables below it, so this goes past the check of
- * the TRIGGER right, as the server's own cloning does.
+ * the TRIGGER right, as the server's own cloning does. It fires no event trigger.
  */
 static void
-create_truncate_trigger(Oid table)
+create_trigger(Oid table, char *name, int type, Marker marker)
 {
 	CreateTrigStmt *statement = makeNode(CreateTrigStmt);
-	Oid user;
-	int context;
 
-	statement->trigname = "incgraph_truncate";
+	statement->trigname = name;
 	statement->relation = makeRangeVar(NULL, get_rel_name(table), -1);
-	statement->timing = TRIGGER_TYPE_AFTER;
-	statement->events = TRIGGER_TYPE_TRUNCATE;
+	statement->row = (type & TRIGGER_TYPE_ROW) != 0;
+	statement->timing = (int16) (type & TRIGGER_TYPE_TIMING_MASK);
+	statement->events = (int16) (type & TRIGGER_TYPE_EVENT_MASK);
 
-	GetUserIdAndSecContext(&user, &context);
-	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID, context | SECURITY_LOCAL_USERID_CHANGE);
+	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID, &(KeptSettings){0});
+
 	CreateTriggerFiringOn(statement, NULL, table, InvalidOid, InvalidOid, InvalidOid,
-						  marker_function(MARKER_TRUNCATE), InvalidOid, NULL, false, false,
-						  TRIGGER_FIRES_ALWAYS);
-	SetUserIdAndSecContext(user, context);
+						  marker_function(marker), InvalidOid, NULL, false, false,
+						  marker == MARKER_GUARD ? TRIGGER_FIRES_ON_ORIGIN : TRIGGER_FIRES_ALWAYS);
+	owner_leave(scope);
 	CommandCounterIncrement();
 }
 
@@ -113,7 +119,8 @@ triggers_cover_truncate(Oid table)
 
 	foreach (cell, find_all_inheritors(table, NoLock, NULL))
 		if (triggers_of_table(lfirst_oid(cell), MARKER_TRUNCATE) == NIL)
-			create_truncate_trigger(lfirst_oid(cell));
+			create_trigger(lfirst_oid(cell), "incgraph_truncate", TRIGGER_TYPE_TRUNCATE,
+						   MARKER_TRUNCATE);
 }
 
 /*
@@ -145,16 +152,6 @@ choose_trigger_name(Oid graph)
 	}
 }
 
-void
-triggers_create(Oid graph, Oid table)
-{
-	run_sql("CREATE CONSTRAINT TRIGGER %s AFTER INSERT OR UPDATE OR DELETE ON %s FROM %s"
-			" FOR EACH ROW EXECUTE FUNCTION incgraph.capture_row()",
-			choose_trigger_name(graph), relation_sql_name(table), relation_sql_name(graph));
-	triggers_cover_truncate(table);
-	triggers_restore_always(table);
-}
-
 static void
 make_trigger_fire_always(Oid table, Oid trigger)
 {
@@ -166,6 +163,121 @@ make_trigger_fire_always(Oid table, Oid trigger)
 	InvokeObjectPostAlterHook(TriggerRelationId, trigger, 0);
 	CacheInvalidateRelcacheByRelid(table);
 	table_close(catalog, RowExclusiveLock);
+}
+
+/* Its truncate triggers, and the row triggers that can capture for the graph. */
+static List *
+triggers_needed(Oid graph, Oid table)
+{
+	List *needed = triggers_of_table(table, MARKER_TRUNCATE);
+	ListCell *cell;
+
+	foreach (cell, triggers_of_table(table, MARKER_CAPTURE))
+		if (((OurTrigger *) lfirst(cell))->graph == graph &&
+			((OurTrigger *) lfirst(cell))->complete)
+			needed = lappend(needed, lfirst(cell));
+	return needed;
+}
+
+static bool
+lacks_triggers(const GraphDefinition *graph)
+{
+	ListCell *cell;
+
+	for (int i = 0; i < graph->table_count; i++)
+	{
+		bool sees_truncate = TransactionIdIsValid(graph->tables[i].detached_by);
+
+		foreach (cell, triggers_of_table(graph->tables[i].oid, MARKER_TRUNCATE))
+			sees_truncate |= ((OurTrigger *) lfirst(cell))->enabled == TRIGGER_FIRES_ALWAYS;
+		if (!sees_truncate)
+			return true;
+	}
+	return !graph->captured;
+}
+
+void
+triggers_provide(Oid graph)
+{
+	const GraphDefinition *definition = graph_definition_get(graph);
+	Oid table = definition->table;
+	ListCell *member;
+	ListCell *cell;
+
+	if (!lacks_triggers(definition))
+		return;
+	lock_owned_relation(table, ShareRowExclusiveLock);
+
+	List *tree = find_all_inheritors(table, ShareRowExclusiveLock, NULL);
+
+	definition = graph_definition_get(graph);
+	if (definition->unfit != NULL)
+		raise_table_unfit(table, definition->unfit);
+	if (!OidIsValid(graph_definition_table(definition, table)->trigger))
+		run_sql("CREATE CONSTRAINT TRIGGER %s AFTER INSERT OR UPDATE OR DELETE ON %s FROM %s"
+				" FOR EACH ROW EXECUTE FUNCTION incgraph.capture_row()",
+				choose_trigger_name(graph), relation_sql_name(table), relation_sql_name(graph));
+	triggers_cover_truncate(table);
+	foreach (member, tree)
+		foreach (cell, triggers_needed(graph, lfirst_oid(member)))
+			if (((OurTrigger *) lfirst(cell))->enabled != TRIGGER_FIRES_ALWAYS)
+				make_trigger_fire_always(lfirst_oid(member), ((OurTrigger *) lfirst(cell))->oid);
+	CommandCounterIncrement();
+}
+
+static bool
+lacks_trigger_right(Oid graph, Oid role)
+{
+	bool missing = false;
+
+	return pg_class_aclcheck_ext(graph, role, ACL_TRIGGER, &missing) != ACLCHECK_OK && !missing;
+}
+
+/* Nobody writes to a graph, so the right gives nothing else. It fires no event trigger. */
+static void
+grant_trigger_right(Oid graph, Oid role)
+{
+	GrantStmt *grant = makeNode(GrantStmt);
+	AccessPriv *right = makeNode(AccessPriv);
+	RoleSpec *grantee = makeNode(RoleSpec);
+
+	right->priv_name = "trigger";
+	grantee->roletype = ROLESPEC_CSTRING;
+	grantee->rolename = GetUserNameFromId(role, false);
+	grant->is_grant = true;
+	grant->targtype = ACL_TARGET_OBJECT;
+	grant->objtype = OBJECT_TABLE;
+	grant->objects = list_make1(
+		makeRangeVar(get_namespace_name(get_rel_namespace(graph)), get_rel_name(graph), -1));
+	grant->privileges = list_make1(right);
+	grant->grantees = list_make1(grantee);
+
+	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID, &(KeptSettings){0});
+
+	ExecuteGrantStmt(grant);
+	owner_leave(scope);
+	CommandCounterIncrement();
+}
+
+void
+triggers_allow_cloning(Oid table)
+{
+	ListCell *cell;
+
+	foreach (cell, triggers_graphs_of_table(table))
+	{
+		Oid graph = lfirst_oid(cell);
+		Oid owner =
+			catalog_oid_field(RelationRelationId, table, offsetof(FormData_pg_class, relowner));
+		const GraphDefinition *definition = graph_definition_find(graph);
+
+		if (definition == NULL || graph_definition_table(definition, table) == NULL ||
+			!has_privs_of_role(GetUserId(), owner) || !lacks_trigger_right(graph, owner))
+			continue;
+		LockRelationOid(graph, ShareUpdateExclusiveLock);
+		if (lacks_trigger_right(graph, owner))
+			grant_trigger_right(graph, owner);
+	}
 }
 
 static void
@@ -239,4 +351,32 @@ triggers_drop_unused(Oid table)
 		foreach (cell, triggers_of_table(lfirst_oid(member), MARKER_TRUNCATE))
 			drop_trigger(((OurTrigger *) lfirst(cell))->oid);
 	}
+}
+
+void
+triggers_guard_truncate(Oid view)
+{
+	create_trigger(view, "incgraph_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_TRUNCATE,
+				   MARKER_GUARD);
+}
+
+/* After the row, since a user's BEFORE trigger may change it or skip it. */
+void
+triggers_guard_rows(Oid view)
+{
+	create_trigger(view, "incgraph_guard_rows", EVERY_ROW_CHANGE, MARKER_GUARD);
+}
+
+void
+triggers_update_guard(Oid table)
+{
+	List *guards = triggers_of_table(table, MARKER_GUARD);
+	const OurTrigger *guard = list_length(guards) == 1 ? linitial(guards) : NULL;
+
+	if (guard == NULL || guard->type != OLD_GUARD || !TransactionIdIsValid(guard->own_xid) ||
+		!compat_owns_relation(table, GetUserId()))
+		return;
+	drop_trigger(guard->oid);
+	triggers_guard_truncate(table);
+	triggers_guard_rows(table);
 }

@@ -17,6 +17,7 @@ typedef struct OurTrigger
 	Oid graph;
 	NameData name;
 	char enabled;
+	int16 type;
 	bool complete; /* it fires at once, after every insert, update and delete */
 	TransactionId xmin;
 	TransactionId own_xid;
@@ -28,7 +29,22 @@ extern List *triggers_of_table(Oid table, Marker marker);
 /* The graphs that have a row trigger on the table. */
 extern List *triggers_graphs_of_table(Oid table);
 
-extern void triggers_create(Oid graph, Oid table);
+/*
+ * Makes whatever triggers the graph lacks, and makes them all fire always. It locks the tables
+ * against writers, and needs their owner, only if there is something to mend.
+ */
+extern void triggers_provide(Oid graph);
+
+/* The server clones a graph's row trigger to a new partition only for those with TRIGGER on it. */
+extern void triggers_allow_cloning(Oid table);
+
+/* A stored view's guard is a trigger for TRUNCATE, and one for rows that can come after the fill.
+ */
+extern void triggers_guard_truncate(Oid view);
+extern void triggers_guard_rows(Oid view);
+
+/* Replaces the guard of 0.1.0, which refuses whole statements, if the table has one. */
+extern void triggers_update_guard(Oid table);
 
 /* Gives the table and all below it a TRUNCATE trigger where there is none. */
 extern void triggers_cover_truncate(Oid table);

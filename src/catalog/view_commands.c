@@ -5,7 +5,6 @@
 
 #include "commands/defrem.h"
 #include "miscadmin.h"
-#include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -20,11 +19,11 @@
 #include "catalog/algorithms.h"
 #include "catalog/cache.h"
 #include "catalog/pg_constraint.h"
+#include "catalog/triggers.h"
 #include "read/pin.h"
 #include "read/private.h"
 #include "shared/locks.h"
 #include "support/calls.h"
-#include "support/owner.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_view);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_alter_view);
@@ -43,7 +42,6 @@ static char *
 column_list(TupleDesc columns, int count, bool with_types)
 {
 	StringInfoData sql;
-	int level = fixed_settings_enter();
 
 	initStringInfo(&sql);
 	for (int i = 0; i < count; i++)
@@ -57,7 +55,6 @@ column_list(TupleDesc columns, int count, bool with_types)
 		if (with_types && column->attcollation != get_typcollation(column->atttypid))
 			appendStringInfo(&sql, " COLLATE %s", generate_collation_name(column->attcollation));
 	}
-	fixed_settings_leave(level);
 	return sql.data;
 }
 
@@ -65,13 +62,15 @@ column_list(TupleDesc columns, int count, bool with_types)
 static void
 write_definition(const ViewDeclaration *view)
 {
-	char *algorithm = OidIsValid(view->program)
-						  ? psprintf("%s::regprocedure",
-									 quote_literal_cstr(format_procedure_qualified(view->program)))
-						  : psprintf("%s::text", quote_literal_cstr(view->algorithm_name));
+	char *algorithm =
+		OidIsValid(view->program)
+			? psprintf("%s::pg_catalog.regprocedure",
+					   quote_literal_cstr(format_procedure_qualified(view->program)))
+			: psprintf("%s::pg_catalog.text", quote_literal_cstr(view->algorithm_name));
 
-	run_sql("ALTER TABLE %s ADD CONSTRAINT %s CHECK (incgraph.view_definition(%s::regclass, %s, "
-			"%s::jsonb)) NOT VALID",
+	run_sql("ALTER TABLE %s ADD CONSTRAINT %s CHECK "
+			"(incgraph.view_definition(%s::pg_catalog.regclass, %s, "
+			"%s::pg_catalog.jsonb)) NOT VALID",
 			relation_sql_name(view->view), quote_identifier(view->constraint),
 			quote_literal_cstr(relation_sql_name(view->graph)), algorithm,
 			json_literal(view->options));
@@ -129,7 +128,7 @@ note_missing_sources(const ViewDefinition *view, Snapshot snapshot)
 static uint64
 published_version(Oid graph)
 {
-	GraphSlot *slot = registry_attach(false) ? slot_lock(graph, LW_SHARED) : NULL;
+	GraphSlot *slot = slot_lock_if_known(graph);
 	uint64 version = slot != NULL ? slot->version : 0;
 
 	if (slot != NULL)
@@ -147,7 +146,7 @@ fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
 
 	result_init_private(&result, private_view_compute(keyed, view, NULL), keyed->keys);
 	difference_add_table(difference, view->declared.view, snapshot, &result);
-	stored_table_write(view->declared.view, view->declared.owner, difference);
+	stored_table_write(&view->declared, difference);
 
 	/* The worker will find nothing left to report. */
 	watch_set_notify(watch_set_update(NULL, view, CurrentMemoryContext),
@@ -182,8 +181,7 @@ static const GraphDefinition *
 lock_owned_graph(Oid graph)
 {
 	graph_definition_get(graph);
-	require_ownership(graph);
-	LockRelationOid(graph, AccessShareLock);
+	lock_owned_relation(graph, AccessShareLock);
 	return graph_definition_get(graph);
 }
 
@@ -210,16 +208,17 @@ incgraph_create_view(PG_FUNCTION_ARGS)
 
 	run_sql(view.stored ? "CREATE TABLE %s (%s)" : "CREATE FOREIGN TABLE %s (%s) SERVER incgraph",
 			name, column_list(columns, columns->natts, true));
-	if (view.stored)
-		run_sql("CREATE TRIGGER incgraph_guard BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON %s"
-				" FOR EACH STATEMENT EXECUTE FUNCTION incgraph.guard_stored_view()",
-				name);
 	view.view = relation_by_sql_name(name);
+	if (view.stored)
+		triggers_guard_truncate(view.view);
 	write_definition(&view);
 	meet_graph(view_definition_get(view.view));
 	if (view.stored)
+	{
+		triggers_guard_rows(view.view);
 		run_sql("ALTER TABLE %s ADD PRIMARY KEY (%s)", name,
 				column_list(columns, algorithm->key_columns, false));
+	}
 	PG_RETURN_OID(view.view);
 }
 
@@ -233,28 +232,43 @@ owned_view_argument(FunctionCallInfo fcinfo)
 	return view.view;
 }
 
-static const ViewDefinition *
+static ViewDeclaration
 lock_view(Oid view)
 {
-	LockRelationOid(view, AccessExclusiveLock);
-	return view_definition_get(view);
+	lock_owned_relation(view, AccessExclusiveLock);
+	return view_declaration_get(view);
+}
+
+typedef struct Former
+{
+	Oid view;
+	uint64 fingerprint; /* 0 if its options are no longer valid */
+} Former;
+
+static void
+read_former_fingerprint(void *argument)
+{
+	Former *former = argument;
+
+	former->fingerprint = view_definition_get(former->view)->fingerprint;
 }
 
 Datum
 incgraph_alter_view(PG_FUNCTION_ARGS)
 {
-	Oid oid = owned_view_argument(fcinfo);
 	Jsonb *changes = DatumGetJsonbP(required_argument(fcinfo, 1, "options"));
-	const ViewDefinition *before = lock_view(oid);
-	ViewDeclaration view = before->declared;
+	ViewDeclaration view = lock_view(owned_view_argument(fcinfo));
+	Former former = {view.view};
 
-	view.options = options_merge(view.options, changes, before->algorithm, &before->key);
-	drop_constraint(oid, view.constraint);
+	attempt(read_former_fingerprint, &former, NULL);
+	view.options = options_merge(view.options, changes, view_algorithm(&view),
+								 &graph_definition_get(view.graph)->key);
+	drop_constraint(view.view, view.constraint);
 	write_definition(&view);
 
-	const ViewDefinition *after = view_definition_get(oid);
+	const ViewDefinition *after = view_definition_get(view.view);
 
-	if (after->fingerprint != before->fingerprint)
+	if (after->fingerprint != former.fingerprint)
 		meet_graph(after);
 	PG_RETURN_VOID();
 }
@@ -262,9 +276,9 @@ incgraph_alter_view(PG_FUNCTION_ARGS)
 Datum
 incgraph_drop_view(PG_FUNCTION_ARGS)
 {
-	ViewDeclaration view = view_declaration_get(owned_view_argument(fcinfo));
+	ViewDeclaration view = lock_view(owned_view_argument(fcinfo));
 
-	run_sql("DROP %s %s", view.stored ? "TABLE" : "FOREIGN TABLE", relation_sql_name(view.view));
+	drop_relation(view.view, false);
 	buffer_touch(view.graph, false);
 	PG_RETURN_VOID();
 }
@@ -323,24 +337,26 @@ incgraph_watch(PG_FUNCTION_ARGS)
 														   PG_GETARG_JSONB_P(2), "vertices");
 
 	attempt(await_view, &oid, NULL);
-	remove_watch(&lock_view(oid)->declared, channel);
-	run_sql("ALTER TABLE %s ADD CONSTRAINT %s CHECK (incgraph.watch_definition(%s::text, "
-			"%s::jsonb, %s)) NOT VALID",
-			relation_sql_name(oid),
-			quote_identifier(
-				ChooseConstraintName("incgraph", NULL, "watch", get_rel_namespace(oid), NIL)),
-			quote_literal_cstr(channel), json_literal(vertices), with_rows ? "true" : "false");
+	lock_view(oid);
+	remove_watch(&view_definition_get(oid)->declared, channel);
+	run_sql(
+		"ALTER TABLE %s ADD CONSTRAINT %s CHECK (incgraph.watch_definition(%s::pg_catalog.text, "
+		"%s::pg_catalog.jsonb, %s)) NOT VALID",
+		relation_sql_name(oid),
+		quote_identifier(
+			ChooseConstraintName("incgraph", NULL, "watch", get_rel_namespace(oid), NIL)),
+		quote_literal_cstr(channel), json_literal(vertices), with_rows ? "true" : "false");
 	PG_RETURN_VOID();
 }
 
 Datum
 incgraph_unwatch(PG_FUNCTION_ARGS)
 {
-	Oid oid = owned_view_argument(fcinfo);
 	char *channel = channel_argument(fcinfo);
+	ViewDeclaration view = lock_view(owned_view_argument(fcinfo));
 
-	if (!remove_watch(&lock_view(oid)->declared, channel))
-		ereport(NOTICE,
-				errmsg("view \"%s\" has no watch on channel \"%s\"", relation_name(oid), channel));
+	if (!remove_watch(&view, channel))
+		ereport(NOTICE, errmsg("view \"%s\" has no watch on channel \"%s\"",
+							   relation_name(view.view), channel));
 	PG_RETURN_VOID();
 }

@@ -22,6 +22,13 @@
 #include "support/compat.h"
 #include "support/owner.h"
 
+/* alter_view makes a new constraint, a rewrite a new file, and a guard that was off a new row. */
+static void
+add_to_stamp(ViewDeclaration *declaration, uint64 value)
+{
+	declaration->table_stamp = hash_mix(declaration->table_stamp + value + 1);
+}
+
 static void
 read_constraint(ViewDeclaration *declaration, HeapTuple tuple, Node *check)
 {
@@ -48,7 +55,7 @@ read_constraint(ViewDeclaration *declaration, HeapTuple tuple, Node *check)
 		arguments[0]->constisnull || arguments[1]->constisnull || arguments[2]->constisnull)
 		return;
 	declaration->constraint = name;
-	declaration->constraint_oid = ((Form_pg_constraint) GETSTRUCT(tuple))->oid;
+	add_to_stamp(declaration, ((Form_pg_constraint) GETSTRUCT(tuple))->oid);
 	declaration->graph = DatumGetObjectId(arguments[0]->constvalue);
 	declaration->program = builtin ? InvalidOid : DatumGetObjectId(arguments[1]->constvalue);
 	declaration->algorithm_name =
@@ -98,11 +105,17 @@ view_declaration_read(Oid view, ViewDeclaration *declaration)
 
 	declaration->owner = row->relowner;
 	declaration->stored = row->relkind == RELKIND_RELATION;
+	add_to_stamp(declaration, row->relfilenode);
 	ReleaseSysCache(tuple);
 
+	List *guards = declaration->stored ? triggers_of_table(view, MARKER_GUARD) : NIL;
+	ListCell *cell;
+
+	foreach (cell, guards)
+		add_to_stamp(declaration, ((OurTrigger *) lfirst(cell))->xmin);
+
 	/* LIKE ... INCLUDING ALL copies the constraint but not the trigger, and gives a plain table. */
-	if (!lasting ||
-		!(live || (declaration->stored && triggers_of_table(view, MARKER_GUARD) != NIL)))
+	if (!lasting || !(live || guards != NIL))
 		return false;
 	read_constraints(declaration);
 	return declaration->constraint != NULL;
@@ -190,8 +203,14 @@ take_fingerprint(const ViewDefinition *definition)
 		jsonb_delete, JsonbPGetDatum(declared->options), CStringGetTextDatum("strategy")));
 	char *text = psprintf("%s %u %s", OidIsValid(declared->program) ? "" : declared->algorithm_name,
 						  declared->program, JsonbToCString(NULL, &options->root, 0));
+	uint64 fingerprint =
+		hash_bytes_extended((unsigned char *) text, (int) strlen(text), declared->graph);
 
-	return hash_bytes_extended((unsigned char *) text, (int) strlen(text), declared->graph);
+	/* The same text is another key once an enum's labels have been renamed. */
+	for (int i = 0; i < definition->options.sources.count; i++)
+		fingerprint =
+			hash_mix(fingerprint + key_hash(&definition->key, definition->options.sources.keys[i]));
+	return fingerprint;
 }
 
 static void
@@ -212,38 +231,77 @@ check_rights(const ViewDeclaration *declared)
 			errhint("Grant EXECUTE on it to the owner of \"%s\".", relation_name(declared->view)));
 }
 
+const Algorithm *
+view_algorithm(const ViewDeclaration *declared)
+{
+	check_rights(declared);
+
+	const Algorithm *algorithm = OidIsValid(declared->program)
+									 ? algorithm_of_program(declared->program)
+									 : algorithm_builtin(declared->algorithm_name);
+
+	if (algorithm == NULL)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("view \"%s\" has the unknown algorithm \"%s\"",
+					   relation_name(declared->view), declared->algorithm_name),
+				errhint("Drop the view and create it again."));
+	return algorithm;
+}
+
+/* A source that was valid can cease to be, as when an enum's label is renamed. */
+static void
+explain_options(void *name)
+{
+	if (ERRCODE_TO_CATEGORY(geterrcode()) == ERRCODE_DATA_EXCEPTION)
+		errhint("Give view \"%s\" valid options with incgraph.alter_view().", (char *) name);
+}
+
 static void *
 build_definition(Oid view)
 {
+	static uint64 last_serial;
 	ViewDefinition *definition = palloc0(sizeof(ViewDefinition));
 	ViewDeclaration *declared = &definition->declared;
 
 	*declared = view_declaration_get(view);
-	check_rights(declared);
-	definition->key = graph_definition_get(declared->graph)->key;
-	definition->algorithm = OidIsValid(declared->program)
-								? algorithm_of_program(declared->program)
-								: algorithm_builtin(declared->algorithm_name);
-	if (definition->algorithm == NULL)
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("view \"%s\" has the unknown algorithm \"%s\"", relation_name(view),
-					   declared->algorithm_name),
-				errhint("Drop the view and create it again."));
+	definition->algorithm = view_algorithm(declared);
+	definition->serial = ++last_serial;
+
+	const GraphDefinition *graph = graph_definition_get(declared->graph);
+
+	definition->key = graph->key;
+	definition->composites = list_copy(graph->composites);
 	check_columns(definition);
 
 	/* Reading a composite key may check domains, which is users' code. */
-	OwnerScope scope = owner_enter(declared->owner);
+	ErrorContextCallback callback = {error_context_stack, explain_options, relation_name(view)};
+	OwnerScope scope = view_owner_enter(declared);
 
+	error_context_stack = &callback;
 	definition->options = options_parse(definition->algorithm, &definition->key, declared->options);
-	owner_leave(scope);
+	error_context_stack = callback.previous;
 	definition->fingerprint = take_fingerprint(definition);
+	owner_leave(scope);
 	return definition;
+}
+
+static bool
+involves(const void *definition, Oid relation)
+{
+	return list_member_oid(((const ViewDefinition *) definition)->composites, relation);
+}
+
+OwnerScope
+view_owner_enter(const ViewDeclaration *view)
+{
+	return owner_enter(view->owner, &graph_definition_get(view->graph)->settings);
 }
 
 const ViewDefinition *
 view_definition_get(Oid view)
 {
-	static DefinitionCache cache = {.build = build_definition};
+	static DefinitionCache cache = {
+		.build = build_definition, .involves = involves, .syscaches = {ENUMOID}};
 	const ViewDefinition *definition = definition_cache_get(&cache, view);
 
 	check_rights(&definition->declared);

@@ -31,7 +31,8 @@ typedef struct ViewDeclaration
 	Oid graph;
 	bool stored;
 	char *constraint;
-	Oid constraint_oid; /* new with each alter_view, which may have rewritten the stored rows */
+	uint64 table_stamp; /* changes whenever someone other than the worker may have written stored
+						   rows */
 	char *algorithm_name;
 	Oid program; /* the function, if the algorithm is a user's */
 	Jsonb *options;
@@ -46,6 +47,8 @@ typedef struct ViewDefinition
 	const Algorithm *algorithm;
 	ParsedOptions options;
 	uint64 fingerprint; /* of what decides the rows, so not of the strategy */
+	uint64 serial;      /* differs each time that this process reads a definition anew */
+	List *composites;   /* the graph's */
 } ViewDefinition;
 
 /* False if the relation is no view. It raises no error, locks nothing and runs no user's code. */
@@ -54,6 +57,12 @@ extern ViewDeclaration view_declaration_get(Oid view);
 
 /* Raises an error unless it is a sound view whose owner has the right to it. */
 extern const ViewDefinition *view_definition_get(Oid view);
+
+/* Its algorithm alone, with the same checks of rights. The options need not be valid any more. */
+extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
+
+/* Becomes the view's owner, with the settings that its graph keeps. */
+extern OwnerScope view_owner_enter(const ViewDeclaration *view);
 
 /* The oids of the relations that look like views of the graph. */
 extern List *view_list(Oid graph);

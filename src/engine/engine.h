@@ -59,6 +59,7 @@ struct View
 	 * a second sheet, like a component's label, need not be marked; the run sets output.unlisted.
 	 */
 	bool followed;
+	uint32_t worth_listing; /* without `followed`, the host still wants so many such rows marked */
 
 	void *state; /* the algorithm's */
 	Output output;

@@ -64,7 +64,7 @@ guess_from_tables(const GraphDefinition *graph)
 static double
 count_rows(const ViewDefinition *view)
 {
-	GraphSlot *slot = registry_attach(false) ? slot_lock(view->declared.graph, LW_SHARED) : NULL;
+	GraphSlot *slot = slot_lock_if_known(view->declared.graph);
 	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->declared.view) : NULL;
 	double rows = status != NULL && status->state == GRAPH_READY ? (double) status->rows : -1;
 

@@ -23,14 +23,23 @@ static const struct
 							"Read a stored view instead"},
 	[OBSTACLE_STANDBY] = {"No worker runs on a standby.", "Use the primary, or read a stored view"},
 	[OBSTACLE_UNCAPTURED] = {"The triggers on the graph's table are disabled or missing.",
-							 "Enable them, or have incgraph.reload() make them again"},
+							 "Call incgraph.reload(), which makes them again"},
 	[OBSTACLE_NO_WORKER] = {"No background worker could be started.", "Raise max_worker_processes"},
 	[OBSTACLE_NO_GRAPH_SLOT] = {"The cluster has its limit of " CppAsString2(
 									MAX_GRAPH_SLOTS) " graphs loaded.",
 								"Drop graphs that are not needed"},
-	[OBSTACLE_NO_SHARED_MEMORY] = {"The system has no shared memory left.",
-								   "Enlarge /dev/shm to hold incgraph.max_memory"},
+	[OBSTACLE_NO_SHARED_MEMORY] =
+		{"This session cannot map incgraph's shared memory.",
+		 "Give /dev/shm room for incgraph.max_memory, or restart the server"},
 };
+
+const char *
+obstacle_reason(Obstacle obstacle)
+{
+	return obstacle == OBSTACLE_NO_SHARED_MEMORY && registry_trouble() != NULL
+			   ? registry_trouble()
+			   : texts[obstacle].reason;
+}
 
 void
 obstacle_warn(Obstacle obstacle, Oid graph)
@@ -39,7 +48,7 @@ obstacle_warn(Obstacle obstacle, Oid graph)
 		ereport(
 			WARNING, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 			errmsg("graph \"%s\" has no worker, so this session computes it", relation_name(graph)),
-			errdetail("%s", texts[obstacle].reason), errhint("%s.", texts[obstacle].remedy));
+			errdetail("%s", obstacle_reason(obstacle)), errhint("%s.", texts[obstacle].remedy));
 }
 
 void
@@ -53,7 +62,7 @@ obstacle_raise_too_large(Obstacle obstacle, Oid graph)
 			errmsg("graph \"%s\" would have to be computed privately, which "
 				   "incgraph.max_private_edges (%d) does not allow",
 				   relation_name(graph), settings.max_private_edges),
-			errdetail("%s", texts[obstacle].reason),
+			errdetail("%s", obstacle_reason(obstacle)),
 			errhint("%s, or raise incgraph.max_private_edges.", texts[obstacle].remedy));
 }
 
@@ -62,5 +71,5 @@ obstacle_raise_cannot_sync(Obstacle obstacle, Oid graph)
 {
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 			errmsg("cannot wait for graph \"%s\"", relation_name(graph)),
-			errdetail("%s", texts[obstacle].reason), errhint("%s.", texts[obstacle].remedy));
+			errdetail("%s", obstacle_reason(obstacle)), errhint("%s.", texts[obstacle].remedy));
 }

@@ -27,6 +27,9 @@ obstacle_lasts(Obstacle obstacle)
 	return obstacle >= OBSTACLE_STANDBY;
 }
 
+/* A sentence. */
+extern const char *obstacle_reason(Obstacle obstacle);
+
 /* Raises a WARNING if it is a shortage that an administrator can mend. */
 extern void obstacle_warn(Obstacle obstacle, Oid graph);
 

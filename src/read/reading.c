@@ -4,6 +4,7 @@
 #include "access/xact.h"
 #include "catalog/pg_class.h"
 #include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "storage/predicate.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
@@ -14,12 +15,9 @@
 #include "read/pin.h"
 #include "read/private.h"
 #include "read/reading.h"
-#include "read/snapshot_mark.h"
+#include "read/statement.h"
 #include "shared/locks.h"
 #include "support/settings.h"
-
-/* Statements nest, through functions, and each may be on another version. */
-#define READINGS_PER_GRAPH 4
 
 /* The choice made for one graph in one statement, or in one snapshot under REPEATABLE READ. */
 typedef struct Reading
@@ -31,9 +29,7 @@ typedef struct Reading
 	Oid graph;
 	uint64 fingerprint;
 	bool eventual;
-	TimestampTz statement;
-	SnapshotMark snapshot;
-	CommandId clean_command; /* a snapshot of this command sees none of our own changes */
+	Statement statement;
 
 	Obstacle obstacle;
 	Pin *pin; /* holds a version unless there is an obstacle */
@@ -44,10 +40,11 @@ typedef struct Request
 	const GraphDefinition *graph;
 	const ViewDefinition *view; /* NULL if the worker cannot have it, or none is needed */
 	Snapshot snapshot;
+	Statement statement;
 	bool eventual;
 } Request;
 
-/* The most recently used comes first. */
+/* The newest comes first. */
 static dlist_head readings = DLIST_STATIC_INIT(readings);
 
 static void
@@ -57,19 +54,17 @@ release(Reading *reading)
 		MemoryContextDelete(reading->context);
 }
 
-/* Unlists the readings of one graph, or of all, but for the `kept` most recent and those in use. */
+/* Those of one graph, or of all. */
 static void
-unlist(Oid graph, int kept)
+unlist(Oid graph)
 {
-	bool keeps_some = kept > 0;
 	dlist_mutable_iter each;
 
 	dlist_foreach_modify (each, &readings)
 	{
 		Reading *reading = dlist_container(Reading, node, each.cur);
 
-		if ((OidIsValid(graph) && reading->graph != graph) ||
-			(keeps_some && (reading->references > 1 || kept-- > 0)))
+		if (OidIsValid(graph) && reading->graph != graph)
 			continue;
 		dlist_delete(each.cur);
 		release(reading);
@@ -79,7 +74,7 @@ unlist(Oid graph, int kept)
 void
 reading_forget(Oid graph)
 {
-	unlist(graph, 0);
+	unlist(graph);
 	private_forget(graph);
 }
 
@@ -88,7 +83,7 @@ on_transaction(XactEvent event, void *argument)
 {
 	if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT && event != XACT_EVENT_PREPARE)
 		return;
-	unlist(InvalidOid, 0);
+	unlist(InvalidOid);
 	private_end_transaction();
 	mappings_drop_dead();
 }
@@ -99,20 +94,73 @@ reading_register_callbacks(void)
 	RegisterXactCallback(on_transaction, NULL);
 }
 
+/* Whether it has a version that equals the transaction's one snapshot. */
 static bool
-serves(const Reading *reading, const Request *request)
+lasts(const Reading *reading)
+{
+	return IsolationUsesXactSnapshot() && !reading->eventual && reading->obstacle == OBSTACLE_NONE;
+}
+
+/* A reading that no reader holds may still be a running statement's, through a function. */
+static void
+unlist_finished(const Reading *newest, Snapshot snapshot)
+{
+	dlist_mutable_iter each;
+
+	dlist_foreach_modify (each, &readings)
+	{
+		Reading *reading = dlist_container(Reading, node, each.cur);
+
+		if (reading->graph != newest->graph || (lasts(reading) && !lasts(newest)) ||
+			statement_is_running(reading->statement, snapshot))
+			continue;
+		dlist_delete(each.cur);
+		release(reading);
+	}
+}
+
+static bool
+has_what_is_asked(const Reading *reading, const Request *request)
 {
 	const ViewDefinition *view = request->view;
-	bool same_statement = reading->statement == GetCurrentStatementStartTimestamp();
-	bool lasts =
-		IsolationUsesXactSnapshot() && !reading->eventual && reading->obstacle == OBSTACLE_NONE;
 
-	if (reading->graph != request->graph->graph || reading->eventual != request->eventual ||
-		reading->fingerprint != request->graph->fingerprint || !(same_statement || lasts) ||
-		!snapshot_mark_matches(&reading->snapshot, request->snapshot))
-		return false;
-	return view == NULL || reading->obstacle != OBSTACLE_NONE ||
-		   version_view(reading->pin->version, view->declared.view, view->fingerprint) != NULL;
+	return reading->graph == request->graph->graph && reading->eventual == request->eventual &&
+		   (view == NULL || reading->obstacle != OBSTACLE_NONE ||
+			version_view(reading->pin->version, view->declared.view, view->fingerprint) != NULL);
+}
+
+static Reading *
+find_reading(const Request *request)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, &readings)
+	{
+		Reading *reading = dlist_container(Reading, node, each.cur);
+
+		if (statement_equals(reading->statement, request->statement) &&
+			has_what_is_asked(reading, request))
+			return reading;
+	}
+	return NULL;
+}
+
+/* DDL of others, such as DETACH, changes nothing for our snapshot. Our own DDL does. */
+static Reading *
+find_lasting_reading(const Request *request)
+{
+	bool has_written = TransactionIdIsValid(GetTopTransactionIdIfAny());
+	dlist_iter each;
+
+	dlist_foreach (each, &readings)
+	{
+		Reading *reading = dlist_container(Reading, node, each.cur);
+
+		if (lasts(reading) && has_what_is_asked(reading, request) &&
+			(!has_written || reading->fingerprint == request->graph->fingerprint))
+			return reading;
+	}
+	return NULL;
 }
 
 /*
@@ -165,7 +213,7 @@ pin_for_request(Pin *pin, const Request *request)
 }
 
 static Reading *
-make_reading(const Request *request)
+make_reading(const Request *request, bool has_own_changes)
 {
 	/* It moves under a lasting context only when it is whole. */
 	MemoryContext context =
@@ -177,31 +225,16 @@ make_reading(const Request *request)
 						 .graph = request->graph->graph,
 						 .fingerprint = request->graph->fingerprint,
 						 .eventual = request->eventual,
-						 .statement = GetCurrentStatementStartTimestamp(),
-						 .snapshot = snapshot_mark(request->snapshot, context),
+						 .statement = request->statement,
 						 .pin = pin_create(context)};
-	reading->obstacle = pin_for_request(reading->pin, request);
+	reading->obstacle =
+		has_own_changes ? OBSTACLE_OWN_CHANGES : pin_for_request(reading->pin, request);
 	obstacle_warn(reading->obstacle, reading->graph);
 
-	unlist(reading->graph, READINGS_PER_GRAPH - 1);
+	unlist_finished(reading, request->snapshot);
 	MemoryContextSetParent(context, TopMemoryContext);
 	dlist_push_head(&readings, &reading->node);
 	return reading;
-}
-
-static Reading *
-find_reading(const Request *request)
-{
-	dlist_iter each;
-
-	dlist_foreach (each, &readings)
-	{
-		if (!serves(dlist_container(Reading, node, each.cur), request))
-			continue;
-		dlist_move_head(&readings, each.cur);
-		return dlist_container(Reading, node, each.cur);
-	}
-	return NULL;
 }
 
 static void
@@ -232,6 +265,33 @@ reader_create(MemoryContext context)
 	return reader;
 }
 
+/* For a statement's first read of the graph. */
+static Reading *
+begin_reading(Request *request)
+{
+	Oid graph = request->graph->graph;
+
+	/* Only locks keep TRUNCATE, rewrites and new definitions from changing what a snapshot sees. */
+	if (IsolationUsesXactSnapshot() && !request->eventual)
+	{
+		LockRelationOid(graph, AccessShareLock);
+		graph_lock_tables(graph, true);
+	}
+	/* A transaction that holds its locks already has not heard of the latest DDL. */
+	AcceptInvalidationMessages();
+	request->graph = graph_definition_get(graph);
+	graph_definition_check(request->graph);
+
+	bool has_own_changes = !request->eventual && request->graph->captured &&
+						   buffer_own_changes(request->graph, request->snapshot).any;
+	Reading *reading = has_own_changes ? NULL : find_lasting_reading(request);
+
+	if (reading == NULL)
+		return make_reading(request, has_own_changes);
+	reading->statement = request->statement;
+	return reading;
+}
+
 /* Leaves the reader holding a pinned version, or says why not. */
 static Obstacle
 choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
@@ -240,32 +300,12 @@ choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 	Request request = {.graph = graph_definition_get(graph),
 					   .view = own_view ? NULL : view,
 					   .snapshot = snapshot,
+					   .statement = statement_of(snapshot),
 					   .eventual = settings.consistency == CONSISTENCY_EVENTUAL &&
 								   !reader->exhaustive && !own_view};
 	Reading *reading = find_reading(&request);
 
-	if (reading == NULL)
-	{
-		/* A transaction that holds its locks already has not heard of the latest DDL. */
-		AcceptInvalidationMessages();
-		request.graph = graph_definition_get(graph);
-	}
-	graph_definition_check(request.graph);
-
-	CommandId command = snapshot->curcid;
-	OwnChanges own = request.eventual || !request.graph->captured ||
-							 (reading != NULL && reading->clean_command == command)
-						 ? (OwnChanges){0}
-						 : buffer_own_changes(request.graph, snapshot);
-
-	if (own.any)
-	{
-		hold(reader, NULL);
-		return OBSTACLE_OWN_CHANGES;
-	}
-	hold(reader, reading != NULL ? reading : make_reading(&request));
-	if (own.closed)
-		reader->reading->clean_command = command;
+	hold(reader, reading != NULL ? reading : begin_reading(&request));
 	return reader->reading->obstacle;
 }
 

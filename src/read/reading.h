@@ -29,7 +29,7 @@ extern void reading_register_callbacks(void);
 
 extern Reader *reader_create(MemoryContext context);
 
-/* The caller has locked the view. */
+/* The caller has locked the view. The snapshot is the active one, or an executor's. */
 extern void reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot,
 							 ViewResult *result);
 

@@ -80,8 +80,14 @@ run_search(SearchCall *call)
 	require_select(graph, GetUserId());
 	LockRelationOid(graph, AccessShareLock);
 
-	KeyType key = graph_definition_get(graph)->key;
+	const GraphDefinition *definition = graph_definition_get(graph);
+	KeyType key = definition->key;
 
+	if (!graph_shows_all_rows_to(definition, GetUserId()))
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("graph \"%s\" has security_invoker, and you may not read all rows of \"%s\"",
+					   relation_name(graph), relation_name(definition->table)),
+				errhint("Select from the graph instead."));
 	InitMaterializedSRF(fcinfo, 0);
 	for (int i = 0; i < call->key_count; i++)
 	{

@@ -6,7 +6,6 @@
 
 #include <math.h>
 
-#include "access/xact.h"
 #include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -17,6 +16,7 @@
 
 #include "catalog/algorithms.h"
 #include "catalog/view_definition.h"
+#include "read/health.h"
 #include "shared/view_status.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_graph_status);
@@ -29,6 +29,7 @@ PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_algorithm_status);
 typedef struct StatusRow
 {
 	int count;
+	bool hides; /* what is added meanwhile becomes NULL */
 	Datum values[MOST_COLUMNS];
 	bool nulls[MOST_COLUMNS];
 } StatusRow;
@@ -41,7 +42,7 @@ static const char *const state_names[] = {[GRAPH_UNLOADED] = "unloaded",
 static void
 add_if(StatusRow *row, bool present, Datum value)
 {
-	row->nulls[row->count] = !present;
+	row->nulls[row->count] = !present || row->hides;
 	row->values[row->count++] = value;
 }
 
@@ -94,12 +95,6 @@ may_see(Oid relation)
 	return pg_class_aclcheck_ext(relation, GetUserId(), ACL_SELECT, &missing) == ACLCHECK_OK;
 }
 
-static GraphSlot *
-lock_if_known(Oid graph)
-{
-	return registry_attach(false) ? slot_lock(graph, LW_SHARED) : NULL;
-}
-
 static Datum
 interval_since(TimestampTz since)
 {
@@ -109,18 +104,10 @@ interval_since(TimestampTz since)
 	return IntervalPGetDatum(interval);
 }
 
-static const char *
-graph_error(const GraphDefinition *graph, const GraphSlot *slot)
-{
-	if (graph->unfit != NULL)
-		return psprintf("The table cannot carry a graph. %s", graph->unfit);
-	if (!graph->captured)
-		return "The triggers on the table are disabled or missing.";
-	return slot->state == GRAPH_FAILED ? slot->problem.message : NULL;
-}
-
+/* The figures and errors tell of rows, so they are only for those who may read all of them. */
 static void
-describe_graph(StatusRow *row, const GraphDefinition *graph, GraphSlot *slot)
+describe_graph(StatusRow *row, const GraphDefinition *graph, GraphSlot *slot, Health health,
+			   bool shows_rows)
 {
 	const GraphFigures *figures = &slot->figures;
 	pid_t pid = slot->worker != NO_WORKER ? registry->workers[slot->worker].pid : 0;
@@ -128,7 +115,8 @@ describe_graph(StatusRow *row, const GraphDefinition *graph, GraphSlot *slot)
 	add(row, ObjectIdGetDatum(graph->graph));
 	add(row, ObjectIdGetDatum(graph->table));
 	add(row, BoolGetDatum(graph->directed));
-	add_text(row, state_names[slot->state]);
+	add_text(row, state_names[health.state]);
+	row->hides = !shows_rows;
 	add_count(row, slot->version);
 	add_count(row, figures->vertices);
 	add_count(row, figures->edges);
@@ -139,7 +127,7 @@ describe_graph(StatusRow *row, const GraphDefinition *graph, GraphSlot *slot)
 	add_count(row, pg_atomic_read_u64(&slot->loaded_rows));
 	add_count(row, figures->memory_bytes);
 	add_if(row, pid != 0, Int32GetDatum(pid));
-	add_text(row, graph_error(graph, slot));
+	add_text(row, health.error);
 	add_count(row, figures->layers.communities);
 	add_count(row, figures->layers.upper_vertices);
 	add_count(row, figures->layers.upper_edges);
@@ -162,9 +150,11 @@ incgraph_graph_status(PG_FUNCTION_ARGS)
 		if (graph == NULL || !may_see(graph->graph))
 			continue;
 
-		GraphSlot *slot = lock_if_known(graph->graph);
+		Health health = graph_health(graph);
+		bool shows_rows = graph_shows_all_rows_to(graph, GetUserId());
+		GraphSlot *slot = slot_lock_if_known(graph->graph);
 
-		describe_graph(&row, graph, slot != NULL ? slot : &unloaded);
+		describe_graph(&row, graph, slot != NULL ? slot : &unloaded, health, shows_rows);
 		if (slot != NULL)
 			slot_unlock(slot);
 		put(fcinfo, &row);
@@ -194,38 +184,19 @@ visible_views(void)
 }
 
 static void
-check_definition(void *view)
+describe_view_state(StatusRow *row, const ViewDeclaration *view)
 {
-	view_definition_get(*(Oid *) view);
-}
-
-/* The worker leaves out a view that is unsound, so for one that it does not have, look why. */
-static void
-describe_view_state(StatusRow *row, ViewDeclaration *view)
-{
-	GraphSlot *slot = lock_if_known(view->graph);
+	Health health = view_health(view);
+	GraphSlot *slot = slot_lock_if_known(view->graph);
 	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->view) : NULL;
-	GraphState state = slot != NULL ? slot->state : GRAPH_UNLOADED;
 	bool has_rows = status != NULL && slot->current != NULL;
-	uint64 rows = has_rows ? status->rows : 0;
-	uint64 bytes = has_rows ? status->memory_bytes : 0;
-	Problem problem = {0};
 
-	if (state == GRAPH_FAILED)
-		problem = slot->problem;
-	else if (state == GRAPH_READY && status != NULL && view_status_problem(status) != NULL)
-		problem = *view_status_problem(status);
-	else if (state == GRAPH_READY)
-		state = status != NULL ? status->state : GRAPH_LOADING;
+	add_text(row, state_names[health.state]);
+	add_count(row, has_rows ? status->rows : 0);
+	add_count(row, has_rows ? status->memory_bytes : 0);
+	add_text(row, health.error);
 	if (slot != NULL)
 		slot_unlock(slot);
-	if (status == NULL && !IsInParallelMode())
-		attempt(check_definition, &view->view, &problem);
-
-	add_text(row, state_names[problem.sqlstate != 0 ? GRAPH_FAILED : state]);
-	add_count(row, rows);
-	add_count(row, bytes);
-	add_text(row, problem.sqlstate != 0 ? problem.message : NULL);
 }
 
 static Datum
@@ -312,7 +283,7 @@ incgraph_batch_status(PG_FUNCTION_ARGS)
 	foreach (cell, visible_views())
 	{
 		const ViewDeclaration *view = lfirst(cell);
-		GraphSlot *slot = lock_if_known(view->graph);
+		GraphSlot *slot = slot_lock_if_known(view->graph);
 		const ViewStatus *status = slot != NULL ? view_status_find(slot, view->view) : NULL;
 
 		if (status != NULL)

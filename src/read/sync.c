@@ -3,7 +3,9 @@
 #include "access/xact.h"
 #include "miscadmin.h"
 
+#include "capture/buffer.h"
 #include "catalog/view_definition.h"
+#include "read/health.h"
 #include "read/sync.h"
 #include "read/waiting.h"
 #include "shared/locks.h"
@@ -68,7 +70,8 @@ sync_graph(Oid graph, Synced *synced)
 			pg_atomic_write_u64(&slot->last_read, GetCurrentStatementStartTimestamp());
 		if (served && slot->settled >= waiting.ticket)
 		{
-			*synced = (Synced){slot->version, list_laggards(slot, false)};
+			*synced =
+				(Synced){slot->version, slot->has_unsound || list_laggards(slot, false) != NIL};
 			slot_unlock(slot);
 			break;
 		}
@@ -83,19 +86,32 @@ sync_graph(Oid graph, Synced *synced)
 	return obstacle;
 }
 
-/* A live view that has failed says so when it is read, but a stored one would just look old. */
+/* A live view says what is wrong when it is read, but a stored or watched one would just look old.
+ */
 static void
-warn_of_failures(List *failed)
+warn_of_views(Oid graph, bool has_trouble, bool has_own_changes)
 {
+	bool has_stored = false;
 	ViewDeclaration view;
 	ListCell *cell;
 
-	foreach (cell, failed)
-		if (view_declaration_read(lfirst_oid(cell), &view) && (view.stored || view.watches != NIL))
+	foreach (cell, view_list(graph))
+	{
+		if (!view_declaration_read(lfirst_oid(cell), &view) || view.graph != graph ||
+			!(view.stored || view.watches != NIL))
+			continue;
+		has_stored |= view.stored;
+		if (has_trouble && view_health(&view).error != NULL)
 			ereport(
 				WARNING, errcode(ERRCODE_WARNING),
 				errmsg("view \"%s\" has failed and is not up to date", relation_name(view.view)),
 				errhint("See the column \"error\" of incgraph.views."));
+	}
+	if (has_own_changes && has_stored)
+		ereport(WARNING, errcode(ERRCODE_WARNING),
+				errmsg("the stored views of graph \"%s\" do not show this transaction's changes",
+					   relation_name(graph)),
+				errhint("Commit first, or read a live view."));
 }
 
 Datum
@@ -113,6 +129,10 @@ incgraph_sync(PG_FUNCTION_ARGS)
 	/* A graph that is not committed yet has nothing to wait for. */
 	if (obstacle != OBSTACLE_NONE && obstacle != OBSTACLE_DEFINITION)
 		obstacle_raise_cannot_sync(obstacle, graph);
-	warn_of_failures(synced.failed_views);
+
+	bool has_own_changes = buffer_has_changes(graph);
+
+	if (synced.has_trouble || has_own_changes)
+		warn_of_views(graph, synced.has_trouble, has_own_changes);
 	PG_RETURN_INT64(synced.version);
 }

@@ -5,14 +5,12 @@
 #ifndef INCGRAPH_SYNC_H
 #define INCGRAPH_SYNC_H
 
-#include "nodes/pg_list.h"
-
 #include "read/obstacle.h"
 
 typedef struct Synced
 {
 	uint64 version;
-	List *failed_views;
+	bool has_trouble; /* some view or watch has failed, or is left out */
 } Synced;
 
 /* It raises the error of a graph that has failed. */

@@ -61,7 +61,9 @@ verify_live(const ViewDefinition *view)
 	/* TRUNCATE would empty the table for an earlier snapshot too. */
 	graph_lock_tables(view->declared.graph, true);
 
-	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
+	PushActiveSnapshot(GetTransactionSnapshot());
+
+	Snapshot snapshot = GetActiveSnapshot();
 
 	reader->exhaustive = true;
 	reader_read_view(reader, view, snapshot, &result);
@@ -81,7 +83,7 @@ verify_live(const ViewDefinition *view)
 		MemoryContextReset(scratch);
 	}
 	MemoryContextSwitchTo(caller);
-	UnregisterSnapshot(snapshot);
+	PopActiveSnapshot();
 	return count_wrong_rows(view, &outside);
 }
 

@@ -153,11 +153,12 @@ waiting_step(Waiting *waiting, GraphSlot *slot)
 		return OBSTACLE_NONE;
 	}
 
-	bool is_starting = registry->workers[slot->worker].pid == 0;
+	pid_t worker = registry->workers[slot->worker].pid;
 
 	slot_unlock(slot);
-	if (ConditionVariableTimedSleep(&slot->changed, LOOK_AGAIN_MS, PG_WAIT_EXTENSION) &&
-		is_starting && launch_forget_stillborn())
-		return OBSTACLE_NO_WORKER;
-	return OBSTACLE_NONE;
+	if (!ConditionVariableTimedSleep(&slot->changed, LOOK_AGAIN_MS, PG_WAIT_EXTENSION))
+		return OBSTACLE_NONE;
+	if (worker == 0)
+		return launch_forget_stillborn() ? OBSTACLE_NO_WORKER : OBSTACLE_NONE;
+	return process_may_wait_for_me(worker) ? OBSTACLE_LOCK : OBSTACLE_NONE;
 }

@@ -1,8 +1,15 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 #include "storage/lmgr.h"
+#include "storage/proc.h"
+#include "storage/procarray.h"
+#include "utils/array.h"
+#include "utils/fmgrprotos.h"
+#include "utils/memutils.h"
 
 #include "shared/locks.h"
 #include "shared/version.h"
@@ -174,6 +181,43 @@ relation_has_other_writer(Oid relation)
 	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
 	GetLockConflicts(&tag, ShareLock, &conflicts);
 	return conflicts > 0 && other_process_has(&tag, RowExclusiveLock, false);
+}
+
+static List *
+append_blockers(List *pids, pid_t pid)
+{
+	ArrayType *blockers =
+		DatumGetArrayTypeP(DirectFunctionCall1(pg_blocking_pids, Int32GetDatum(pid)));
+
+	for (int i = 0; i < ArrayGetNItems(ARR_NDIM(blockers), ARR_DIMS(blockers)); i++)
+		pids = list_append_unique_int(pids, ((const int32 *) ARR_DATA_PTR(blockers))[i]);
+	return pids;
+}
+
+/* A session that waits for a worker is taken to wait for us, since we cannot tell for which. */
+bool
+process_may_wait_for_me(pid_t pid)
+{
+	const PGPROC *leader = MyProc->lockGroupLeader != NULL ? MyProc->lockGroupLeader : MyProc;
+	MemoryContext scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph blockers", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	List *pids = list_make1_int(pid);
+	bool found = false;
+
+	for (int i = 0; i < list_length(pids) && !found; i++)
+	{
+		const volatile PGPROC *process = BackendPidGetProc(list_nth_int(pids, i));
+
+		if (process == NULL)
+			continue;
+		found = process == leader || (i > 0 && process->wait_event_info == PG_WAIT_EXTENSION);
+		if (process->waitLock != NULL)
+			pids = append_blockers(pids, list_nth_int(pids, i));
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(scratch);
+	return found;
 }
 
 void

@@ -47,6 +47,9 @@ extern bool relation_has_waiters_behind_me(Oid relation);
 /* Whether another transaction, prepared or not, holds the lock that writing takes. */
 extern bool relation_has_other_writer(Oid relation);
 
+/* Whether the process waits for a lock that we hold or hold up, directly or through others. */
+extern bool process_may_wait_for_me(pid_t pid);
+
 /* Waits as long as a statement that needs the lock would, and does not keep it. */
 extern void relation_await_lock(Oid relation, LOCKMODE mode);
 

@@ -172,7 +172,7 @@ registry_attach(bool create)
 	}
 	trouble = segment_map(&mapped, registry_entry())
 				  ? NULL
-				  : "This session cannot map incgraph's shared memory.";
+				  : "This session cannot map incgraph's registry.";
 	registry = (Registry *) mapped.address;
 	return registry != NULL;
 }
@@ -273,6 +273,7 @@ slot_unassign(GraphSlot *slot)
 	slot->worker = NO_WORKER;
 	slot->home = (SegmentEntry){DSM_HANDLE_INVALID};
 	slot->state = GRAPH_UNLOADED;
+	slot->neglect = NEGLECT_NONE;
 	slot->capturing = slot->publishing = slot->searchable = slot->evict = slot->followed = false;
 	slot->current = NULL;
 	slot->views = NULL;

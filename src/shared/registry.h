@@ -55,12 +55,13 @@ typedef enum Outcome
 	OUTCOME_FAILED,     /* see GraphSlot.problem */
 } Outcome;
 
-/* Why a graph that needs a worker has none. */
+/* Why a graph that has not failed is not being kept up. */
 typedef enum Neglect
 {
 	NEGLECT_NONE,
 	NEGLECT_NO_WORKER,
 	NEGLECT_RESTORE,
+	NEGLECT_LOCKED, /* it has to be loaded, and its table is locked */
 } Neglect;
 
 typedef struct GraphFigures
@@ -116,8 +117,9 @@ typedef struct GraphSlot
 	bool searchable;
 	SearchGraph search;
 
-	bool followed; /* it has stored views or watches, and is never evicted */
-	bool evicted;  /* writes do not load it again */
+	bool followed;    /* it has stored views or watches, and is never evicted */
+	bool has_unsound; /* the worker has left out a view or a watch whose definition is unsound */
+	bool evicted;     /* writes do not load it again */
 	uint64 version;
 	uint64 loads;
 	pg_atomic_uint64 loaded_rows;
@@ -164,6 +166,13 @@ slot_needs_load(const GraphSlot *slot)
 
 /* The slot of a graph in this database, locked; or NULL if it has none. */
 extern GraphSlot *slot_lock(Oid graph, LWLockMode mode);
+
+/* The same for reading, in a process that may not have attached the registry. */
+static inline GraphSlot *
+slot_lock_if_known(Oid graph)
+{
+	return registry_attach(false) ? slot_lock(graph, LW_SHARED) : NULL;
+}
 
 /* The same, with a slot made if need be. The caller holds the registry's lock exclusively. */
 extern GraphSlot *slot_lock_or_make(Oid graph);

@@ -63,9 +63,14 @@ version_within_snapshot(const Version *version, Snapshot snapshot)
 		if (FullTransactionIdFollowsOrEquals(applied->recent[i], oldest_running) &&
 			!xid_ended_in(applied->recent[i], snapshot))
 			return false;
-	return FullTransactionIdPrecedesOrEquals(applied->horizon, oldest_running) ||
-		   !sees_more_below(RestoreSnapshot(version_snapshot_space(version)), snapshot,
-							applied->horizon);
+	if (FullTransactionIdPrecedesOrEquals(applied->horizon, oldest_running))
+		return true;
+
+	Snapshot own = RestoreSnapshot(version_snapshot_space(version));
+	bool within = !sees_more_below(own, snapshot, applied->horizon);
+
+	pfree(own);
+	return within;
 }
 
 /* A version that is not within our snapshot was made in a later one, whose rows ours protects. */
@@ -78,5 +83,6 @@ version_snapshot(const Version *version, Snapshot own)
 	Snapshot later = RestoreSnapshot(version_snapshot_space(version));
 
 	later->curcid = own->curcid;
+	later->speculativeToken = 0; /* see read/statement.c */
 	return later;
 }

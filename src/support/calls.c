@@ -5,14 +5,13 @@
 #include "catalog/objectaddress.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/varlena.h"
 
 #include "support/calls.h"
 #include "support/compat.h"
-#include "support/owner.h"
 
 Datum
 required_argument(FunctionCallInfo fcinfo, int number, const char *name)
@@ -52,6 +51,23 @@ require_ownership(Oid relation)
 				errhint("Run this as its owner, or as a member of the owning role."));
 }
 
+static _Noreturn void
+raise_dropped(Oid relation)
+{
+	ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
+			errmsg("relation with OID %u was dropped", relation), errhint("Try again."));
+}
+
+void
+lock_owned_relation(Oid relation, LOCKMODE mode)
+{
+	require_ownership(relation);
+	LockRelationOid(relation, mode);
+	if (get_rel_relkind(relation) == '\0')
+		raise_dropped(relation);
+	require_ownership(relation);
+}
+
 void
 require_select(Oid relation, Oid role)
 {
@@ -70,15 +86,21 @@ relation_name(Oid relation)
 }
 
 char *
-relation_sql_name(Oid relation)
+relation_qualified_name(Oid relation)
 {
 	char *name = get_rel_name(relation);
 	char *schema = get_namespace_name(get_rel_namespace(relation));
 
 	if (name == NULL || schema == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
-				errmsg("relation with OID %u was dropped", relation), errhint("Try again."));
+		raise_dropped(relation);
 	return quote_qualified_identifier(schema, name);
+}
+
+char *
+relation_sql_name(Oid relation)
+{
+	LockRelationOid(relation, AccessShareLock);
+	return relation_qualified_name(relation);
 }
 
 static RangeVar *
@@ -127,12 +149,29 @@ run_sql(const char *format, ...)
 		enlargeStringInfo(&sql, missing);
 	} while (missing > 0);
 
-	int level = fixed_settings_enter();
-
 	SPI_connect();
 	if (SPI_execute(sql.data, false, 0) < 0)
 		elog(ERROR, "could not run: %s", sql.data);
 	SPI_finish();
 	CommandCounterIncrement();
-	fixed_settings_leave(level);
+}
+
+void
+drop_relation(Oid relation, bool cascade)
+{
+	LockRelationOid(relation, AccessExclusiveLock);
+
+	char kind = get_rel_relkind(relation);
+
+	run_sql("DROP %s %s%s",
+			kind == RELKIND_VIEW            ? "VIEW"
+			: kind == RELKIND_FOREIGN_TABLE ? "FOREIGN TABLE"
+											: "TABLE",
+			relation_sql_name(relation), cascade ? " CASCADE" : "");
+
+	/* No lock keeps its schema from trading names with another. */
+	if (get_rel_relkind(relation) != '\0')
+		ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+				errmsg("the schema of \"%s\" was renamed during the call", relation_name(relation)),
+				errhint("Try again."));
 }

@@ -5,6 +5,7 @@
 #define INCGRAPH_CALLS_H
 
 #include "fmgr.h"
+#include "storage/lockdefs.h"
 
 /* The argument's value; NULL is an error that names it. */
 extern Datum required_argument(FunctionCallInfo fcinfo, int number, const char *name);
@@ -14,19 +15,33 @@ extern char *required_text(FunctionCallInfo fcinfo, int number, const char *name
 extern Oid required_relation(FunctionCallInfo fcinfo, int number, const char *name);
 
 extern void require_ownership(Oid relation);
+
+/* Locks it until the transaction ends. Someone who does not own it cannot even queue for the lock.
+ */
+extern void lock_owned_relation(Oid relation, LOCKMODE mode);
+
 extern void require_select(Oid relation, Oid role);
 
 /* For messages; the number if the relation is gone. */
 extern char *relation_name(Oid relation);
 
-/* For SQL: qualified and quoted. */
+/* Qualified and quoted, for users to read. */
+extern char *relation_qualified_name(Oid relation);
+
+/* The same for SQL. It locks the relation, so that the name goes on meaning it. */
 extern char *relation_sql_name(Oid relation);
 
 /* Reads a name as CREATE does, and returns it qualified and quoted. It has to be free. */
 extern char *new_relation_sql_name(text *name);
 extern Oid relation_by_sql_name(const char *name);
 
-/* Runs one generated statement with a fixed search_path. */
+/*
+ * Runs one generated statement as the caller and under the caller's settings, which event triggers
+ * may rely on. So every name in it has to be qualified.
+ */
 extern void run_sql(const char *format, ...) pg_attribute_printf(1, 2);
+
+/* Drops a table or view of any kind by such a statement. */
+extern void drop_relation(Oid relation, bool cascade);
 
 #endif

@@ -5,6 +5,7 @@
 #define INCGRAPH_COMPAT_H
 
 #include "catalog/pg_class.h"
+#include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
 #include "commands/explain.h"
 #include "optimizer/pathnode.h"
@@ -23,7 +24,10 @@
 #define compat_owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #define compat_function_aclcheck(function, role)                                                   \
 	object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE)
+#define compat_schema_aclcheck(schema, role)                                                       \
+	object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE)
 #else
+#define compat_schema_aclcheck(schema, role) pg_namespace_aclcheck(schema, role, ACL_USAGE)
 #define compat_owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #define compat_function_aclcheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)
 #endif

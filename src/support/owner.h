@@ -5,6 +5,14 @@
 #ifndef INCGRAPH_OWNER_H
 #define INCGRAPH_OWNER_H
 
+/* The settings that a graph keeps from the session that made it. */
+typedef struct KeptSettings
+{
+	const char *search_path; /* NULL for the server's own objects alone */
+	const char *time_zone;   /* NULL, like the next, for the session's */
+	const char *date_style;
+} KeptSettings;
+
 typedef struct OwnerScope
 {
 	Oid user;
@@ -12,18 +20,20 @@ typedef struct OwnerScope
 	int settings_level;
 } OwnerScope;
 
-/* Becomes the owner, in a restricted context with fixed settings. */
-extern OwnerScope owner_enter(Oid owner);
+/* Becomes the owner, in a restricted context, with these settings and fixed text formats. */
+extern OwnerScope owner_enter(Oid owner, const KeptSettings *kept);
 extern void owner_leave(OwnerScope scope);
 
-/* Fixes search_path alone, until the matching leave. */
+/* Settings that are fixed between these two calls go back to what they were. */
 extern int fixed_settings_enter(void);
 extern void fixed_settings_leave(int level);
-
-/* Sets one more setting until the enclosing scope is left. */
 extern void fix_setting(const char *name, const char *value);
 
-/* Makes output functions write text that reads the same under any settings. */
-extern void fix_output_settings(void);
+/*
+ * Fixes the settings that change how values are written as text. Some of them apply even in
+ * functions that the server calls immutable. It costs next to nothing if they have their defaults.
+ */
+extern void fix_text_formats(void);
+extern bool text_formats_are_fixed(void);
 
 #endif

@@ -20,11 +20,11 @@ struct Follower
 {
 	WatchSet *watches;
 	double tolerance;
-	Oid constraint; /* under which the table was last written */
+	uint64 table_stamp; /* under which the table was last written */
 
 	/* All below is about `baseline`, and is in the view's memory. */
 	Version *baseline; /* NULL if nothing has been reported of this computation */
-	Marks changed;
+	Marks changed;     /* with `all` set, also those that are not listed may have */
 	double *reported;
 	uint32 reported_count;
 	double checked_scale; /* summary.scale when all rows were last looked at */
@@ -81,7 +81,7 @@ follower_reset(Resident *resident, ResidentView *view)
 	set_baseline(resident, view, NULL);
 	*follower = (Follower){.watches = follower->watches,
 						   .tolerance = follower->tolerance,
-						   .constraint = follower->constraint};
+						   .table_stamp = follower->table_stamp};
 }
 
 void
@@ -123,21 +123,62 @@ reserve_reported(ResidentView *view, uint32 slots)
 	follower->reported_count = slots + slots / 8;
 }
 
-/* Takes every row as it stands for reported. */
+/* Whether only the rows of vertices that the watches name are of any interest. */
+static bool
+is_narrow(const ResidentView *view, const View *engine_view)
+{
+	const WatchSet *watches = view->follower->watches;
+
+	return !view->stored && watches != NULL && watch_set_size(watches) < UINT32_MAX &&
+		   engine_view != NULL && engine_view->output.summary.slots_per_vertex > 0;
+}
+
+static void
+mark_watched_slots(ResidentView *view, ViewResult *result)
+{
+	Follower *follower = view->follower;
+
+	marks_reserve(&follower->changed, view->memory, result_summary(result)->slots);
+	watch_set_mark_slots(follower->watches, result, &follower->changed);
+}
+
+/* Takes every row as it stands for reported, but for those that are marked as changed. */
 static void
 assume_reported(ResidentView *view, ViewResult *result)
 {
+	const Marks *changed = &view->follower->changed;
 	uint32 slots = view->follower->tolerance > 0 ? result_summary(result)->slots : 0;
 	Cell cells[MAX_COLUMNS];
 
 	reserve_reported(view, slots);
 	for (uint32 slot = 0; slot < slots; slot++)
-		if (result_read(result, slot, cells))
+		if (!(slot < changed->range && marks_has(changed, slot)) &&
+			result_read(result, slot, cells))
 			view->follower->reported[slot] = cells[1].real;
 	view->follower->checked_scale = result_summary(result)->scale;
 }
 
-void
+/* Rows that no watch named have moved unseen, and a new watch has to start from where they are. */
+static void
+replace_watches(Resident *resident, ResidentView *view, WatchSet *watches)
+{
+	Follower *follower = view->follower;
+	WatchSet *old = follower->watches;
+	ViewResult result;
+
+	if (watches == old)
+		return;
+	if (follower->tolerance > 0 && is_narrow(view, view->view) &&
+		read_version(&result, resident, view, follower->baseline))
+	{
+		mark_watched_slots(view, &result);
+		assume_reported(view, &result);
+	}
+	follower->watches = watches;
+	watch_set_free(old);
+}
+
+bool
 follower_configure(Resident *resident, ResidentView *view, const ViewDefinition *definition)
 {
 	ViewResult result;
@@ -145,7 +186,7 @@ follower_configure(Resident *resident, ResidentView *view, const ViewDefinition 
 	if (!view->stored && definition->declared.watches == NIL)
 	{
 		follower_remove(resident, view);
-		return;
+		return true;
 	}
 	if (view->follower == NULL)
 	{
@@ -162,13 +203,25 @@ follower_configure(Resident *resident, ResidentView *view, const ViewDefinition 
 			set_baseline(resident, view, resident->edition->current);
 		}
 	}
-	if (view->stored && view->follower->constraint != definition->declared.constraint_oid)
+	if (view->stored && view->follower->table_stamp != definition->declared.table_stamp)
 	{
 		set_baseline(resident, view, NULL);
-		view->follower->constraint = definition->declared.constraint_oid;
+		view->follower->table_stamp = definition->declared.table_stamp;
 		view->follower->behind = view->view != NULL;
 	}
-	view->follower->watches = watch_set_update(view->follower->watches, definition, view->context);
+	replace_watches(resident, view,
+					watch_set_update(view->follower->watches, definition, view->context));
+	return watch_set_is_whole(view->follower->watches);
+}
+
+/* Once more rows change than the watches name, it is cheaper to look at those that they name. */
+void
+follower_state_needs(const ResidentView *view, View *engine_view)
+{
+	bool narrow = view->follower != NULL && is_narrow(view, engine_view);
+
+	engine_view->followed = view->follower != NULL && !narrow;
+	engine_view->worth_listing = narrow ? watch_set_size(view->follower->watches) : 0;
 }
 
 void
@@ -178,7 +231,7 @@ follower_note_run(ResidentView *view)
 	const Output *output = &view->view->output;
 
 	follower->behind = true;
-	follower->changed.all |= output->changed.all;
+	follower->changed.all |= output->changed.all || output->unlisted;
 	if (follower->changed.all || follower->baseline == NULL)
 		return;
 	marks_reserve(&follower->changed, view->memory, output->changed.range);
@@ -204,7 +257,15 @@ add_changed_slots(Report *report, Difference *difference)
 	if (!read_version(&before, report->resident, report->view, follower->baseline))
 		elog(ERROR, "the version that was last reported lacks its view");
 
-	size_t count = report->all_slots
+	bool whole = report->all_slots && !is_narrow(report->view, report->view->view);
+
+	if (report->all_slots && !whole)
+	{
+		mark_watched_slots(report->view, &before);
+		mark_watched_slots(report->view, &report->result);
+	}
+
+	size_t count = whole
 					   ? Max(result_summary(&before)->slots, result_summary(&report->result)->slots)
 					   : follower->changed.list.count;
 
@@ -214,7 +275,7 @@ add_changed_slots(Report *report, Difference *difference)
 		if (i % 4096 == 0)
 			worker_poll();
 		difference_add_slot(difference, &before, &report->result,
-							report->all_slots ? (uint32) i : follower->changed.list.items[i]);
+							whole ? (uint32) i : follower->changed.list.items[i]);
 	}
 }
 
@@ -224,8 +285,7 @@ write_table(Report *report, Difference *difference)
 	int level = fixed_settings_enter();
 
 	fix_setting("lock_timeout", ROW_LOCK_TIMEOUT);
-	stored_table_write(report->view->oid, view_definition_get(report->view->oid)->declared.owner,
-					   difference);
+	stored_table_write(&view_definition_get(report->view->oid)->declared, difference);
 	fixed_settings_leave(level);
 }
 
@@ -239,12 +299,13 @@ report_changes(void *argument)
 
 	/* A definition that has changed under us will be taken up by the next round. */
 	report->blocked = view->stored && (!ConditionalLockRelationOid(view->oid, RowExclusiveLock) ||
-									   view_definition_get(view->oid)->declared.constraint_oid !=
-										   follower->constraint);
+									   view_definition_get(view->oid)->declared.table_stamp !=
+										   follower->table_stamp);
 	if (report->blocked)
 		return;
 	if (!view->stored && follower->baseline == NULL)
 	{
+		marks_clear(&follower->changed);
 		assume_reported(view, &report->result);
 		watch_set_notify_unknown(follower->watches, resident->version,
 								 result_summary(&report->result)->rows);
@@ -348,15 +409,14 @@ followers_are_behind(const Resident *resident)
 	return false;
 }
 
-void
-followers_report(Resident *resident)
+/* True if it tried one. A foreign key between two stored views may need the other written first. */
+static bool
+report_due_views(Resident *resident)
 {
-	GraphSlot *slot = resident->slot;
-	bool reported = false;
+	List *failed = NIL;
+	int tried = 0;
 	ListCell *cell;
 
-	if (resident->outcome != OUTCOME_CURRENT || resident->keyed == NULL || !slot->followed)
-		return;
 	foreach (cell, resident->views)
 	{
 		ResidentView *view = lfirst(cell);
@@ -364,8 +424,25 @@ followers_report(Resident *resident)
 		if (view->follower == NULL || view->view == NULL || !is_due(resident, view))
 			continue;
 		report_view(resident, view);
-		reported = true;
+		if (view->follower->failed)
+			failed = lcons(view, failed);
+		tried++;
 	}
+	foreach (cell, list_length(failed) < tried ? failed : NIL)
+		report_view(resident, lfirst(cell));
+	return tried > 0;
+}
+
+void
+followers_report(Resident *resident)
+{
+	GraphSlot *slot = resident->slot;
+
+	if (resident->outcome != OUTCOME_CURRENT || resident->keyed == NULL || !slot->followed)
+		return;
+
+	bool reported = report_due_views(resident);
+
 	if (slot->settled < resident->served && !resident->changed && !followers_are_behind(resident))
 	{
 		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);

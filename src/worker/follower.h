@@ -11,13 +11,19 @@
 #include "catalog/view_definition.h"
 #include "worker/resident.h"
 
-/* Gives the view a follower, changes its watches or takes it away, as the definition says. */
-extern void follower_configure(Resident *resident, ResidentView *view,
+/*
+ * Gives the view a follower, changes its watches or takes it away, as the definition says. False if
+ * a watch had to be left out.
+ */
+extern bool follower_configure(Resident *resident, ResidentView *view,
 							   const ViewDefinition *definition);
 extern void follower_remove(Resident *resident, ResidentView *view);
 
 /* The view's state is about to go, and with it what the follower knows. */
 extern void follower_reset(Resident *resident, ResidentView *view);
+
+/* Before each run of the view: tells it which changed rows to list. */
+extern void follower_state_needs(const ResidentView *view, View *engine_view);
 
 /* After each run of the view. */
 extern void follower_note_run(ResidentView *view);

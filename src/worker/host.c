@@ -108,6 +108,21 @@ worker_host_configure(void)
 	host.threads = host.run_team != NULL ? wanted : 1;
 }
 
+/* Where this library was loaded from, which settings can make another folder than $libdir. */
+static const char *
+own_folder(void)
+{
+	Dl_info self;
+
+	if (dladdr(&host, &self) == 0)
+		return pkglib_path;
+
+	char *folder = pstrdup(self.dli_fname);
+
+	get_parent_directory(folder);
+	return folder;
+}
+
 void
 worker_host_start(void)
 {
@@ -117,7 +132,12 @@ worker_host_start(void)
 	 */
 	setenv("OMP_WAIT_POLICY", "passive", false);
 
-	void *library = dlopen(psprintf("%s/incgraph_openmp" DLSUFFIX, pkglib_path), RTLD_NOW);
+	/* Its threads have to be like those with which openmp.c tries what the system grants. */
+	unsetenv("OMP_STACKSIZE");
+	unsetenv("GOMP_STACKSIZE");
+	unsetenv("OMP_DYNAMIC");
+
+	void *library = dlopen(psprintf("%s/incgraph_openmp" DLSUFFIX, own_folder()), RTLD_NOW);
 
 	if (library != NULL)
 		host.run_team = (TeamRunner) dlsym(library, "incgraph_openmp_team");

@@ -86,6 +86,7 @@ create_graph(Resident *resident, const GraphDefinition *definition, Snapshot sna
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->loads++;
+	resident->slot->neglect = NEGLECT_NONE;
 	pg_atomic_write_u64(&resident->slot->loaded_rows, 0);
 	slot_unlock(resident->slot);
 }

@@ -154,6 +154,7 @@ announce(Resident *resident, uint64 ticket, Outcome outcome)
 
 	slot->served = resident->served = ticket;
 	slot->outcome = resident->outcome = outcome;
+	slot->neglect = outcome == OUTCOME_BLOCKED ? NEGLECT_LOCKED : NEGLECT_NONE;
 	if (!slot->followed && outcome == OUTCOME_CURRENT)
 		slot->settled = ticket;
 	slot_unlock(slot);

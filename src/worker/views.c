@@ -145,7 +145,7 @@ look_up(void *argument)
 
 /* A view that is unsound or forged is left out, and whoever reads it gets the reason. */
 static List *
-sound_definitions(Oid graph)
+sound_definitions(Oid graph, bool *all_sound)
 {
 	List *definitions = NIL;
 	ListCell *cell;
@@ -154,8 +154,8 @@ sound_definitions(Oid graph)
 	{
 		Lookup lookup = {lfirst_oid(cell)};
 
-		if (attempt(look_up, &lookup, NULL) && lookup.definition != NULL &&
-			lookup.definition->declared.graph == graph)
+		*all_sound &= attempt(look_up, &lookup, NULL);
+		if (lookup.definition != NULL && lookup.definition->declared.graph == graph)
 			definitions = lappend(definitions, unconstify(ViewDefinition *, lookup.definition));
 	}
 	return definitions;
@@ -181,7 +181,8 @@ find_view(const Resident *resident, const ViewDefinition *definition)
 void
 views_read_catalog(Resident *resident)
 {
-	List *definitions = sound_definitions(resident->oid);
+	bool all_sound = true;
+	List *definitions = sound_definitions(resident->oid, &all_sound);
 	ListCell *cell;
 
 	/* First, since a graph that is followed is tried again if what comes next fails. */
@@ -211,17 +212,17 @@ views_read_catalog(Resident *resident)
 		if (view == NULL)
 			view = add_view(resident, definition);
 		view->options.engine.strategy = definition->options.engine.strategy;
-		follower_configure(resident, view, definition);
+		all_sound &= follower_configure(resident, view, definition);
 		if (view->view == NULL)
 			continue;
 		resident->has_idle_work |= view->view->options.strategy != view->options.engine.strategy;
 		view->view->options.strategy = view->options.engine.strategy;
-		view->view->followed = view->follower != NULL;
 	}
 	views_trim(resident);
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->followed = resident->followed;
+	resident->slot->has_unsound = !all_sound;
 	slot_unlock(resident->slot);
 }
 
@@ -311,7 +312,7 @@ compute(void *argument)
 	View *made =
 		view_create(resident->keyed->graph, view->memory, view->algorithm, &view->options.engine);
 
-	made->followed = view->follower != NULL;
+	follower_state_needs(view, made);
 	view_compute_or_resume(made, resident->keyed, resumes ? view->oid : InvalidOid, snapshot);
 	UnregisterSnapshot(snapshot);
 	view->view = made;
@@ -320,7 +321,10 @@ compute(void *argument)
 static void
 update(void *argument)
 {
-	view_update(((ViewStep *) argument)->view->view);
+	const ResidentView *view = ((ViewStep *) argument)->view;
+
+	follower_state_needs(view, view->view);
+	view_update(view->view);
 }
 
 static void

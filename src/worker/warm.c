@@ -1,6 +1,7 @@
 /*
- * Only a connection can tell whether a database has graphs. So one short-lived process lists the
- * databases, and another visits each in turn and leaves at once.
+ * Only a connection can tell whether a database has graphs. So one process lists the databases, and
+ * another visits each in turn and leaves at once. The first then sleeps, since the postmaster
+ * starts a worker again after a crash only if it had not finished.
  */
 #include "postgres.h"
 
@@ -9,6 +10,7 @@
 #include "access/tableam.h"
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
+#include "pgstat.h"
 #include "postmaster/bgworker.h"
 #include "tcop/tcopprot.h"
 #include "utils/memutils.h"
@@ -17,6 +19,8 @@
 #include "catalog/view_definition.h"
 #include "shared/launch.h"
 #include "worker/warm.h"
+
+#define RESTART_SECONDS 60
 
 static BackgroundWorker
 describe_worker(const char *function)
@@ -32,6 +36,7 @@ warm_register(void)
 {
 	BackgroundWorker worker = describe_worker("incgraph_warm_cluster");
 
+	worker.bgw_restart_time = RESTART_SECONDS;
 	if (!IsBinaryUpgrade)
 		RegisterBackgroundWorker(&worker);
 }
@@ -123,8 +128,14 @@ incgraph_warm_cluster(Datum argument)
 			ereport(LOG, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 					errmsg("incgraph has no free worker slot to warm the remaining databases"),
 					errhint("Raise max_worker_processes."));
-			return;
+			break;
 		}
 		WaitForBackgroundWorkerShutdown(handle);
+	}
+	for (;;)
+	{
+		(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_EXIT_ON_PM_DEATH, -1, PG_WAIT_EXTENSION);
+		ResetLatch(MyLatch);
+		CHECK_FOR_INTERRUPTS();
 	}
 }

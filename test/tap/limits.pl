@@ -93,5 +93,6 @@ $node->restart;
 my (undef, $count, $warning) = $node->psql('postgres', 'INSERT INTO edge VALUES (3, 9, 9); SELECT count(*) FROM cc3');
 is($count, '5', 'without a worker slot, a session computes by itself');
 like($warning, qr/WARNING.*max_worker_processes/s, 'and says why');
+like(sql($node, "SELECT error FROM incgraph.views WHERE view = 'cc3'::regclass"), qr/worker/, 'as does the status');
 
 finish($node);

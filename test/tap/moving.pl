@@ -55,19 +55,38 @@ for my $dump ([ 'plain', '-Fp' ], [ 'empty', '-Fp', '--schema-only' ], [ 'at_onc
 	is(sql($node, 'SELECT DISTINCT state FROM incgraph.graphs', $name), 'unloaded', "$name: nothing started");
 	sql($node, 'SET check_function_bodies = off; SET row_security = off; INSERT INTO split VALUES (1, 7), (7, 1)', $name);
 	is(sql($node, 'SELECT DISTINCT state FROM incgraph.graphs', $name), 'unloaded', "$name: nor by its late rows");
+	like(sql($node, "SELECT error FROM incgraph.views WHERE view = 'shard'::regclass", $name), qr/restore/, "$name: which the status says");
 	sql($node, 'INSERT INTO edge (source, target, weight) VALUES (1, 2, 1), (2, 3, 1), (1, 3, 5)', $name)
 	  if $name eq 'empty';
 	is_whole($node, $name, $name ne 'empty' && $placed, $name);
 	sql($node, "DROP DATABASE $name");
 }
 
-# Every later release has to open what a release has dumped.
+# Every later release has to open what a release has dumped or stored, with or without the update.
+my $members = q{
+	SELECT pg_describe_object(classid, objid, 0), pg_get_functiondef(p.oid), proacl, evttags, evtenabled
+	FROM pg_depend LEFT JOIN pg_proc p ON p.oid = objid LEFT JOIN pg_event_trigger e ON e.oid = objid
+	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'incgraph') ORDER BY 1};
 for my $dump (glob 'tap/dumps/*.sql')
 {
-	sql($node, 'CREATE DATABASE released');
-	$node->command_ok([ 'psql', '-Xq', '-vON_ERROR_STOP=1', '-f', $dump, '-d', 'released' ], "$dump: restored");
-	is_whole($node, 'released', sql($node, $placement, 'released'), $dump);
-	sql($node, 'DROP DATABASE released');
+	my ($release) = $dump =~ /([0-9.]+)\.sql/;
+
+	for my $way ('restored', 'not updated', 'updated')
+	{
+		sql($node, 'CREATE DATABASE released');
+		sql($node, slurp_file($dump) =~ s/^(CREATE EXTENSION .*);/$way eq 'restored' ? "$1;" : "$1 VERSION '$release';"/emr, 'released');
+		sql($node, 'ALTER EXTENSION incgraph UPDATE', 'released') if $way eq 'updated';
+		is_whole($node, 'released', sql($node, $placement, 'released'), "$release, $way");
+		is(sql($node, "SELECT incgraph.verify(incgraph.create_view('v', incgraph.create_graph('i', 'edge'), 'coloring', stored => true))",
+			'released'), '0', "$release, $way: new objects can be made");
+		if ($way ne 'not updated')
+		{
+			is(sql($node, $members, 'released'), sql($node, $members), "$release, $way: it is the same as a new one");
+			is(sql($node, 'DELETE FROM kept WHERE false', 'released'), '', "$release, $way: the guard goes by rows");
+		}
+		like(($node->psql('released', 'DELETE FROM kept'))[2], qr/cannot change/, "$release, $way: the guard holds");
+		sql($node, 'DROP DATABASE released');
+	}
 }
 
 sql($node, 'CREATE DATABASE clone TEMPLATE original');

@@ -65,7 +65,9 @@ sql($node, q{
 	AS 'BEGIN RETURN $1 + (SELECT price FROM public.toll); END';
 	SELECT incgraph.create_graph('tolls', 'edge', weight => 'tolled(weight)');
 });
-like(error_of($node, "BEGIN; LOCK toll; SELECT incgraph.neighbors('tolls', 1)"), qr/55P03/, 'the graph fails instead');
+is($locker->query_safe("BEGIN; LOCK toll; SELECT count(*) FROM incgraph.neighbors('tolls', 1)"), '2', 'its holder computes privately');
+like(error_of($node, "SELECT incgraph.neighbors('tolls', 1)"), qr/55P03/, 'for others the graph fails');
+$locker->query_safe('COMMIT');
 is(shared($node, "SELECT count(*) FROM incgraph.neighbors('tolls', 1)"), '2', 'until the next read');
 $locker->quit;
 

@@ -61,7 +61,7 @@ $waiter->query_safe($TO_3);
 $waiter->query_until(qr/sent/, "\\echo sent\nUPDATE edge SET weight = 5 WHERE id = 3;\n");
 wait_until($primary, "count(*) = 1 FROM pg_stat_activity WHERE wait_event = 'SyncRep'", 'a commit waits');
 is(shared($primary, $TO_3), '1.5', 'a read neither waits for it nor sees it');
-is(shared($primary, "SELECT FROM incgraph.reload('g'); $TO_3"), '1.5', 'nor does a load');
+is(shared($primary, "SET synchronous_commit = local; SELECT FROM incgraph.reload('g'); $TO_3"), '1.5', 'nor does a load');
 sql($primary, 'ALTER SYSTEM RESET synchronous_standby_names; SELECT pg_reload_conf()');
 $waiter->query_safe('SELECT 1');
 $waiter->quit;

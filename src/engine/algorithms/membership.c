@@ -152,7 +152,7 @@ relabel(Components *state, uint32_t number)
 	if (component->least == state->labels.items[number])
 		return 0;
 	state->labels.items[number] = component->least;
-	if (!state->view->followed || stayed == 0)
+	if (stayed == 0 || !(state->view->followed || stayed <= state->view->worth_listing))
 		return stayed;
 
 	const VertexVector *members = list_members(state, number);

@@ -1,0 +1,10 @@
+/*
+ * The triggers that keep everyone but incgraph from changing the rows of a stored view.
+ */
+#ifndef INCGRAPH_GUARD_H
+#define INCGRAPH_GUARD_H
+
+/* Runs a step whose own statements may change the table. Those of the triggers it fires may not. */
+extern void guard_pass(Oid table, void (*step)(void *), void *argument);
+
+#endif
