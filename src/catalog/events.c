@@ -25,6 +25,7 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
 
 #include "capture/buffer.h"
 #include "catalog/triggers.h"
@@ -243,8 +244,16 @@ incgraph_on_ddl_end(PG_FUNCTION_ARGS)
 
 	if (IsBinaryUpgrade)
 		PG_RETURN_VOID();
+
+	/* DETACH CONCURRENTLY ends without a snapshot, and changing the catalogs needs one. */
+	bool needs_snapshot = !ActiveSnapshotSet();
+
+	if (needs_snapshot)
+		PushActiveSnapshot(GetTransactionSnapshot());
 	foreach (cell, tables_of_command())
 		tend_table(lfirst_oid(cell), statement);
+	if (needs_snapshot)
+		PopActiveSnapshot();
 	PG_RETURN_VOID();
 }
 

@@ -106,13 +106,10 @@ $placed = sql($old, $placement);
 note 'upgrading from ' . sql($old, 'SHOW server_version');
 $old->stop;
 chdir $folder;
-command_ok(
-	[
-		'pg_upgrade', '--no-sync', '-d', $old->data_dir, '-D', $new->data_dir,
-		'-b', $old->config_data('--bindir'), '-B', $new->config_data('--bindir'),
-		'-s', $new->host, '-p', $old->port, '-P', $new->port
-	],
-	'pg_upgrade');
+system_or_bail(
+	'pg_upgrade', '--no-sync', '-d', $old->data_dir, '-D', $new->data_dir,
+	'-b', $old->config_data('--bindir'), '-B', $new->config_data('--bindir'),
+	'-s', $new->host, '-p', $old->port, '-P', $new->port);
 chdir '/';
 $new->start;
 wait_until($new, "count(*) = 2 FROM incgraph.graphs WHERE state = 'ready'", 'preloading warms the graphs');
