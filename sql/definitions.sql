@@ -35,6 +35,16 @@ SELECT incgraph.sync('g') > 0;
 COMMIT;
 TABLE seen;
 
+-- A definition by hand has to be as sound as one by create_graph.
+DO $$ BEGIN EXECUTE 'CREATE OR REPLACE VIEW g AS ' || replace(pg_get_viewdef('g'), ';', ' WHERE now() IS NOT NULL'); END $$;
+CREATE OR REPLACE VIEW g AS SELECT source, target, weight, weight AS reverse_weight FROM edge;
+
+-- A transaction can read what it has asked to load, at any size.
+BEGIN;
+SELECT incgraph.reload('g');
+SELECT distance FROM seen;
+ROLLBACK;
+
 -- reload mends the triggers, also those of a table that has taken the old one's place.
 CREATE TABLE next (LIKE edge);
 INSERT INTO next VALUES (1, 3, 7);
@@ -100,11 +110,16 @@ SELECT incgraph.create_view('live', 'g', 'bfs', '{"source": "new"}'),
        incgraph.create_view('kept', 'g', 'bfs', '{"source": "new"}', stored => true),
        incgraph.create_view('heard', 'g', 'components');
 SELECT incgraph.watch('heard', 'news', '"new"');
-SELECT count(*) FROM live;
+CREATE FUNCTION label(step) RETURNS text IMMUTABLE LANGUAGE sql AS 'SELECT $1::text';
+SELECT incgraph.create_view('labels', incgraph.create_graph('h', 'edge', 'label(source)', 'label(target)'), 'components');
+SELECT count(*), (SELECT max(vertex) FROM labels) FROM live;
+ALTER TABLE kept ADD note text;
 ALTER TYPE step RENAME VALUE 'new' TO 'draft';
 \set VERBOSITY default
 SELECT count(*) FROM live;
 \set VERBOSITY terse
+UPDATE kept SET note = 'mine';
+SELECT vertex FROM labels ORDER BY 1;
 SELECT incgraph.sync('g') > 0;
 SELECT view, state, error FROM incgraph.views ORDER BY view::text;
 SELECT incgraph.alter_view('kept', '{"source": "draft"}'), incgraph.watch('heard', 'news', '"draft"');
@@ -112,4 +127,4 @@ ALTER TYPE step RENAME VALUE 'open' TO 'new';
 SELECT incgraph.sync('g') > 0;
 SELECT (SELECT count(*) FROM live), (SELECT count(*) FROM kept), count(error) FROM incgraph.views;
 DROP TABLE edge CASCADE;
-DROP TYPE step;
+DROP TYPE step CASCADE;

@@ -63,6 +63,15 @@ INSERT INTO node VALUES (10);
 CALL settle();
 SELECT count(*), count(error) FROM excluded, incgraph.views WHERE view = 'excluded'::regclass;
 
+-- A cascade within the table takes no row along, and rules work.
+ALTER TABLE excluded ADD buddy int REFERENCES excluded ON DELETE CASCADE;
+UPDATE excluded SET buddy = 10 WHERE vertex = 4;
+UPDATE edge SET target = 5 WHERE target = 10;
+CALL settle();
+ALTER TABLE excluded DROP buddy;
+CREATE RULE tell AS ON DELETE TO excluded DO ALSO NOTIFY gone;
+SELECT incgraph.verify('excluded');
+
 -- In the owner's own transaction, a deferred key stays deferred.
 BEGIN;
 INSERT INTO edge VALUES (11, 1);

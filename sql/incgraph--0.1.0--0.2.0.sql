@@ -2,9 +2,9 @@
 
 -- A new installation runs the script of 0.1.0 and then this one.
 
--- A graph's definition keeps the settings under which its owner's code runs.
+-- A graph that calls users' code keeps the settings under which that runs, as name=value.
 
-CREATE FUNCTION graph_definition(directed boolean, search_path regnamespace[], time_zone text, date_style text)
+CREATE FUNCTION graph_definition(directed boolean, settings text[])
 RETURNS boolean IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_marker';
 
 -- A read may have to evaluate a graph's expressions, and those need not be fit for a parallel query.
@@ -27,11 +27,12 @@ DROP EVENT TRIGGER incgraph_ddl_start;
 DROP EVENT TRIGGER incgraph_ddl_end;
 
 CREATE EVENT TRIGGER incgraph_ddl_start ON ddl_command_start
-WHEN TAG IN ('DROP EXTENSION', 'CREATE TABLE', 'ALTER TABLE', 'CREATE SCHEMA') EXECUTE FUNCTION on_ddl_start();
+WHEN TAG IN ('DROP EXTENSION', 'DROP SCHEMA', 'CREATE TABLE', 'ALTER TABLE', 'CREATE SCHEMA')
+EXECUTE FUNCTION on_ddl_start();
 
 CREATE EVENT TRIGGER incgraph_ddl_end ON ddl_command_end
 WHEN TAG IN ('CREATE TABLE', 'ALTER TABLE', 'CREATE FOREIGN TABLE', 'ALTER FOREIGN TABLE', 'CREATE SCHEMA',
-             'CREATE TRIGGER')
+             'CREATE TRIGGER', 'CREATE VIEW', 'CREATE FUNCTION', 'ALTER TYPE')
 EXECUTE FUNCTION on_ddl_end();
 
 ALTER EVENT TRIGGER incgraph_ddl_start ENABLE ALWAYS;
@@ -44,16 +45,20 @@ DECLARE
     guard record;
 BEGIN
     FOR guard IN
-        SELECT tgname, tgrelid::pg_catalog.regclass AS view FROM pg_catalog.pg_trigger
-        WHERE tgfoid = 'incgraph.guard_stored_view'::pg_catalog.regproc AND tgenabled = 'O'
+        SELECT tgname, tgenabled, tgrelid::pg_catalog.regclass AS view FROM pg_catalog.pg_trigger
+        WHERE tgfoid = 'incgraph.guard_stored_view'::pg_catalog.regproc
           AND tgtype = 62 -- BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE, FOR EACH STATEMENT
     LOOP
         EXECUTE pg_catalog.format('CREATE OR REPLACE TRIGGER %I BEFORE TRUNCATE ON %s'
                                   ' EXECUTE FUNCTION incgraph.guard_stored_view()', guard.tgname, guard.view);
         EXECUTE pg_catalog.format('CREATE OR REPLACE TRIGGER incgraph_guard_rows AFTER INSERT OR UPDATE OR DELETE ON %s'
                                   ' FOR EACH ROW EXECUTE FUNCTION incgraph.guard_stored_view()', guard.view);
+        IF guard.tgenabled <> 'O' THEN
+            EXECUTE pg_catalog.format('ALTER TABLE %1$s %2$s TRIGGER %3$I, %2$s TRIGGER incgraph_guard_rows', guard.view,
+                CASE guard.tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'A' THEN 'ENABLE ALWAYS' ELSE 'ENABLE REPLICA' END, guard.tgname);
+        END IF;
     END LOOP;
 END $$;
 
 -- A database may have withdrawn the default right to run new functions.
-GRANT EXECUTE ON FUNCTION graph_definition(boolean, regnamespace[], text, text) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION graph_definition(boolean, text[]) TO PUBLIC;

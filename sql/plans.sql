@@ -12,7 +12,7 @@ DECLARE
     line text;
 BEGIN
     FOR line IN EXECUTE 'EXPLAIN (ANALYZE, COSTS off, TIMING off, SUMMARY off, BUFFERS off) ' || query LOOP
-        RETURN NEXT replace(regexp_replace(line, 'Version: \d+', 'Version: N'), '.00 ', ' ');
+        RETURN NEXT regexp_replace(regexp_replace(line, 'Version: \d+', 'Version: N'), '\.\d\d ', ' ');
     END LOOP;
 END $$;
 

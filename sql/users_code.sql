@@ -52,8 +52,11 @@ DROP DOMAIN pg_temp.price;
 SELECT incgraph.sync('g') > 0;
 SELECT distance, (TABLE history) FROM dist WHERE vertex = 3;
 
--- A schema is followed through a rename.
+-- A renamed schema is found by its functions, and another role gains nothing by taking the old name.
 ALTER SCHEMA app RENAME TO moved;
+CREATE SCHEMA app AUTHORIZATION regress_other CREATE VIEW unused AS SELECT;
+GRANT USAGE ON SCHEMA app TO PUBLIC;
+ALTER FUNCTION regress_other.toll SET SCHEMA app;
 SET search_path = moved;
 INSERT INTO edge VALUES (3, 4);
 SELECT distance FROM dist WHERE vertex = 4;
@@ -81,14 +84,11 @@ RESET ROLE;
 SELECT incgraph.create_view('parts', incgraph.create_graph('i', 'split'), 'components', stored => true);
 SET ROLE regress_app;
 CREATE TABLE one PARTITION OF split FOR VALUES IN (1);
-RESET ROLE;
-REVOKE ALL ON i FROM regress_app;
-SET ROLE regress_app;
 ALTER TABLE split ATTACH PARTITION loose FOR VALUES IN (2);
 INSERT INTO split VALUES (1, 2), (2, 3);
 TABLE i;
 RESET ROLE;
-SELECT count(*) FROM incgraph.neighbors('i', 1, 2);
+SELECT count(*), has_table_privilege('regress_app', 'i', 'TRIGGER') FROM incgraph.neighbors('i', 1, 2);
 
 -- No function shows what security_invoker hides.
 ALTER VIEW h SET (security_invoker = true);
@@ -104,6 +104,17 @@ ALTER TABLE edge ENABLE ROW LEVEL SECURITY;
 SET ROLE regress_other;
 SELECT count(*) FROM incgraph.shortest_path('h', 1, 2);
 SELECT graph, vertices, edges FROM incgraph.graphs;
+RESET ROLE;
+CREATE TABLE secret (source text, target int);
+ALTER TABLE secret ENABLE ROW LEVEL SECURITY;
+SELECT incgraph.create_graph('j', 'secret', 'source::int');
+ALTER VIEW j SET (security_invoker = true);
+GRANT SELECT ON j, secret TO regress_other;
+ALTER TABLE secret DISABLE TRIGGER ALL;
+INSERT INTO secret VALUES ('hidden', 1);
+ALTER TABLE secret ENABLE TRIGGER ALL;
+SET ROLE regress_other;
+SELECT incgraph.sync('j');
 
 -- Event triggers see the tables that come and go, and CASCADE takes those of other owners too.
 SET ROLE regress_app;
@@ -113,5 +124,5 @@ SELECT to_regclass('kept'), to_regclass('parts');
 SELECT * FROM ddl_log WHERE object ~ 'kept|parts';
 
 DROP EVENT TRIGGER log_ddl, log_drop;
-DROP SCHEMA moved, later, regress_other CASCADE;
+DROP SCHEMA app, moved, later, regress_other CASCADE;
 DROP ROLE regress_app, regress_other;

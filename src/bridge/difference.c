@@ -236,6 +236,11 @@ compare_stored_row(const RowValues *stored, void *context)
 		add_row(difference, difference->removed, stored);
 		return;
 	}
+	/* Dropping an attribute of a composite key can do this, and it breaks the primary key too. */
+	if (comparison->seen[slot])
+		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
+				errmsg("the stored view has two rows with the same key"),
+				errhint("Drop the view and create it again."));
 	comparison->seen[slot] = true;
 	if (agreeing_columns(difference, stored, &wanted) < difference->algorithm->column_count)
 		put_row(difference, slot, &wanted);

@@ -16,6 +16,7 @@ typedef struct Pass
 {
 	Oid table;
 	int trigger_depth; /* at which the guard fires for our own statements */
+	int64 deletes;     /* that are left; a cascade within the table fires at our depth too */
 } Pass;
 
 static Pass pass;
@@ -27,11 +28,11 @@ trigger_depth(void)
 }
 
 void
-guard_pass(Oid table, void (*step)(void *), void *argument)
+guard_pass(Oid table, int64 deletes, void (*step)(void *), void *argument)
 {
 	Pass outer = pass;
 
-	pass = (Pass){table, trigger_depth() + 1};
+	pass = (Pass){table, trigger_depth() + 1, deletes};
 	PG_TRY();
 	{
 		step(argument);
@@ -59,11 +60,18 @@ has_rows(Relation table)
 
 /* The columns after the algorithm's are the user's own. */
 static bool
-changes_our_columns(const TriggerData *data)
+changes_our_columns(const TriggerData *data, FmgrInfo *function)
 {
-	int count = view_definition_get(RelationGetRelid(data->tg_relation))->algorithm->column_count;
+	if (function->fn_extra == NULL)
+	{
+		ViewDeclaration view = view_declaration_get(RelationGetRelid(data->tg_relation));
 
-	for (int i = 0; i < count; i++)
+		function->fn_extra = unconstify(Algorithm *, view_algorithm(&view));
+	}
+
+	int count = ((const Algorithm *) function->fn_extra)->column_count;
+
+	for (int i = 0; i < Min(count, RelationGetNumberOfAttributes(data->tg_relation)); i++)
 	{
 		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(data->tg_relation), i);
 		bool was_null;
@@ -80,12 +88,12 @@ changes_our_columns(const TriggerData *data)
 
 /* The guard of 0.1.0 fires for whole statements, and cannot tell. */
 static bool
-changes_rows(const TriggerData *data)
+changes_rows(const TriggerData *data, FmgrInfo *function)
 {
 	if (TRIGGER_FIRED_BY_TRUNCATE(data->tg_event))
 		return has_rows(data->tg_relation);
 	return !TRIGGER_FIRED_FOR_ROW(data->tg_event) || !TRIGGER_FIRED_BY_UPDATE(data->tg_event) ||
-		   changes_our_columns(data);
+		   changes_our_columns(data, function);
 }
 
 Datum
@@ -98,9 +106,11 @@ incgraph_guard_stored_view(PG_FUNCTION_ARGS)
 	const TriggerData *data = (TriggerData *) fcinfo->context;
 	Relation table = data->tg_relation;
 
-	if (RelationGetRelid(table) == pass.table && trigger_depth() == pass.trigger_depth)
+	if (RelationGetRelid(table) == pass.table && trigger_depth() == pass.trigger_depth &&
+		!(TRIGGER_FIRED_FOR_ROW(data->tg_event) && TRIGGER_FIRED_BY_DELETE(data->tg_event) &&
+		  --pass.deletes < 0))
 		return PointerGetDatum(NULL);
-	if (table->rd_rel->relkind != RELKIND_RELATION || changes_rows(data))
+	if (table->rd_rel->relkind != RELKIND_RELATION || changes_rows(data, fcinfo->flinfo))
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				errmsg("cannot change stored view \"%s\"", RelationGetRelationName(table)),
 				errhint("Change the edge table instead, and the view will follow."));

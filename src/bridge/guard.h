@@ -4,7 +4,10 @@
 #ifndef INCGRAPH_GUARD_H
 #define INCGRAPH_GUARD_H
 
-/* Runs a step whose own statements may change the table. Those of the triggers it fires may not. */
-extern void guard_pass(Oid table, void (*step)(void *), void *argument);
+/*
+ * Runs a step whose own statements may change the table, and delete so many rows at most. Those of
+ * the triggers that it fires may not.
+ */
+extern void guard_pass(Oid table, int64 deletes, void (*step)(void *), void *argument);
 
 #endif

@@ -35,6 +35,7 @@ struct RowReader
 	AttrNumber last_column;
 	ExprContext *evaluation; /* NULL if nothing is ever evaluated or detoasted */
 	bool switches_user;
+	List *settings; /* to apply with each switch */
 };
 
 static Expr *
@@ -121,11 +122,12 @@ row_reader_create(const GraphDefinition *graph, Relation table)
 	if (!graph->runs_user_code && text_formats_are_fixed())
 		return create_reader(graph, table);
 
-	OwnerScope scope = owner_enter(graph->owner, &graph->settings);
+	OwnerScope scope = owner_enter(graph->owner, graph->settings);
 	RowReader *reader = create_reader(graph, table);
 
 	owner_leave(scope);
 	reader->switches_user = reader->evaluation != NULL;
+	reader->settings = settings_to_change(graph->settings);
 	return reader;
 }
 
@@ -201,7 +203,7 @@ row_reader_read(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 		MemoryContextSwitchTo(reader->evaluation->ecxt_per_tuple_memory);
 	}
 	if (reader->switches_user)
-		scope = owner_enter(reader->graph->owner, &reader->graph->settings);
+		scope = owner_enter(reader->graph->owner, reader->settings);
 
 	bool counts = read_fields(reader, slot, row);
 
@@ -281,7 +283,7 @@ rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 	MemoryContext scratch =
 		AllocSetContextCreate(CurrentMemoryContext, "incgraph scan", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	OwnerScope scope = owner_enter(graph->owner, &graph->settings);
+	OwnerScope scope = owner_enter(graph->owner, graph->settings);
 
 	for (int i = 0; i < graph->table_count; i++)
 		if (graph_table_has_rows_in(&graph->tables[i], snapshot) &&

@@ -109,9 +109,19 @@ append_insert(StringInfo sql, Oid table, const Difference *difference, const cha
 						 column_name(table, i), column_name(table, i));
 }
 
+static bool
+has_rules(Oid table)
+{
+	Relation relation = table_open(table, NoLock);
+	bool found = relation->rd_rules != NULL;
+
+	table_close(relation, NoLock);
+	return found;
+}
+
 /*
  * It is one statement, so that foreign keys and AFTER triggers meet the new rows as a whole. The
- * condition makes the delete run first, for the sake of unique indexes.
+ * condition makes the delete run first, for the sake of unique indexes. Rules do not work in WITH.
  */
 static char *
 write_statement(Oid table, const Difference *difference)
@@ -123,6 +133,12 @@ write_statement(Oid table, const Difference *difference)
 		append_insert(&sql, table, difference, "true");
 	else if (tuplestore_tuple_count(difference->put) == 0)
 		append_delete(&sql, table, difference);
+	else if (has_rules(table))
+	{
+		append_delete(&sql, table, difference);
+		appendStringInfoString(&sql, "; ");
+		append_insert(&sql, table, difference, "true");
+	}
 	else
 	{
 		appendStringInfoString(&sql, "WITH gone AS (");
@@ -231,8 +247,9 @@ void
 stored_table_write(const ViewDeclaration *view, Difference *difference)
 {
 	Writing writing = {view->view, difference};
+	int64 deletes = tuplestore_tuple_count(difference->removed);
 
-	if (tuplestore_tuple_count(difference->removed) + tuplestore_tuple_count(difference->put) == 0)
+	if (deletes + tuplestore_tuple_count(difference->put) == 0)
 		return;
 	if (check_enable_rls(view->view, view->owner, true) == RLS_ENABLED)
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
@@ -241,7 +258,7 @@ stored_table_write(const ViewDeclaration *view, Difference *difference)
 				errhint("Use ALTER TABLE ... NO FORCE ROW LEVEL SECURITY."));
 	if (GetUserId() == view->owner && !launch_is_in_worker())
 	{
-		guard_pass(view->view, write_rows, &writing);
+		guard_pass(view->view, deletes, write_rows, &writing);
 		return;
 	}
 
@@ -253,7 +270,7 @@ stored_table_write(const ViewDeclaration *view, Difference *difference)
 
 	OwnerScope scope = view_owner_enter(view);
 
-	guard_pass(view->view, write_rows, &writing);
+	guard_pass(view->view, deletes, write_rows, &writing);
 	owner_leave(scope);
 	table_close(table, NoLock);
 }

@@ -39,10 +39,19 @@ invalidate(Datum argument, Oid relation)
 		entry->valid = entry->valid && !is_outdated(cache, entry, relation);
 }
 
+/* A hash of 0 stands for all rows. */
 static void
-invalidate_all(Datum argument, int syscache, uint32 hash)
+invalidate_row(Datum argument, int syscache, uint32 hash)
 {
-	invalidate(argument, InvalidOid);
+	DefinitionCache *cache = (DefinitionCache *) DatumGetPointer(argument);
+	HASH_SEQ_STATUS scan;
+	Entry *entry;
+
+	if (hash == 0 || cache->builds > 0)
+		invalidate(argument, InvalidOid);
+	hash_seq_init(&scan, cache->entries);
+	while ((entry = hash_seq_search(&scan)) != NULL)
+		entry->valid = entry->valid && !cache->involves_row(entry->definition, syscache, hash);
 }
 
 static void
@@ -53,7 +62,7 @@ start_cache(DefinitionCache *cache)
 	cache->entries = hash_create("incgraph definitions", 16, &control, HASH_ELEM | HASH_BLOBS);
 	CacheRegisterRelcacheCallback(invalidate, PointerGetDatum(cache));
 	for (size_t i = 0; i < lengthof(cache->syscaches) && cache->syscaches[i] != 0; i++)
-		CacheRegisterSyscacheCallback(cache->syscaches[i], invalidate_all, PointerGetDatum(cache));
+		CacheRegisterSyscacheCallback(cache->syscaches[i], invalidate_row, PointerGetDatum(cache));
 }
 
 /* All of them, so that dropped relations leave nothing behind. */

@@ -15,8 +15,9 @@ typedef struct DefinitionCache
 	void *(*build)(Oid relation);
 	/* Whether a change to another relation outdates the definition. */
 	bool (*involves)(const void *definition, Oid relation);
-	/* Any change to one of these system caches outdates every definition. 0 is none. */
-	int syscaches[2];
+	/* The same for a row of one of these system caches, by its hash. 0 is none. */
+	int syscaches[3];
+	bool (*involves_row)(const void *definition, int syscache, uint32 hash);
 
 	HTAB *entries;
 	int builds;      /* that are running; they nest */

@@ -13,6 +13,8 @@
 #include "catalog/namespace.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_inherits.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_rewrite.h"
 #include "catalog/pg_trigger.h"
 #include "catalog/pg_type.h"
 #include "commands/event_trigger.h"
@@ -28,6 +30,8 @@
 #include "utils/snapmgr.h"
 
 #include "capture/buffer.h"
+#include "catalog/expression.h"
+#include "catalog/lent_right.h"
 #include "catalog/triggers.h"
 #include "catalog/view_definition.h"
 #include "shared/locks.h"
@@ -83,40 +87,67 @@ next_event_row(EventRows *event)
 	return event->row->tts_values;
 }
 
-/* The tables that the command made or altered, or gave a trigger. */
+/*
+ * The relations that the command made or altered or gave a trigger, and the views that call a
+ * function that it replaced.
+ */
 static List *
-tables_of_command(void)
+relations_of_command(void)
 {
 	EventRows event = event_rows(F_PG_EVENT_TRIGGER_DDL_COMMANDS);
-	List *tables = NIL;
+	List *relations = NIL;
+	ListCell *cell;
 
 	for (const Datum *row; (row = next_event_row(&event)) != NULL;)
 	{
 		Oid catalog = event.row->tts_isnull[0] ? InvalidOid : DatumGetObjectId(row[0]);
-		Oid table = catalog == RelationRelationId ? DatumGetObjectId(row[1])
-					: catalog == TriggerRelationId
-						? catalog_oid_field(catalog, DatumGetObjectId(row[1]),
-											offsetof(FormData_pg_trigger, tgrelid))
-						: InvalidOid;
-		char kind = get_rel_relkind(table);
+		Oid object = DatumGetObjectId(row[1]);
 
-		if (kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE ||
-			kind == RELKIND_FOREIGN_TABLE)
-			tables = list_append_unique_oid(tables, table);
+		if (catalog == RelationRelationId)
+			relations = lappend_oid(relations, object);
+		else if (catalog == TriggerRelationId)
+			relations =
+				lappend_oid(relations, catalog_oid_field(catalog, object,
+														 offsetof(FormData_pg_trigger, tgrelid)));
+		else if (catalog == ProcedureRelationId)
+			foreach (cell, dependent_objects(RewriteRelationId, catalog, object))
+				relations = lappend_oid(relations,
+										catalog_oid_field(RewriteRelationId, lfirst_oid(cell),
+														  offsetof(FormData_pg_rewrite, ev_class)));
 	}
-	return tables;
+	list_sort(relations, list_oid_cmp);
+	list_deduplicate_oid(relations);
+	return relations;
 }
 
-typedef enum Loss
+/* Of the tables that are still there, which dropping the object has locked. */
+typedef struct Losses
 {
-	LOST_CONSTRAINT, /* through CASCADE */
-	LOST_TRIGGER,
-	LOST_GUARD,
-} Loss;
+	List *lost_constraint; /* through CASCADE */
+	List *lost_trigger;
+	List *lost_guard;
+	bool captured_table_went;
+} Losses;
 
-/* The tables, still there, that lost such an object. Dropping it has locked them. */
-static List *
-tables_that_lost(Loss loss)
+static void
+note_loss(Losses *losses, bool is_trigger, const Datum *names)
+{
+	const char *name = TextDatumGetCString(names[2]);
+	Oid table = get_relname_relid(TextDatumGetCString(names[1]),
+								  get_namespace_oid(TextDatumGetCString(names[0]), true));
+
+	if (!OidIsValid(table) || !relation_locked_by_me(table, AccessExclusiveLock))
+		losses->captured_table_went |= is_trigger && strcmp(name, "incgraph_truncate") == 0;
+	else if (!is_trigger)
+		losses->lost_constraint = list_append_unique_oid(losses->lost_constraint, table);
+	else if (strncmp(name, "incgraph_guard", strlen("incgraph_guard")) == 0)
+		losses->lost_guard = list_append_unique_oid(losses->lost_guard, table);
+	else
+		losses->lost_trigger = list_append_unique_oid(losses->lost_trigger, table);
+}
+
+static Losses
+read_losses(void)
 {
 	enum
 	{
@@ -126,31 +157,24 @@ tables_that_lost(Loss loss)
 		NAMES = 10 /* schema, table and object; a domain's constraint has no such three */
 	};
 	EventRows event = event_rows(F_PG_EVENT_TRIGGER_DROPPED_OBJECTS);
-	List *tables = NIL;
+	Losses losses = {0};
 
 	for (const Datum *row; (row = next_event_row(&event)) != NULL;)
 	{
+		Oid catalog = DatumGetObjectId(row[CATALOG]);
 		Datum *names;
 		int count;
 
-		if (DatumGetObjectId(row[CATALOG]) !=
-				(loss == LOST_CONSTRAINT ? ConstraintRelationId : TriggerRelationId) ||
-			(loss == LOST_CONSTRAINT && !DatumGetBool(row[CASCADED])) ||
+		if (!(catalog == TriggerRelationId ||
+			  (catalog == ConstraintRelationId && DatumGetBool(row[CASCADED]))) ||
 			DatumGetBool(row[TEMPORARY]) || event.row->tts_isnull[NAMES])
 			continue;
 		deconstruct_array(DatumGetArrayTypeP(row[NAMES]), TEXTOID, -1, false, TYPALIGN_INT, &names,
 						  NULL, &count);
-		if (count != 3 ||
-			(loss == LOST_GUARD && strstr(TextDatumGetCString(names[2]), "incgraph_guard") == NULL))
-			continue;
-
-		Oid table = get_relname_relid(TextDatumGetCString(names[1]),
-									  get_namespace_oid(TextDatumGetCString(names[0]), true));
-
-		if (OidIsValid(table) && relation_locked_by_me(table, AccessExclusiveLock))
-			tables = list_append_unique_oid(tables, table);
+		if (count == 3)
+			note_loss(&losses, catalog == TriggerRelationId, names);
 	}
-	return tables;
+	return losses;
 }
 
 /* An inheritance child has no trigger of ours, so its parents are asked too. */
@@ -211,6 +235,52 @@ tend_triggers(Oid table, Node *statement)
 	}
 }
 
+/* Stored views and watches have no reader whose read would start a worker. */
+static void
+tell_worker(Oid graph)
+{
+	if (graph_definition_find(graph) != NULL)
+		buffer_touch(graph, !settings_show_restore() && graph_is_followed(graph));
+}
+
+/* For commands of which it is not known which graphs they bear on. */
+static void
+tell_workers_of_followed_graphs(void)
+{
+	ListCell *cell;
+
+	foreach (cell, graph_list())
+		if (graph_is_followed(lfirst_oid(cell)))
+			tell_worker(lfirst_oid(cell));
+}
+
+/* CREATE OR REPLACE VIEW may give a graph another definition, as long as that is a sound one. */
+static void
+check_replaced_view(Oid view)
+{
+	const GraphDefinition *graph = graph_definition_find(view);
+	ViewDeclaration declaration;
+	ListCell *cell;
+
+	if (graph != NULL)
+	{
+		Relation table = table_open(graph->table, AccessShareLock);
+
+		for (int field = 0; field < FIELD_COUNT; field++)
+			if (graph->fields[field] != NULL)
+				expression_check((Node *) graph->fields[field], field, table);
+		table_close(table, NoLock);
+		return;
+	}
+	foreach (cell, view_list(view))
+		if (view_declaration_read(lfirst_oid(cell), &declaration) && declaration.graph == view &&
+			compat_owns_relation(view, declaration.owner) && !settings_show_restore())
+			ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+					errmsg("\"%s\" would no longer be a graph, and view \"%s\" depends on it",
+						   relation_name(view), relation_name(declaration.view)),
+					errhint("Keep the form that pg_get_viewdef() shows, or drop its views first."));
+}
+
 static void
 tend_table(Oid table, Node *statement)
 {
@@ -233,7 +303,36 @@ tend_table(Oid table, Node *statement)
 	if (IsA(statement, CreateTrigStmt))
 		triggers_update_guard(table);
 	foreach (cell, graphs)
-		buffer_touch(lfirst_oid(cell), false);
+		tell_worker(lfirst_oid(cell));
+
+	ViewDeclaration view;
+
+	/* Its rows may have been rewritten, or changed while its guard was off. */
+	if (IsA(statement, AlterTableStmt) && view_declaration_read(table, &view) && view.stored)
+		tell_worker(view.graph);
+}
+
+static void
+tend_relation(Oid relation, Node *statement)
+{
+	char kind = get_rel_relkind(relation);
+
+	if (kind == RELKIND_VIEW && IsA(statement, ViewStmt))
+		check_replaced_view(relation);
+	if (kind == RELKIND_VIEW)
+		tell_worker(relation);
+	else if (kind == RELKIND_RELATION || kind == RELKIND_PARTITIONED_TABLE ||
+			 kind == RELKIND_FOREIGN_TABLE)
+		tend_table(relation, statement);
+	else if (kind == RELKIND_COMPOSITE_TYPE)
+		tell_workers_of_followed_graphs();
+}
+
+static bool
+makes_something_new(const Node *statement)
+{
+	return (IsA(statement, ViewStmt) && !((ViewStmt *) statement)->replace) ||
+		   (IsA(statement, CreateFunctionStmt) && !((CreateFunctionStmt *) statement)->replace);
 }
 
 Datum
@@ -242,7 +341,7 @@ incgraph_on_ddl_end(PG_FUNCTION_ARGS)
 	Node *statement = statement_of(fcinfo);
 	ListCell *cell;
 
-	if (IsBinaryUpgrade)
+	if (IsBinaryUpgrade || makes_something_new(statement))
 		PG_RETURN_VOID();
 
 	/* DETACH CONCURRENTLY ends without a snapshot, and changing the catalogs needs one. */
@@ -250,8 +349,11 @@ incgraph_on_ddl_end(PG_FUNCTION_ARGS)
 
 	if (needs_snapshot)
 		PushActiveSnapshot(GetTransactionSnapshot());
-	foreach (cell, tables_of_command())
-		tend_table(lfirst_oid(cell), statement);
+	trigger_right_take_back(statement);
+	foreach (cell, relations_of_command())
+		tend_relation(lfirst_oid(cell), statement);
+	if (IsA(statement, AlterEnumStmt) && ((AlterEnumStmt *) statement)->oldVal != NULL)
+		tell_workers_of_followed_graphs();
 	if (needs_snapshot)
 		PopActiveSnapshot();
 	PG_RETURN_VOID();
@@ -291,23 +393,34 @@ is_view_without_definition(Oid relation)
 }
 
 /* CASCADE from a graph reaches only the constraint that defines a view, and not its table. */
-static void
-drop_views_without_definition(void)
+static bool
+drop_views_without_definition(List *candidates)
 {
+	bool dropped = false;
 	ListCell *cell;
 
-	/* A stored view may carry a graph in turn. */
-	for (bool dropped = true; dropped;)
+	foreach (cell, candidates)
 	{
-		dropped = false;
-		foreach (cell, tables_that_lost(LOST_CONSTRAINT))
-		{
-			if (!is_view_without_definition(lfirst_oid(cell)))
-				continue;
-			drop_view_of_dropped_graph(lfirst_oid(cell));
-			dropped = true;
-		}
+		if (!is_view_without_definition(lfirst_oid(cell)))
+			continue;
+		drop_view_of_dropped_graph(lfirst_oid(cell));
+		dropped = true;
 	}
+	return dropped;
+}
+
+static void
+warn_of_lost_guard(Oid table)
+{
+	if (settings_show_restore())
+		return;
+	ereport(WARNING, errcode(ERRCODE_WARNING),
+			triggers_of_table(table, MARKER_GUARD) == NIL
+				? errmsg("\"%s\" is a plain table now, and no longer follows its graph",
+						 relation_name(table))
+				: errmsg("stored view \"%s\" is no longer fully guarded against writes",
+						 relation_name(table)),
+			errhint("To keep a stored view, leave its guard triggers in place."));
 }
 
 Datum
@@ -318,20 +431,19 @@ incgraph_on_drop(PG_FUNCTION_ARGS)
 	statement_of(fcinfo);
 	if (IsBinaryUpgrade)
 		PG_RETURN_VOID();
-	drop_views_without_definition();
 
-	List *lost_trigger = tables_that_lost(LOST_TRIGGER);
+	Losses losses = read_losses();
 
-	foreach (cell, lost_trigger)
+	/* A stored view may carry a graph in turn. */
+	while (drop_views_without_definition(losses.lost_constraint))
+		losses = read_losses();
+	foreach (cell, losses.lost_trigger)
 		if (triggers_of_table(lfirst_oid(cell), MARKER_TRUNCATE) != NIL)
 			triggers_drop_unused(lfirst_oid(cell));
-	foreach (cell,
-			 lost_trigger != NIL && !settings_show_restore() ? tables_that_lost(LOST_GUARD) : NIL)
-		if (triggers_of_table(lfirst_oid(cell), MARKER_GUARD) == NIL)
-			ereport(WARNING, errcode(ERRCODE_WARNING),
-					errmsg("\"%s\" is a plain table now, and no longer follows its graph",
-						   relation_name(lfirst_oid(cell))),
-					errhint("To keep a stored view, leave its guard triggers in place."));
+	foreach (cell, losses.lost_guard)
+		warn_of_lost_guard(lfirst_oid(cell));
+	if (losses.captured_table_went)
+		tell_workers_of_followed_graphs();
 	PG_RETURN_VOID();
 }
 
@@ -343,8 +455,10 @@ prepare_drop(const DropStmt *drop)
 	ListCell *graph;
 	ListCell *view;
 
-	if (drop->removeType != OBJECT_EXTENSION || drop->behavior != DROP_CASCADE ||
-		!list_member(drop->objects, makeString("incgraph")) || !superuser())
+	/* The extension and its schema have the same name. */
+	if ((drop->removeType != OBJECT_EXTENSION && drop->removeType != OBJECT_SCHEMA) ||
+		drop->behavior != DROP_CASCADE || !list_member(drop->objects, makeString("incgraph")) ||
+		!superuser())
 		return;
 	foreach (graph, graph_list())
 		foreach (view, view_list(lfirst_oid(graph)))
@@ -355,7 +469,7 @@ prepare_drop(const DropStmt *drop)
 /* A wrong guess at the parent, which is not locked yet, only leaves the command without the right.
  */
 static void
-prepare_partitions(Node *statement)
+prepare_partitions(Node *statement, const Node *whole)
 {
 	const AlterTableCmd *command = partition_command(statement);
 	const RangeVar *parent = NULL;
@@ -363,13 +477,13 @@ prepare_partitions(Node *statement)
 
 	if (IsA(statement, CreateSchemaStmt))
 		foreach (cell, ((CreateSchemaStmt *) statement)->schemaElts)
-			prepare_partitions(lfirst(cell));
+			prepare_partitions(lfirst(cell), whole);
 	else if (IsA(statement, CreateStmt) && ((CreateStmt *) statement)->partbound != NULL)
 		parent = linitial(((CreateStmt *) statement)->inhRelations);
 	else if (command != NULL && command->subtype == AT_AttachPartition)
 		parent = ((AlterTableStmt *) statement)->relation;
 	if (parent != NULL)
-		triggers_allow_cloning(RangeVarGetRelid(parent, NoLock, true));
+		trigger_right_lend(RangeVarGetRelid(parent, NoLock, true), whole);
 }
 
 Datum
@@ -380,6 +494,6 @@ incgraph_on_ddl_start(PG_FUNCTION_ARGS)
 	if (IsA(statement, DropStmt))
 		prepare_drop((DropStmt *) statement);
 	else if (!IsBinaryUpgrade)
-		prepare_partitions(statement);
+		prepare_partitions(statement, statement);
 	PG_RETURN_VOID();
 }

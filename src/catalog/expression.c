@@ -143,8 +143,8 @@ common_key_type(ParseState *parser, Node *const fields[FIELD_COUNT])
 	return type;
 }
 
-static void
-check_expression(Node *expression, GraphField field, Relation table)
+void
+expression_check(Node *expression, GraphField field, Relation table)
 {
 	Bitmapset *columns = NULL;
 
@@ -204,11 +204,12 @@ cast_fields(ParseState *parser, Node *fields[FIELD_COUNT])
 	}
 }
 
-void
+bool
 expressions_to_sql(Relation table, char *const texts[FIELD_COUNT], char *sql[FIELD_COUNT])
 {
 	ParseState *parser = make_parsestate(NULL);
 	Node *fields[FIELD_COUNT] = {0};
+	Survey survey = {0};
 
 	addNSItemToQuery(
 		parser, addRangeTableEntryForRelation(parser, table, AccessShareLock, NULL, false, true),
@@ -220,8 +221,11 @@ expressions_to_sql(Relation table, char *const texts[FIELD_COUNT], char *sql[FIE
 	parser->p_sourcetext = NULL;
 	cast_fields(parser, fields);
 	for (int field = 0; field < FIELD_COUNT; field++)
+	{
 		if (fields[field] != NULL)
-			check_expression(fields[field], field, table);
+			expression_check(fields[field], field, table);
+		survey_expression(&survey, fields[field]);
+	}
 
 	/* A name comes out qualified unless the caller's search_path leads back to the same object. */
 	int level = fixed_settings_enter();
@@ -232,4 +236,5 @@ expressions_to_sql(Relation table, char *const texts[FIELD_COUNT], char *sql[FIE
 		if (fields[field] != NULL)
 			sql[field] = deparse_expression(fields[field], names, true, true);
 	fixed_settings_leave(level);
+	return survey.runs_user_code;
 }

@@ -12,9 +12,14 @@
 /* What the edge table is called in that SQL. */
 #define EDGE_ALIAS "edge"
 
-/* Fills in the SQL of each field whose text is not NULL. Names resolve by the caller's search_path.
+/*
+ * Fills in the SQL of each field whose text is not NULL. Names resolve by the caller's search_path.
+ * True if they may run users' code.
  */
-extern void expressions_to_sql(Relation table, char *const texts[FIELD_COUNT],
+extern bool expressions_to_sql(Relation table, char *const texts[FIELD_COUNT],
 							   char *sql[FIELD_COUNT]);
+
+/* Raises an error for an expression that create_graph would refuse. */
+extern void expression_check(Node *expression, GraphField field, Relation table);
 
 #endif

@@ -5,18 +5,21 @@
 
 #include "access/relation.h"
 #include "access/xlog.h"
-#include "catalog/namespace.h"
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
 
 #include "bridge/row.h"
 #include "capture/buffer.h"
 #include "catalog/expression.h"
+#include "catalog/kept_settings.h"
 #include "catalog/triggers.h"
 #include "catalog/view_definition.h"
+#include "read/private.h"
 #include "read/reading.h"
 #include "shared/locks.h"
 #include "shared/segment.h"
@@ -94,23 +97,22 @@ try_existing_rows(Oid graph)
 	segment_warn_of_crowding(counts.all * USUAL_BYTES_PER_ROW + settings_queue_size());
 }
 
-/* The arguments of graph_definition() that keep this session's settings, each after a comma. */
+/* The argument of graph_definition() that keeps this session's settings, after a comma. */
 static char *
 settings_sql(void)
 {
-	StringInfoData schemas;
+	ArrayBuildState *array = NULL;
 	ListCell *cell;
 
 	/* The extension is not updated yet. */
 	if (!OidIsValid(marker_function(MARKER_GRAPH)))
 		return "";
-	initStringInfo(&schemas);
-	foreach (cell, fetch_search_path(false))
-		if (!isAnyTempNamespace(lfirst_oid(cell)))
-			appendStringInfo(&schemas, "%s%u", schemas.len > 0 ? "," : "", lfirst_oid(cell));
-	return psprintf(", search_path => '{%s}', time_zone => %s, date_style => %s", schemas.data,
-					quote_literal_cstr(GetConfigOption("timezone", false, false)),
-					quote_literal_cstr(GetConfigOption("datestyle", false, false)));
+	foreach (cell, kept_settings_of_session())
+		array = accumArrayResult(array, CStringGetTextDatum(lfirst(cell)), false, TEXTOID,
+								 CurrentMemoryContext);
+	return psprintf(", settings => %s",
+					quote_literal_cstr(OidOutputFunctionCall(
+						F_ARRAY_OUT, makeArrayResult(array, CurrentMemoryContext))));
 }
 
 static char *
@@ -140,15 +142,15 @@ incgraph_create_graph(PG_FUNCTION_ARGS)
 	check_table(table);
 
 	Relation opened = relation_open(table, NoLock);
+	bool runs_user_code = expressions_to_sql(opened, texts, sql);
 
-	expressions_to_sql(opened, texts, sql);
 	relation_close(opened, NoLock);
 
 	run_sql(
 		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight"
 		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s) definition%s%s",
 		name, sql[FIELD_SOURCE], sql[FIELD_TARGET], sql[FIELD_WEIGHT], sql[FIELD_REVERSE_WEIGHT],
-		relation_sql_name(table), directed ? "true" : "false", settings_sql(),
+		relation_sql_name(table), directed ? "true" : "false", runs_user_code ? settings_sql() : "",
 		sql[FIELD_FILTER] != NULL ? " WHERE " : "",
 		sql[FIELD_FILTER] != NULL ? sql[FIELD_FILTER] : "");
 
@@ -204,5 +206,6 @@ incgraph_reload(PG_FUNCTION_ARGS)
 	triggers_provide(graph);
 	graph_definition_renew(graph);
 	buffer_touch(graph, true);
+	private_allow(graph);
 	PG_RETURN_VOID();
 }

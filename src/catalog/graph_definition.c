@@ -30,6 +30,7 @@
 
 #include "catalog/cache.h"
 #include "catalog/graph_definition.h"
+#include "catalog/kept_settings.h"
 #include "catalog/markers.h"
 #include "catalog/survey.h"
 #include "catalog/triggers.h"
@@ -80,32 +81,23 @@ is_plain_select(const Query *query)
 		   IsA(lsecond(query->jointree->fromlist), RangeTblRef);
 }
 
-/* Schemas are kept by oid, so a rename is followed and nobody gains by taking an old name. */
-static char *
-search_path_of(Datum schemas)
+/* The functions are known by oid, so their schemas can stand in for those that were renamed. */
+static List *
+read_settings(const GraphDefinition *definition, Datum array)
 {
-	ArrayIterator each = array_create_iterator(DatumGetArrayTypeP(schemas), 0, NULL);
-	StringInfoData path;
-	Datum schema;
+	ArrayIterator each = array_create_iterator(DatumGetArrayTypeP(array), 0, NULL);
+	List *texts = NIL;
+	List *schemas = NIL;
+	Datum item;
 	bool is_null;
+	ListCell *cell;
 
-	initStringInfo(&path);
-	while (array_iterate(each, &schema, &is_null))
-	{
-		const char *name = is_null ? NULL : get_namespace_name(DatumGetObjectId(schema));
-
-		if (name != NULL)
-			appendStringInfo(&path, "%s, ", quote_identifier(name));
-	}
-	/* Unless it is named, the session's temporary schema comes first. */
-	appendStringInfoString(&path, "pg_temp");
-	return path.data;
-}
-
-static char *
-optional_text(const Const *argument)
-{
-	return argument->constisnull ? NULL : TextDatumGetCString(argument->constvalue);
+	while (array_iterate(each, &item, &is_null))
+		if (!is_null)
+			texts = lappend(texts, TextDatumGetCString(item));
+	foreach (cell, definition->functions)
+		schemas = lappend_oid(schemas, get_func_namespace(lfirst_oid(cell)));
+	return kept_settings_read(texts, definition->graph, definition->owner, schemas);
 }
 
 static bool
@@ -117,9 +109,8 @@ read_marker(GraphDefinition *definition, const RangeTblEntry *entry)
 	Const *arguments[MOST_MARKER_ARGUMENTS];
 
 	if (marker_arguments(call, MARKER_GRAPH, arguments))
-		definition->settings = (KeptSettings){
-			arguments[1]->constisnull ? NULL : search_path_of(arguments[1]->constvalue),
-			optional_text(arguments[2]), optional_text(arguments[3])};
+		definition->settings =
+			arguments[1]->constisnull ? NIL : read_settings(definition, arguments[1]->constvalue);
 	else if (!marker_arguments(call, MARKER_BARE_GRAPH, arguments))
 		return false;
 	definition->directed = DatumGetBool(arguments[0]->constvalue);
@@ -139,8 +130,7 @@ read_query(GraphDefinition *definition, Query *query)
 	Survey survey = {.own_xid = definition->own_xid};
 	Expr **fields = definition->fields;
 
-	if (table->rtekind != RTE_RELATION || !table->inh || table->tablesample != NULL ||
-		!read_marker(definition, rt_fetch(lsecond_node(RangeTblRef, from)->rtindex, query->rtable)))
+	if (table->rtekind != RTE_RELATION || !table->inh || table->tablesample != NULL)
 		return false;
 
 	for (int field = 0; field < FIELD_COUNT; field++)
@@ -156,7 +146,11 @@ read_query(GraphDefinition *definition, Query *query)
 	definition->runs_user_code = survey.runs_user_code;
 	definition->composites = survey.composites;
 	definition->own_xid = survey.own_xid;
-	add_to_fingerprint(definition, survey.fingerprint);
+	definition->functions = survey.functions;
+	add_to_fingerprint(definition,
+					   survey.fingerprint + (survey.runs_user_code ? survey.labels : 0));
+	if (!read_marker(definition, rt_fetch(lsecond_node(RangeTblRef, from)->rtindex, query->rtable)))
+		return false;
 
 	Node *source = (Node *) fields[FIELD_SOURCE];
 	Node *reverse = (Node *) fields[FIELD_REVERSE_WEIGHT];
@@ -373,11 +367,27 @@ involves(const void *definition, Oid relation)
 		   list_member_oid(((const GraphDefinition *) definition)->composites, relation);
 }
 
+static bool
+involves_row(const void *definition, int syscache, uint32 hash)
+{
+	const GraphDefinition *graph = definition;
+	ListCell *cell;
+
+	if (syscache != PROCOID)
+		return graph->runs_user_code;
+	foreach (cell, graph->functions)
+		if (GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(lfirst_oid(cell))) == hash)
+			return true;
+	return false;
+}
+
 const GraphDefinition *
 graph_definition_find(Oid graph)
 {
-	static DefinitionCache cache = {
-		.build = build_definition, .involves = involves, .syscaches = {PROCOID, NAMESPACEOID}};
+	static DefinitionCache cache = {.build = build_definition,
+									.involves = involves,
+									.syscaches = {PROCOID, NAMESPACEOID, ENUMOID},
+									.involves_row = involves_row};
 
 	return definition_cache_get(&cache, graph);
 }

@@ -46,12 +46,13 @@ typedef struct GraphDefinition
 	Oid table;
 	bool directed;
 	KeyType key;
-	KeptSettings settings;
+	List *settings;      /* for owner_enter() */
 	bool checks_invoker; /* the view has security_invoker */
 
 	/* Over the edge table's row. The reverse weight and the filter may be NULL. */
 	Expr *fields[FIELD_COUNT];
 	bool runs_user_code;
+	List *functions;  /* the users' that they call */
 	List *composites; /* the relations that lay out the composite types in them */
 
 	GraphTable *tables; /* by oid */

@@ -23,7 +23,7 @@ static const struct
 	int argument_count;
 	Oid arguments[MOST_MARKER_ARGUMENTS];
 } signatures[MARKER_COUNT] = {
-	[MARKER_GRAPH] = {"graph_definition", 4, {BOOLOID, REGNAMESPACEARRAYOID, TEXTOID, TEXTOID}},
+	[MARKER_GRAPH] = {"graph_definition", 2, {BOOLOID, TEXTARRAYOID}},
 	[MARKER_BARE_GRAPH] = {"graph_definition", 1, {BOOLOID}},
 	[MARKER_VIEW] = {"view_definition", 3, {REGCLASSOID, TEXTOID, JSONBOID}},
 	[MARKER_PROGRAM_VIEW] = {"view_definition", 3, {REGCLASSOID, REGPROCEDUREOID, JSONBOID}},

@@ -11,7 +11,7 @@
 typedef enum Marker
 {
 	MARKER_GRAPH,        /* in the FROM list of a graph */
-	MARKER_BARE_GRAPH,   /* the same without settings, as 0.1.0 writes it */
+	MARKER_BARE_GRAPH,   /* the same without settings */
 	MARKER_VIEW,         /* in a CHECK constraint of a view */
 	MARKER_PROGRAM_VIEW, /* the same, for a user's vertex program */
 	MARKER_WATCH,        /* in a CHECK constraint of a view */
@@ -21,7 +21,7 @@ typedef enum Marker
 	MARKER_COUNT,
 } Marker;
 
-#define MOST_MARKER_ARGUMENTS 4
+#define MOST_MARKER_ARGUMENTS 3
 
 /* InvalidOid while the extension is not installed, or not updated to a version that has it. */
 extern Oid marker_function(Marker marker);

@@ -3,11 +3,13 @@
 #include "access/htup_details.h"
 #include "access/transam.h"
 #include "catalog/pg_attribute.h"
+#include "catalog/pg_enum.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_proc.h"
 #include "common/hashfn.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
+#include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -22,12 +24,28 @@ add_bytes(Survey *survey, const void *bytes, size_t size)
 	survey->fingerprint = hash_bytes_extended(bytes, (int) size, survey->fingerprint + 1);
 }
 
+static void
+survey_labels(Survey *survey, Oid type)
+{
+	CatCList *labels = SearchSysCacheList1(ENUMTYPOIDNAME, ObjectIdGetDatum(type));
+
+	for (int i = 0; i < labels->n_members; i++)
+	{
+		HeapTuple tuple = &labels->members[i]->tuple;
+		Form_pg_enum label = (Form_pg_enum) GETSTRUCT(tuple);
+
+		survey->labels += hash_bytes_extended((unsigned char *) NameStr(label->enumlabel),
+											  (int) strlen(NameStr(label->enumlabel)), label->oid);
+	}
+	ReleaseCatCacheList(labels);
+}
+
 /*
  * An attribute that comes or goes changes which values are equal, and which are null. A function
- * that is given a whole row may go by its names, but no key does.
+ * may go by its name.
  */
 static void
-survey_type(Survey *survey, Oid given, bool with_names)
+survey_type(Survey *survey, Oid given)
 {
 	Oid type = getBaseType(given);
 	Oid relation = get_typ_typrelid(type);
@@ -36,8 +54,10 @@ survey_type(Survey *survey, Oid given, bool with_names)
 										   : get_element_type(type);
 	HeapTuple tuple;
 
+	if (type_is_enum(type))
+		survey_labels(survey, type);
 	if (OidIsValid(inner))
-		survey_type(survey, inner, with_names);
+		survey_type(survey, inner);
 	if (!OidIsValid(relation))
 		return;
 	survey->composites = list_append_unique_oid(survey->composites, relation);
@@ -49,12 +69,11 @@ survey_type(Survey *survey, Oid given, bool with_names)
 		Oid attribute_type = attribute->atttypid;
 
 		add_bytes(survey, &attribute_type, sizeof attribute_type);
-		if (with_names)
-			add_bytes(survey, NameStr(attribute->attname), strlen(NameStr(attribute->attname)));
+		add_bytes(survey, NameStr(attribute->attname), strlen(NameStr(attribute->attname)));
 		survey->own_xid = own_xid_if_written(tuple, survey->own_xid);
 		ReleaseSysCache(tuple);
 		if (OidIsValid(attribute_type))
-			survey_type(survey, attribute_type, with_names);
+			survey_type(survey, attribute_type);
 	}
 }
 
@@ -88,7 +107,8 @@ survey_function(Oid function, void *context)
 
 	if (list_member_oid(survey->functions, function))
 		return false;
-	survey->functions = lappend_oid(survey->functions, function);
+	if (function >= FirstNormalObjectId)
+		survey->functions = lappend_oid(survey->functions, function);
 
 	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
 
@@ -120,13 +140,15 @@ survey_node(Node *node, Survey *survey)
 	{
 		const Var *column = (Var *) node;
 
-		survey_type(survey, column->vartype, column->varattno == 0);
+		survey_type(survey, column->vartype);
 		return column->varno != 1 || column->varattno < 0;
 	}
 	if (IsA(node, RowExpr) || IsA(node, CoerceViaIO) || IsA(node, FuncExpr))
-		survey_type(survey, exprType(node), false);
-	/* Reading text as a type may check the constraints of a domain somewhere inside it. */
-	survey->runs_user_code |= IsA(node, CoerceToDomain) || IsA(node, CoerceViaIO);
+		survey_type(survey, exprType(node));
+	/* Reading text as a type may check the constraints of a domain somewhere inside it.
+	 * XML follows the time zone. */
+	survey->runs_user_code |=
+		IsA(node, CoerceToDomain) || IsA(node, CoerceViaIO) || IsA(node, XmlExpr);
 	check_functions_in_node(node, survey_function, survey);
 	return expression_tree_walker(node, survey_node, survey);
 }
@@ -150,6 +172,6 @@ key_layout_is_fixed(Node *source, Node *target)
 {
 	Survey survey = {0};
 
-	survey_type(&survey, exprType(source), false);
+	survey_type(&survey, exprType(source));
 	return survey.composites == NIL || is_column(source) || is_column(target);
 }

@@ -11,9 +11,10 @@
 typedef struct Survey
 {
 	uint64 fingerprint;    /* of all that it has found */
+	uint64 labels;         /* a hash of the labels of its enums, which only users' code can see */
 	TransactionId own_xid; /* set if the current transaction wrote some of that */
 	List *composites;      /* the relations that lay out the composite types */
-	List *functions;
+	List *functions;       /* the users' */
 	bool runs_user_code;
 } Survey;
 

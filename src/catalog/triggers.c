@@ -36,6 +36,22 @@
 #define EVERY_ROW_CHANGE (TRIGGER_TYPE_ROW | ANY_WRITE)
 #define OLD_GUARD (TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_TRUNCATE | ANY_WRITE)
 
+static List *
+read_arguments(HeapTuple tuple, Relation catalog)
+{
+	bool is_null;
+	int count = ((Form_pg_trigger) GETSTRUCT(tuple))->tgnargs;
+	const char *next =
+		count == 0 ? NULL
+				   : VARDATA(DatumGetByteaP(heap_getattr(tuple, Anum_pg_trigger_tgargs,
+														 RelationGetDescr(catalog), &is_null)));
+	List *arguments = NIL;
+
+	for (int i = 0; i < count; i++, next += strlen(next) + 1)
+		arguments = lappend(arguments, pstrdup(next));
+	return arguments;
+}
+
 List *
 triggers_of_table(Oid table, Marker marker)
 {
@@ -65,6 +81,7 @@ triggers_of_table(Oid table, Marker marker)
 								.name = row->tgname,
 								.enabled = row->tgenabled,
 								.type = row->tgtype,
+								.arguments = read_arguments(tuple, catalog),
 								.complete = row->tgtype == EVERY_ROW_CHANGE && !row->tgdeferrable &&
 											row->tgattr.dim1 == 0 &&
 											heap_attisnull(tuple, Anum_pg_trigger_tgqual, NULL),
@@ -93,17 +110,20 @@ triggers_graphs_of_table(Oid table)
  * the TRIGGER right, as the server's own cloning does. It fires no event trigger.
  */
 static void
-create_trigger(Oid table, char *name, int type, Marker marker)
+create_trigger(Oid table, char *name, int type, Marker marker, List *arguments)
 {
 	CreateTrigStmt *statement = makeNode(CreateTrigStmt);
+	ListCell *cell;
 
+	foreach (cell, arguments)
+		statement->args = lappend(statement->args, makeString(lfirst(cell)));
 	statement->trigname = name;
 	statement->relation = makeRangeVar(NULL, get_rel_name(table), -1);
 	statement->row = (type & TRIGGER_TYPE_ROW) != 0;
 	statement->timing = (int16) (type & TRIGGER_TYPE_TIMING_MASK);
 	statement->events = (int16) (type & TRIGGER_TYPE_EVENT_MASK);
 
-	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID, &(KeptSettings){0});
+	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID, NIL);
 
 	CreateTriggerFiringOn(statement, NULL, table, InvalidOid, InvalidOid, InvalidOid,
 						  marker_function(marker), InvalidOid, NULL, false, false,
@@ -120,7 +140,7 @@ triggers_cover_truncate(Oid table)
 	foreach (cell, find_all_inheritors(table, NoLock, NULL))
 		if (triggers_of_table(lfirst_oid(cell), MARKER_TRUNCATE) == NIL)
 			create_trigger(lfirst_oid(cell), "incgraph_truncate", TRIGGER_TYPE_TRUNCATE,
-						   MARKER_TRUNCATE);
+						   MARKER_TRUNCATE, NIL);
 }
 
 /*
@@ -225,61 +245,6 @@ triggers_provide(Oid graph)
 	CommandCounterIncrement();
 }
 
-static bool
-lacks_trigger_right(Oid graph, Oid role)
-{
-	bool missing = false;
-
-	return pg_class_aclcheck_ext(graph, role, ACL_TRIGGER, &missing) != ACLCHECK_OK && !missing;
-}
-
-/* Nobody writes to a graph, so the right gives nothing else. It fires no event trigger. */
-static void
-grant_trigger_right(Oid graph, Oid role)
-{
-	GrantStmt *grant = makeNode(GrantStmt);
-	AccessPriv *right = makeNode(AccessPriv);
-	RoleSpec *grantee = makeNode(RoleSpec);
-
-	right->priv_name = "trigger";
-	grantee->roletype = ROLESPEC_CSTRING;
-	grantee->rolename = GetUserNameFromId(role, false);
-	grant->is_grant = true;
-	grant->targtype = ACL_TARGET_OBJECT;
-	grant->objtype = OBJECT_TABLE;
-	grant->objects = list_make1(
-		makeRangeVar(get_namespace_name(get_rel_namespace(graph)), get_rel_name(graph), -1));
-	grant->privileges = list_make1(right);
-	grant->grantees = list_make1(grantee);
-
-	OwnerScope scope = owner_enter(BOOTSTRAP_SUPERUSERID, &(KeptSettings){0});
-
-	ExecuteGrantStmt(grant);
-	owner_leave(scope);
-	CommandCounterIncrement();
-}
-
-void
-triggers_allow_cloning(Oid table)
-{
-	ListCell *cell;
-
-	foreach (cell, triggers_graphs_of_table(table))
-	{
-		Oid graph = lfirst_oid(cell);
-		Oid owner =
-			catalog_oid_field(RelationRelationId, table, offsetof(FormData_pg_class, relowner));
-		const GraphDefinition *definition = graph_definition_find(graph);
-
-		if (definition == NULL || graph_definition_table(definition, table) == NULL ||
-			!has_privs_of_role(GetUserId(), owner) || !lacks_trigger_right(graph, owner))
-			continue;
-		LockRelationOid(graph, ShareUpdateExclusiveLock);
-		if (lacks_trigger_right(graph, owner))
-			grant_trigger_right(graph, owner);
-	}
-}
-
 static void
 restore_always(Oid table, Marker marker)
 {
@@ -354,17 +319,17 @@ triggers_drop_unused(Oid table)
 }
 
 void
-triggers_guard_truncate(Oid view)
+triggers_guard_truncate(Oid view, List *settings)
 {
 	create_trigger(view, "incgraph_guard", TRIGGER_TYPE_BEFORE | TRIGGER_TYPE_TRUNCATE,
-				   MARKER_GUARD);
+				   MARKER_GUARD, settings);
 }
 
 /* After the row, since a user's BEFORE trigger may change it or skip it. */
 void
 triggers_guard_rows(Oid view)
 {
-	create_trigger(view, "incgraph_guard_rows", EVERY_ROW_CHANGE, MARKER_GUARD);
+	create_trigger(view, "incgraph_guard_rows", EVERY_ROW_CHANGE, MARKER_GUARD, NIL);
 }
 
 void
@@ -377,6 +342,6 @@ triggers_update_guard(Oid table)
 		!compat_owns_relation(table, GetUserId()))
 		return;
 	drop_trigger(guard->oid);
-	triggers_guard_truncate(table);
+	triggers_guard_truncate(table, NIL);
 	triggers_guard_rows(table);
 }

@@ -18,6 +18,7 @@ typedef struct OurTrigger
 	NameData name;
 	char enabled;
 	int16 type;
+	List *arguments;
 	bool complete; /* it fires at once, after every insert, update and delete */
 	TransactionId xmin;
 	TransactionId own_xid;
@@ -35,12 +36,11 @@ extern List *triggers_graphs_of_table(Oid table);
  */
 extern void triggers_provide(Oid graph);
 
-/* The server clones a graph's row trigger to a new partition only for those with TRIGGER on it. */
-extern void triggers_allow_cloning(Oid table);
-
-/* A stored view's guard is a trigger for TRUNCATE, and one for rows that can come after the fill.
+/*
+ * A stored view's guard is a trigger for TRUNCATE, whose arguments are the view's kept settings,
+ * and one for rows, which can come after the fill.
  */
-extern void triggers_guard_truncate(Oid view);
+extern void triggers_guard_truncate(Oid view, List *settings);
 extern void triggers_guard_rows(Oid view);
 
 /* Replaces the guard of 0.1.0, which refuses whole statements, if the table has one. */

@@ -18,6 +18,7 @@
 #include "capture/buffer.h"
 #include "catalog/algorithms.h"
 #include "catalog/cache.h"
+#include "catalog/kept_settings.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/triggers.h"
 #include "read/pin.h"
@@ -210,7 +211,7 @@ incgraph_create_view(PG_FUNCTION_ARGS)
 			name, column_list(columns, columns->natts, true));
 	view.view = relation_by_sql_name(name);
 	if (view.stored)
-		triggers_guard_truncate(view.view);
+		triggers_guard_truncate(view.view, kept_settings_of_session());
 	write_definition(&view);
 	meet_graph(view_definition_get(view.view));
 	if (view.stored)

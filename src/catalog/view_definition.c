@@ -16,6 +16,7 @@
 
 #include "catalog/algorithms.h"
 #include "catalog/cache.h"
+#include "catalog/kept_settings.h"
 #include "catalog/triggers.h"
 #include "catalog/view_definition.h"
 #include "support/calls.h"
@@ -112,7 +113,12 @@ view_declaration_read(Oid view, ViewDeclaration *declaration)
 	ListCell *cell;
 
 	foreach (cell, guards)
-		add_to_stamp(declaration, ((OurTrigger *) lfirst(cell))->xmin);
+	{
+		const OurTrigger *guard = lfirst(cell);
+
+		add_to_stamp(declaration, guard->xmin);
+		declaration->kept_settings = list_concat(declaration->kept_settings, guard->arguments);
+	}
 
 	/* LIKE ... INCLUDING ALL copies the constraint but not the trigger, and gives a plain table. */
 	if (!lasting || !(live || guards != NIL))
@@ -234,8 +240,6 @@ check_rights(const ViewDeclaration *declared)
 const Algorithm *
 view_algorithm(const ViewDeclaration *declared)
 {
-	check_rights(declared);
-
 	const Algorithm *algorithm = OidIsValid(declared->program)
 									 ? algorithm_of_program(declared->program)
 									 : algorithm_builtin(declared->algorithm_name);
@@ -264,6 +268,7 @@ build_definition(Oid view)
 	ViewDeclaration *declared = &definition->declared;
 
 	*declared = view_declaration_get(view);
+	check_rights(declared);
 	definition->algorithm = view_algorithm(declared);
 	definition->serial = ++last_serial;
 
@@ -291,17 +296,30 @@ involves(const void *definition, Oid relation)
 	return list_member_oid(((const ViewDefinition *) definition)->composites, relation);
 }
 
+static bool
+involves_label(const void *definition, int syscache, uint32 hash)
+{
+	return !((const ViewDefinition *) definition)->key.integer;
+}
+
 OwnerScope
 view_owner_enter(const ViewDeclaration *view)
 {
-	return owner_enter(view->owner, &graph_definition_get(view->graph)->settings);
+	List *own_schema = list_make1_oid(get_rel_namespace(view->view));
+
+	return owner_enter(view->owner, view->kept_settings != NIL
+										? kept_settings_read(view->kept_settings, view->view,
+															 view->owner, own_schema)
+										: graph_definition_get(view->graph)->settings);
 }
 
 const ViewDefinition *
 view_definition_get(Oid view)
 {
-	static DefinitionCache cache = {
-		.build = build_definition, .involves = involves, .syscaches = {ENUMOID}};
+	static DefinitionCache cache = {.build = build_definition,
+									.involves = involves,
+									.syscaches = {ENUMOID},
+									.involves_row = involves_label};
 	const ViewDefinition *definition = definition_cache_get(&cache, view);
 
 	check_rights(&definition->declared);

@@ -37,6 +37,7 @@ typedef struct ViewDeclaration
 	Oid program; /* the function, if the algorithm is a user's */
 	Jsonb *options;
 	List *watches;
+	List *kept_settings;   /* of a stored view, as texts */
 	TransactionId own_xid; /* set if the reading transaction wrote the constraint */
 } ViewDeclaration;
 
@@ -58,10 +59,10 @@ extern ViewDeclaration view_declaration_get(Oid view);
 /* Raises an error unless it is a sound view whose owner has the right to it. */
 extern const ViewDefinition *view_definition_get(Oid view);
 
-/* Its algorithm alone, with the same checks of rights. The options need not be valid any more. */
+/* Its algorithm alone. The rest of the definition need not be sound. */
 extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
 
-/* Becomes the view's owner, with the settings that its graph keeps. */
+/* Becomes the view's owner, with the settings that it keeps, or else those of its graph. */
 extern OwnerScope view_owner_enter(const ViewDeclaration *view);
 
 /* The oids of the relations that look like views of the graph. */

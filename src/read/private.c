@@ -52,6 +52,18 @@ typedef struct Limit
 /* The most recently used comes first. */
 static dlist_head cache = DLIST_STATIC_INIT(cache);
 
+/* In TopTransactionContext. */
+static List *allowed;
+
+void
+private_allow(Oid graph)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+
+	allowed = list_append_unique_oid(allowed, graph);
+	MemoryContextSwitchTo(caller);
+}
+
 static void
 check_size(const KeyedGraph *keyed, void *context)
 {
@@ -125,6 +137,7 @@ private_end_transaction(void)
 	bool wrote = TransactionIdIsValid(GetTopTransactionIdIfAny());
 	dlist_mutable_iter each;
 
+	allowed = NIL;
 	dlist_foreach_modify (each, &cache)
 	{
 		PrivateGraph *cached = dlist_container(PrivateGraph, node, each.cur);
@@ -231,7 +244,7 @@ private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited)
 {
 	const GraphDefinition *definition = graph_definition_get(graph);
 	OwnChanges own = buffer_own_changes(definition, snapshot);
-	Limit limit = {graph, limited ? obstacle : OBSTACLE_NONE};
+	Limit limit = {graph, limited && !list_member_oid(allowed, graph) ? obstacle : OBSTACLE_NONE};
 	PrivateGraph *found = NULL;
 	dlist_iter each;
 
@@ -262,6 +275,11 @@ private_keyed_graph(PrivateGraph *private_graph)
 static const PrivateView *
 add_view(PrivateGraph *private_graph, const ViewDefinition *definition, Snapshot snapshot)
 {
+	if (!private_graph->sound)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("another view of graph \"%s\" has failed in this statement",
+					   relation_name(private_graph->graph)),
+				errhint("Read the views in separate statements."));
 	private_graph->sound = false;
 
 	View *view = private_view_compute(private_graph->keyed, definition, snapshot);

@@ -28,6 +28,9 @@ extern KeyedGraph *private_keyed_graph(PrivateGraph *private_graph);
 extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
 							  Snapshot snapshot, ViewResult *result);
 
+/* The transaction has asked for a load of the graph, so it may do one itself at any size. */
+extern void private_allow(Oid graph);
+
 /* Empties the cache of one graph, and of what cannot serve the next transaction. */
 extern void private_forget(Oid graph);
 extern void private_end_transaction(void);

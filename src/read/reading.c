@@ -19,6 +19,9 @@
 #include "shared/locks.h"
 #include "support/settings.h"
 
+/* So many readings of a graph are kept whose statement may have ended unseen. */
+#define MOST_LINGERING 3
+
 /* The choice made for one graph in one statement, or in one snapshot under REPEATABLE READ. */
 typedef struct Reading
 {
@@ -32,7 +35,9 @@ typedef struct Reading
 	Statement statement;
 
 	Obstacle obstacle;
-	Pin *pin; /* holds a version unless there is an obstacle */
+	Pin *pin;                    /* holds a version unless there is an obstacle */
+	PrivateGraph *private_graph; /* once something had to be computed privately */
+	bool may_outlive_executor;   /* its snapshot is an expression's too, which nobody registers */
 } Reading;
 
 typedef struct Request
@@ -42,16 +47,27 @@ typedef struct Request
 	Snapshot snapshot;
 	Statement statement;
 	bool eventual;
+	bool exhaustive;
 } Request;
 
 /* The newest comes first. */
 static dlist_head readings = DLIST_STATIC_INIT(readings);
 
 static void
+drop_private_graph(Reading *reading)
+{
+	if (reading->private_graph != NULL)
+		private_release(reading->private_graph);
+	reading->private_graph = NULL;
+}
+
+static void
 release(Reading *reading)
 {
-	if (reading != NULL && --reading->references == 0)
-		MemoryContextDelete(reading->context);
+	if (reading == NULL || --reading->references > 0)
+		return;
+	drop_private_graph(reading);
+	MemoryContextDelete(reading->context);
 }
 
 /* Those of one graph, or of all. */
@@ -105,6 +121,7 @@ lasts(const Reading *reading)
 static void
 unlist_finished(const Reading *newest, Snapshot snapshot)
 {
+	int lingering = 0;
 	dlist_mutable_iter each;
 
 	dlist_foreach_modify (each, &readings)
@@ -113,6 +130,10 @@ unlist_finished(const Reading *newest, Snapshot snapshot)
 
 		if (reading->graph != newest->graph || (lasts(reading) && !lasts(newest)) ||
 			statement_is_running(reading->statement, snapshot))
+			continue;
+		if (reading->references == 1)
+			drop_private_graph(reading);
+		if (reading->may_outlive_executor && lingering++ < MOST_LINGERING)
 			continue;
 		dlist_delete(each.cur);
 		release(reading);
@@ -149,7 +170,7 @@ find_reading(const Request *request)
 static Reading *
 find_lasting_reading(const Request *request)
 {
-	bool has_written = TransactionIdIsValid(GetTopTransactionIdIfAny());
+	bool any_will_do = !TransactionIdIsValid(GetTopTransactionIdIfAny()) && !request->exhaustive;
 	dlist_iter each;
 
 	dlist_foreach (each, &readings)
@@ -157,7 +178,7 @@ find_lasting_reading(const Request *request)
 		Reading *reading = dlist_container(Reading, node, each.cur);
 
 		if (lasts(reading) && has_what_is_asked(reading, request) &&
-			(!has_written || reading->fingerprint == request->graph->fingerprint))
+			(any_will_do || reading->fingerprint == request->graph->fingerprint))
 			return reading;
 	}
 	return NULL;
@@ -187,6 +208,13 @@ lock_predicates(Oid graph, Snapshot snapshot)
 	return OBSTACLE_NONE;
 }
 
+/* The processes of a parallel query can agree on nothing but their snapshot. */
+static bool
+needs_exact_snapshot(bool eventual)
+{
+	return !eventual && (IsolationUsesXactSnapshot() || IsInParallelMode());
+}
+
 static Obstacle
 pin_for_request(Pin *pin, const Request *request)
 {
@@ -203,7 +231,7 @@ pin_for_request(Pin *pin, const Request *request)
 	}
 	if (obstacle == OBSTACLE_NONE)
 		obstacle = pin_await(pin, graph, request->view, currency, request->snapshot);
-	if (obstacle == OBSTACLE_NONE && !request->eventual && IsolationUsesXactSnapshot() &&
+	if (obstacle == OBSTACLE_NONE && needs_exact_snapshot(request->eventual) &&
 		!version_within_snapshot(pin->version, request->snapshot))
 	{
 		pin_release(pin);
@@ -226,6 +254,8 @@ make_reading(const Request *request, bool has_own_changes)
 						 .fingerprint = request->graph->fingerprint,
 						 .eventual = request->eventual,
 						 .statement = request->statement,
+						 .may_outlive_executor = request->snapshot->regd_count == 0 ||
+												 request->snapshot->active_count > 1,
 						 .pin = pin_create(context)};
 	reading->obstacle =
 		has_own_changes ? OBSTACLE_OWN_CHANGES : pin_for_request(reading->pin, request);
@@ -244,9 +274,6 @@ hold(Reader *reader, Reading *reading)
 		reading->references++;
 	release(reader->reading);
 	reader->reading = reading;
-	if (reader->private_graph != NULL)
-		private_release(reader->private_graph);
-	reader->private_graph = NULL;
 }
 
 static void
@@ -288,6 +315,8 @@ begin_reading(Request *request)
 
 	if (reading == NULL)
 		return make_reading(request, has_own_changes);
+	if (reading->references == 1)
+		drop_private_graph(reading);
 	reading->statement = request->statement;
 	return reading;
 }
@@ -301,6 +330,7 @@ choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 					   .view = own_view ? NULL : view,
 					   .snapshot = snapshot,
 					   .statement = statement_of(snapshot),
+					   .exhaustive = reader->exhaustive,
 					   .eventual = settings.consistency == CONSISTENCY_EVENTUAL &&
 								   !reader->exhaustive && !own_view};
 	Reading *reading = find_reading(&request);
@@ -319,6 +349,23 @@ reader_table_snapshot(const Reader *reader, Snapshot snapshot)
 	return version_snapshot(reading->pin->version, snapshot);
 }
 
+/* A view that is not committed yet is computed on the version that its neighbours show. */
+static PrivateGraph *
+private_graph_of(const Reader *reader, Snapshot snapshot, Obstacle obstacle)
+{
+	Reading *reading = reader->reading;
+
+	if (reading->private_graph != NULL)
+		return reading->private_graph;
+
+	Snapshot table_snapshot = RegisterSnapshot(reader_table_snapshot(reader, snapshot));
+
+	reading->private_graph =
+		private_acquire(reading->graph, table_snapshot, obstacle, !reader->exhaustive);
+	UnregisterSnapshot(table_snapshot);
+	return reading->private_graph;
+}
+
 void
 reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
 {
@@ -332,16 +379,10 @@ reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, 
 		pin == NULL || !result_init_shared(result, view->algorithm, &view->key, view->declared.view,
 										   view->fingerprint, pin->version, pin->mapping);
 	reader->version = reader->is_private ? 0 : pin->version->number;
-	if (!reader->is_private)
-		return;
-
-	/* A view that is not committed yet is computed on the version that its neighbours show. */
-	Snapshot table_snapshot = RegisterSnapshot(reader_table_snapshot(reader, snapshot));
-
-	reader->private_graph = private_acquire(
-		graph, table_snapshot, pin != NULL ? OBSTACLE_DEFINITION : obstacle, !reader->exhaustive);
-	private_read_view(reader->private_graph, view, snapshot, result);
-	UnregisterSnapshot(table_snapshot);
+	if (reader->is_private)
+		private_read_view(
+			private_graph_of(reader, snapshot, pin != NULL ? OBSTACLE_DEFINITION : obstacle), view,
+			snapshot, result);
 }
 
 /* False while the graph is being loaded or published. The caller holds the search lock. */
@@ -389,8 +430,7 @@ search_shared(const Reading *reading, Snapshot snapshot, Search search, void *co
 		pin_release(pin);
 	}
 
-	if (!reading->eventual && IsolationUsesXactSnapshot() &&
-		!version_within_snapshot(pin->version, snapshot))
+	if (needs_exact_snapshot(reading->eventual) && !version_within_snapshot(pin->version, snapshot))
 		obstacle = OBSTACLE_OLD_SNAPSHOT;
 	else
 	{
@@ -414,9 +454,8 @@ reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void 
 		obstacle = search_shared(reader->reading, snapshot, search, context);
 	if (obstacle == OBSTACLE_NONE)
 		return;
-	reader->private_graph = private_acquire(graph, snapshot, obstacle, true);
 
-	const KeyedGraph *keyed = private_keyed_graph(reader->private_graph);
+	const KeyedGraph *keyed = private_keyed_graph(private_graph_of(reader, snapshot, obstacle));
 
 	key_reader_init_private(&keys, keyed->keys);
 	search(&(SearchGraph){keyed->graph->out, keyed->graph->in, keyed->graph->id_limit}, &keys,

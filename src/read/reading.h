@@ -21,7 +21,6 @@ typedef struct Reader
 	double waited_ms;
 
 	struct Reading *reading;
-	struct PrivateGraph *private_graph;
 	MemoryContextCallback on_reset;
 } Reader;
 

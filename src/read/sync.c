@@ -70,8 +70,8 @@ sync_graph(Oid graph, Synced *synced)
 			pg_atomic_write_u64(&slot->last_read, GetCurrentStatementStartTimestamp());
 		if (served && slot->settled >= waiting.ticket)
 		{
-			*synced =
-				(Synced){slot->version, slot->has_unsound || list_laggards(slot, false) != NIL};
+			*synced = (Synced){slot->version, slot->fingerprint,
+							   slot->has_unsound || list_laggards(slot, false) != NIL};
 			slot_unlock(slot);
 			break;
 		}
@@ -130,7 +130,10 @@ incgraph_sync(PG_FUNCTION_ARGS)
 	if (obstacle != OBSTACLE_NONE && obstacle != OBSTACLE_DEFINITION)
 		obstacle_raise_cannot_sync(obstacle, graph);
 
-	bool has_own_changes = buffer_has_changes(graph);
+	bool has_own_changes =
+		buffer_has_changes(graph) ||
+		(obstacle == OBSTACLE_NONE && TransactionIdIsValid(GetTopTransactionIdIfAny()) &&
+		 synced.fingerprint != graph_definition_get(graph)->fingerprint);
 
 	if (synced.has_trouble || has_own_changes)
 		warn_of_views(graph, synced.has_trouble, has_own_changes);

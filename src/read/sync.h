@@ -10,6 +10,7 @@
 typedef struct Synced
 {
 	uint64 version;
+	uint64 fingerprint;
 	bool has_trouble; /* some view or watch has failed, or is left out */
 } Synced;
 

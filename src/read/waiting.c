@@ -85,6 +85,11 @@ judge_round(Waiting *waiting, GraphSlot *slot)
 		case OUTCOME_FAILED:
 			break;
 	}
+
+	/* The message may quote a row. */
+	if (!graph_shows_all_rows_to(graph_definition_get(waiting->graph), GetUserId()))
+		strlcpy(problem.message, "its owner can see why in incgraph.graphs",
+				sizeof problem.message);
 	problem_raise(&problem, "graph", waiting->graph);
 }
 

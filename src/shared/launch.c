@@ -51,7 +51,8 @@ forget_stillborn(void)
 		const WorkerEntry *entry = &registry->workers[i];
 
 		if (entry->incarnation == 0 || entry->pid != 0 ||
-			!TimestampDifferenceExceeds(entry->launched_at, now, START_TIMEOUT_MS))
+			(entry->incarnation > registry_last_stillbirth() &&
+			 !TimestampDifferenceExceeds(entry->launched_at, now, START_TIMEOUT_MS)))
 			continue;
 		launch_forget_worker(i);
 		found = true;

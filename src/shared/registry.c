@@ -24,6 +24,7 @@ typedef struct Anchor
 	LWLock lock;
 	int tranche;
 	SegmentEntry registry;
+	pg_atomic_uint64 last_stillbirth;
 	pg_atomic_uint32 losses[LOSS_COUNTERS];
 } Anchor;
 
@@ -47,6 +48,7 @@ find_anchor(void *unused)
 		own->tranche = LWLockNewTrancheId();
 		own->registry = (SegmentEntry){DSM_HANDLE_INVALID};
 		LWLockInitialize(&own->lock, own->tranche);
+		pg_atomic_init_u64(&own->last_stillbirth, 0);
 		for (int i = 0; i < LOSS_COUNTERS; i++)
 			pg_atomic_init_u32(&own->losses[i], 0);
 	}
@@ -188,6 +190,19 @@ registry_note_loss(Oid graph)
 {
 	if (anchor != NULL)
 		pg_atomic_fetch_add_u32(&anchor->losses[graph % LOSS_COUNTERS], 1);
+}
+
+void
+registry_note_stillbirth(uint64 incarnation)
+{
+	if (anchor != NULL)
+		pg_atomic_write_u64(&anchor->last_stillbirth, incarnation);
+}
+
+uint64
+registry_last_stillbirth(void)
+{
+	return pg_atomic_read_u64(&anchor->last_stillbirth);
 }
 
 uint32

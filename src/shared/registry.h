@@ -157,6 +157,10 @@ extern const char *registry_trouble(void);
 extern void registry_note_loss(Oid graph);
 extern uint32 registry_losses(Oid graph);
 
+/* The same for a worker: the launch with this incarnation, and any before it, will never run. */
+extern void registry_note_stillbirth(uint64 incarnation);
+extern uint64 registry_last_stillbirth(void);
+
 /* Whether changes were lost since the graph was last loaded. */
 static inline bool
 slot_needs_load(const GraphSlot *slot)

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "commands/defrem.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -9,11 +10,12 @@
 
 #include "support/owner.h"
 
-/* A kept time zone may be unknown on another machine. Every session there then leaves it out. */
+/* A kept time zone or locale may be unknown on another machine. Every session there then leaves it
+ * out. */
 void
 fix_setting(const char *name, const char *value)
 {
-	if (value != NULL && strcmp(GetConfigOption(name, false, false), value) != 0)
+	if (strcmp(GetConfigOption(name, false, false), value) != 0)
 		set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, DEBUG1,
 						  false);
 }
@@ -52,19 +54,25 @@ fixed_settings_leave(int level)
 }
 
 OwnerScope
-owner_enter(Oid owner, const KeptSettings *kept)
+owner_enter(Oid owner, List *settings)
 {
+	const char *path = "pg_catalog, pg_temp";
 	OwnerScope scope;
+	ListCell *cell;
 
 	GetUserIdAndSecContext(&scope.user, &scope.security_context);
 	SetUserIdAndSecContext(owner, scope.security_context | SECURITY_LOCAL_USERID_CHANGE |
 									  SECURITY_RESTRICTED_OPERATION);
 	scope.settings_level = fixed_settings_enter();
 	fix_text_formats();
-	fix_setting("search_path",
-				kept->search_path != NULL ? kept->search_path : "pg_catalog, pg_temp");
-	fix_setting("timezone", kept->time_zone);
-	fix_setting("datestyle", kept->date_style);
+	foreach (cell, settings)
+	{
+		if (strcmp(lfirst_node(DefElem, cell)->defname, "search_path") == 0)
+			path = defGetString(lfirst(cell));
+		else
+			fix_setting(lfirst_node(DefElem, cell)->defname, defGetString(lfirst(cell)));
+	}
+	fix_setting("search_path", path);
 	return scope;
 }
 
@@ -73,4 +81,21 @@ owner_leave(OwnerScope scope)
 {
 	fixed_settings_leave(scope.settings_level);
 	SetUserIdAndSecContext(scope.user, scope.security_context);
+}
+
+List *
+settings_to_change(List *settings)
+{
+	List *needed = NIL;
+	ListCell *cell;
+
+	foreach (cell, settings)
+	{
+		DefElem *setting = lfirst(cell);
+
+		if (!text_formats_are_fixed() || strcmp(setting->defname, "search_path") == 0 ||
+			strcmp(GetConfigOption(setting->defname, false, false), defGetString(setting)) != 0)
+			needed = lappend(needed, setting);
+	}
+	return needed;
 }

@@ -5,13 +5,7 @@
 #ifndef INCGRAPH_OWNER_H
 #define INCGRAPH_OWNER_H
 
-/* The settings that a graph keeps from the session that made it. */
-typedef struct KeptSettings
-{
-	const char *search_path; /* NULL for the server's own objects alone */
-	const char *time_zone;   /* NULL, like the next, for the session's */
-	const char *date_style;
-} KeptSettings;
+#include "nodes/pg_list.h"
 
 typedef struct OwnerScope
 {
@@ -20,9 +14,15 @@ typedef struct OwnerScope
 	int settings_level;
 } OwnerScope;
 
-/* Becomes the owner, in a restricted context, with these settings and fixed text formats. */
-extern OwnerScope owner_enter(Oid owner, const KeptSettings *kept);
+/*
+ * Becomes the owner, in a restricted context, with fixed text formats and a search_path of the
+ * server's own objects. Then it applies `settings`, a list of DefElem.
+ */
+extern OwnerScope owner_enter(Oid owner, List *settings);
 extern void owner_leave(OwnerScope scope);
+
+/* Those of the settings that owner_enter() would have to change at present. */
+extern List *settings_to_change(List *settings);
 
 /* Settings that are fixed between these two calls go back to what they were. */
 extern int fixed_settings_enter(void);

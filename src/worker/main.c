@@ -366,9 +366,10 @@ rest(void)
 static void
 attach_and_claim(void *argument)
 {
-	if (!registry_attach(false) || !claim_entry(argument))
-		return;
-	before_shmem_exit(on_exit_leave, (Datum) 0);
+	if (!registry_attach(false))
+		registry_note_stillbirth(((WorkerArguments *) argument)->incarnation);
+	else if (claim_entry(argument))
+		before_shmem_exit(on_exit_leave, (Datum) 0);
 }
 
 /* The database's and the cluster's defaults are for users' sessions. */

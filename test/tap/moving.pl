@@ -62,6 +62,22 @@ for my $dump ([ 'plain', '-Fp' ], [ 'empty', '-Fp', '--schema-only' ], [ 'at_onc
 	sql($node, "DROP DATABASE $name");
 }
 
+# A partial dump needs none of the schemas that merely stood on the creator's search_path.
+sql($node, q{
+	CREATE SCHEMA app; CREATE SCHEMA scratch; SET search_path = app, scratch, public;
+	CREATE TABLE link AS SELECT 1 AS source, 2 AS target;
+	CREATE FUNCTION toll(int) RETURNS int IMMUTABLE RETURN $1;
+	SELECT incgraph.create_view('v', incgraph.create_graph('g', 'link', weight => 'toll(source)'), 'components', stored => true);
+}, 'original');
+sql($node, 'CREATE DATABASE part');
+sql($node, 'CREATE EXTENSION incgraph', 'part');
+$node->command_ok([ 'pg_dump', '-n', 'app', '-f', "$folder/part", 'original' ], 'one schema: dumped');
+sql($node, slurp_file("$folder/part"), 'part');
+is(sql($node, "INSERT INTO app.link VALUES (2, 3); SELECT incgraph.verify('app.v'), (SELECT count(*) FROM incgraph.views)", 'part'),
+	'0|1', 'one schema: restored');
+sql($node, 'DROP DATABASE part');
+sql($node, 'DROP SCHEMA app, scratch CASCADE', 'original');
+
 # Every later release has to open what a release has dumped or stored, with or without the update.
 my $members = q{
 	SELECT pg_describe_object(classid, objid, 0), pg_get_functiondef(p.oid), proacl, evttags, evtenabled
@@ -98,7 +114,7 @@ wait_until($node, "$workers = 0", 'and the workers leave');
 
 my $old = PostgreSQL::Test::Cluster->new('old', $ENV{OLD_BINDIR} ? (install_path => "$ENV{OLD_BINDIR}/..") : ());
 my $new = PostgreSQL::Test::Cluster->new('new');
-$_->init(extra => [ '--encoding=UTF8', '--no-locale' ]) for $old, $new;
+$_->init(extra => [ '--encoding=UTF8', '--no-locale', '--data-checksums' ]) for $old, $new;
 $new->append_conf('postgresql.conf', "shared_preload_libraries = 'incgraph'");
 $old->start;
 sql($old, "CREATE EXTENSION incgraph; $everything");

@@ -32,6 +32,15 @@ is(sql($node, 'SELECT state, loads, worker_pid FROM incgraph.graphs'), 'unloaded
 sql($node, 'UPDATE edge SET weight = 2 WHERE id = 2');
 wait_until($node, "$kept = 3", 'the first write after a restart does');
 
+# So does DDL that changes the edges or the stored rows.
+for my $ddl ('ALTER TABLE kept ALTER distance TYPE float8 USING 0',
+	'ALTER TABLE edge DISABLE TRIGGER ALL; UPDATE edge SET weight = 2 WHERE id = 2; ALTER TABLE edge ENABLE TRIGGER ALL')
+{
+	$upsets{'a terminated worker'}->();
+	sql($node, $ddl);
+	wait_until($node, "$kept = 3 AND state = 'ready' FROM incgraph.graphs", 'and DDL');
+}
+
 # A worker that is terminated with a stored view behind leaves a successor.
 my $locker = $node->background_psql('postgres');
 $locker->query_safe('BEGIN; LOCK kept');

@@ -25,6 +25,8 @@ session writer
 step light { BEGIN; INSERT INTO edge VALUES (2, 3, 1); }
 step heavy { BEGIN; INSERT INTO edge VALUES (2, 3, 7); }
 step elsewhere { BEGIN; INSERT INTO next VALUES (1, 3, 4); }
+step open { DECLARE c CURSOR FOR SELECT distance, incgraph.value('dist', vertex) FROM dist; FETCH c; }
+step fetch { FETCH ALL c; }
 step swap_view { BEGIN; ALTER TABLE dist RENAME TO far; CREATE TABLE dist (); }
 step swap_graph { BEGIN; ALTER TABLE g RENAME TO h; CREATE TABLE g (); }
 step commit { COMMIT; }
@@ -51,6 +53,7 @@ step left { SELECT relname, relkind FROM pg_class WHERE relname IN ('g', 'h', 'd
 
 permutation heavy widen read commit read
 permutation light new_cost read commit read
+permutation light open new_cost fetch commit
 permutation light new_factor read commit read
 permutation copy_trigger elsewhere move read commit read
 permutation swap_view drop_view commit left

@@ -1,0 +1,108 @@
+#include "postgres.h"
+
+#include "catalog/namespace.h"
+#include "catalog/pg_namespace.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/varlena.h"
+
+#include "catalog/kept_settings.h"
+#include "catalog/markers.h"
+
+/* Those on which a function that is declared immutable is likely to depend all the same. */
+static const char *const names[] = {
+	"TimeZone",   "DateStyle", "default_text_search_config",  "lc_monetary",
+	"lc_numeric", "lc_time",   "standard_conforming_strings", "xmlbinary"};
+
+/* The temporary schema comes last, where it can hide nothing. */
+static char *
+path_of(List *schemas)
+{
+	StringInfoData path;
+	ListCell *cell;
+
+	initStringInfo(&path);
+	foreach (cell, schemas)
+	{
+		const char *name = get_namespace_name(lfirst_oid(cell));
+
+		if (name != NULL && !isAnyTempNamespace(lfirst_oid(cell)))
+			appendStringInfo(&path, "%s, ", quote_identifier(name));
+	}
+	appendStringInfoString(&path, "pg_temp");
+	return path.data;
+}
+
+/* The path is kept as it resolves now, so "$user" and schemas that do not exist yet are gone. */
+List *
+kept_settings_of_session(void)
+{
+	List *texts = list_make1(psprintf("search_path=%s", path_of(fetch_search_path(false))));
+
+	for (size_t i = 0; i < lengthof(names); i++)
+		texts =
+			lappend(texts, psprintf("%s=%s", names[i], GetConfigOption(names[i], false, false)));
+	return texts;
+}
+
+/* A restore makes schemas first, so one that is younger than the relation has taken over a name. */
+static bool
+is_trusted(Oid schema, Oid relation, Oid owner)
+{
+	Oid schema_owner =
+		catalog_oid_field(NamespaceRelationId, schema, offsetof(FormData_pg_namespace, nspowner));
+
+	return schema < relation || schema_owner == owner || superuser_arg(schema_owner);
+}
+
+static char *
+read_path(const char *kept, Oid relation, Oid owner, List *successors)
+{
+	List *schemas = NIL;
+	List *parts = NIL;
+	bool whole = SplitIdentifierString(pstrdup(kept), ',', &parts);
+	ListCell *cell;
+
+	foreach (cell, parts)
+	{
+		Oid schema = get_namespace_oid(lfirst(cell), true);
+
+		if (OidIsValid(schema) && is_trusted(schema, relation, owner))
+			schemas = lappend_oid(schemas, schema);
+		else
+			whole &= strcmp(lfirst(cell), "pg_temp") == 0;
+	}
+	return path_of(whole ? schemas : list_concat_unique_oid(schemas, successors));
+}
+
+/* Anyone can write such texts, so other names than ours are passed over. */
+List *
+kept_settings_read(List *texts, Oid relation, Oid owner, List *successors)
+{
+	List *settings = NIL;
+	ListCell *cell;
+
+	foreach (cell, texts)
+	{
+		const char *text = lfirst(cell);
+		char *name = pnstrdup(text, strcspn(text, "="));
+		char *value = pstrdup(text + Min(strlen(name) + 1, strlen(text)));
+		bool is_path = strcmp(name, "search_path") == 0;
+		bool is_known = is_path;
+
+		for (size_t i = 0; i < lengthof(names); i++)
+			is_known |= strcmp(name, names[i]) == 0;
+		if (is_known)
+			settings = lappend(
+				settings,
+				makeDefElem(name,
+							(Node *) makeString(
+								is_path ? read_path(value, relation, owner, successors) : value),
+							-1));
+	}
+	return settings;
+}

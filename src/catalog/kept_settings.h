@@ -1,0 +1,19 @@
+/*
+ * The settings under which users' code runs, kept from the session that made a graph or a stored
+ * view. They are stored as texts of the form name=value, which any dump can carry.
+ */
+#ifndef INCGRAPH_KEPT_SETTINGS_H
+#define INCGRAPH_KEPT_SETTINGS_H
+
+#include "nodes/pg_list.h"
+
+/* This session's, as a list of such texts. */
+extern List *kept_settings_of_session(void);
+
+/*
+ * Turns stored texts into what owner_enter() takes, for the relation that holds them. If a schema
+ * of the path has lost its name, the schemas in `successors` are searched as well.
+ */
+extern List *kept_settings_read(List *texts, Oid relation, Oid owner, List *successors);
+
+#endif
