@@ -55,8 +55,8 @@ struct View
 	Options options; /* the host may change the strategy between runs */
 
 	/*
-	 * Set by the host while it follows the rows one by one, for a stored view or a watch. Without
-	 * it, rows that change through a second sheet, like a component's label, need not be marked.
+	 * Set by the host while it needs every changed row listed. Without it, rows that change through
+	 * a second sheet, like a component's label, need not be marked; the run sets output.unlisted.
 	 */
 	bool followed;
 

@@ -49,6 +49,11 @@ typedef struct Output
 	Sheet sheets[MAX_SHEETS];
 	/* The slots whose row came, went or changed in the last run, other than by summary.scale. */
 	Marks changed;
+	/*
+	 * The last run changed rows that `changed` leaves out, as when a component gets a new label.
+	 * This happens only while View.followed is false. The engine clears it before each run.
+	 */
+	bool unlisted;
 } Output;
 
 typedef enum ColumnType

@@ -57,6 +57,7 @@ begin_run(View *view)
 	view->run = (Run){.predicted_ms = NAN, .budget = UINT64_MAX};
 	marks_reserve(&output->changed, view->memory, view->graph->capacity);
 	marks_clear(&output->changed);
+	output->unlisted = false;
 	for (int i = 0; i < MAX_SHEETS; i++)
 		if (output->sheets[i].changed != NULL && output->sheets[i].changed != &output->changed)
 			marks_clear(output->sheets[i].changed);

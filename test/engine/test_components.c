@@ -128,6 +128,7 @@ test_smaller_side_pays(void)
 		world_commit(world);
 		EXPECT(label_of(subject, cut + 1) == cut + 1 && run->changed_rows == 20000 - (size_t) cut);
 		EXPECT(run->activations < 500 && subject->view->output.changed.list.count <= 10);
+		EXPECT(subject->view->output.unlisted == (cut == 10));
 		table_insert(world->table, cut + 1, cut, 1);
 		world_commit(world);
 		EXPECT(label_of(subject, 20000) == 1 && run->activations < 500);

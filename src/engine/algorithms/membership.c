@@ -192,5 +192,6 @@ membership_publish(Components *state)
 			marks_add(&view->output.changed, moved[i]);
 		membership_poll(state, i);
 	}
+	view->output.unlisted = unmarked > 0;
 	view->run.changed_rows = view->output.changed.list.count + unmarked;
 }

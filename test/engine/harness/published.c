@@ -184,7 +184,9 @@ published_update(Published *published, const View *view)
 		EXPECT_THAT(same_row(view->algorithm, &live, &unscaled, slot),
 					"%s: the published row in slot %u is stale, or holds NaN",
 					view->algorithm->name, slot);
-	if (view->followed && published->filled)
+	EXPECT_THAT(!view->followed || !view->output.unlisted, "%s: a followed view left rows unlisted",
+				view->algorithm->name);
+	if (!view->output.unlisted && published->filled)
 		expect_changes_marked(view, &published->unscaled, &unscaled);
 
 	free_snapshot(&live);
