@@ -148,6 +148,43 @@ run_history(Plan plan, bool followed)
 		expect_context("shape=%d weights=%d directed=%d vertices=%u batch=%u", plan.shape,
 					   plan.weights, plan.directed, plan.vertices, batch);
 		history_change(&history, 1 + random_below(&history.random, plan.changes));
+		paths_allow_ordered_repair(world, random_chance(&history.random, 0.5));
+		paths_commit(world);
+	}
+	world_destroy(world);
+}
+
+/* Subtrees move about in a deep tree with few other edges, in which most values are equal. */
+static void
+test_moves_among_ties(uint64_t salt)
+{
+	static const char *const options[] = {"source=0 strategy=flat", "source=0 strategy=layered"};
+	const int64_t keys = 20 + 10 * (int64_t) salt;
+	World *world = world_create(salt % 2, 1);
+	Random random = random_create(salt);
+
+	for (int64_t key = 1; key < keys; key++)
+		table_insert(world->table, key - 1 - random_below(&random, key < 4 ? key : 4), key, 0);
+	for (int64_t i = 0; i < keys / 4; i++)
+		table_insert_row(world->table, (TableRow){random_below(&random, keys),
+												  random_below(&random, keys), 0, 0});
+	world_load(world);
+	add_views(world, options[salt / 2 % 2]);
+	for (int batch = 0; batch < 150; batch++)
+	{
+		expect_context("moves among ties: salt=%d batch=%d", (int) salt, batch);
+		for (uint32_t moves = 1 + random_below(&random, 4); moves > 0; moves--)
+		{
+			size_t place = random_below(&random, world->table->count);
+			TableRow row = world->table->rows[place];
+
+			table_delete(world->table, place);
+			row.source = random_below(&random, keys);
+			row.target = random_chance(&random, 0.7) ? row.target : random_below(&random, keys);
+			row.weight = random_chance(&random, 0.1);
+			row.reverse_weight = random_chance(&random, 0.5) ? row.weight : NO_EDGE;
+			table_insert_row(world->table, row);
+		}
 		paths_commit(world);
 	}
 	world_destroy(world);
@@ -269,6 +306,8 @@ main(void)
 	test_settles_in_order();
 	test_checker();
 	test_histories();
+	for (uint64_t salt = 0; salt < 12; salt++)
+		test_moves_among_ties(salt);
 	test_large_waves(SHAPE_UNIFORM, WEIGHTS_REAL, 4);
 	test_large_waves(SHAPE_POWER_LAW, WEIGHTS_TIED, 2);
 	test_large_waves(SHAPE_UNIFORM, WEIGHTS_EXTREME, 1);

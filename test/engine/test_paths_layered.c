@@ -87,6 +87,7 @@ run_history(Plan plan, bool switching)
 							  random_below(random, 9));
 		else if (random_chance(random, 0.4))
 			table_insert(world->table, 0, 1 + random_below(random, plan.vertices), 2);
+		paths_allow_ordered_repair(world, random_chance(random, 0.3));
 		paths_commit(world);
 		EXPECT(plan.shape != SHAPE_GRID || world->graph->layers->members > plan.vertices / 2);
 		for (int i = 0; i < world->subject_count; i++)

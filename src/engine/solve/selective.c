@@ -5,7 +5,7 @@
  * of the tree down, a doubted vertex that finds as good a parent with a lesser label keeps its
  * value and its whole subtree; one that does not is lost, and its children are in doubt. The lost
  * take what the survivors offer, the inserted edges make their offers, and all settle in value
- * order.
+ * order. Before all that, selective_ordered.c tries to finish the batch with less work.
  */
 #include <stdlib.h>
 
@@ -13,6 +13,7 @@
 #include "engine/solve/selective_shortcuts.h"
 
 #define FIRST_STRIDE 64
+#define SMALL_BATCH 256        /* larger ones gain more from fetching ahead and from threads */
 #define MOST_SORTED_CUTS 65536 /* sorting saves rework only, and cannot be cancelled */
 #define LOOK_AHEAD 6
 #define CLEAR_GRAIN 65536
@@ -66,6 +67,7 @@ create(View *view, const SelectiveKernels *kernels)
 		.backward = flow_adjacency(view->graph, flow_reverse(flow)),
 		.source_value = initial_value(view, program->sources != INCGRAPH_NO_SOURCES),
 		.other_value = initial_value(view, all_sources),
+		.small_batch = SMALL_BATCH,
 	};
 	marks_reserve(&solver->sources, view->memory, view->graph->id_limit);
 	for (uint32_t i = 0; i < options->source_count; i++)
@@ -97,13 +99,6 @@ grow(Selective *solver)
 	solver->capacity = capacity;
 }
 
-/* The edge as values cross it. In an undirected graph they also cross it the other way. */
-static Edge
-along_flow(const Selective *solver, Edge edge)
-{
-	return solver->flow == FLOW_OUT ? edge : (Edge){edge.to, edge.from, edge.weight};
-}
-
 /* Calls `visit` for each way in which values cross each of the edges. */
 static inline __attribute__((always_inline)) void
 visit_edges(Selective *solver, const EdgeVector *edges, void (*visit)(Selective *, Edge))
@@ -112,11 +107,11 @@ visit_edges(Selective *solver, const EdgeVector *edges, void (*visit)(Selective 
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
-		Edge edge = along_flow(solver, edges->items[i]);
+		Edge edge = selective_along_flow(solver, edges->items[i]);
 
 		if (i + LOOK_AHEAD < edges->count)
 		{
-			Edge coming = along_flow(solver, edges->items[i + LOOK_AHEAD]);
+			Edge coming = selective_along_flow(solver, edges->items[i + LOOK_AHEAD]);
 
 			__builtin_prefetch(&solver->values[coming.from]);
 			__builtin_prefetch(&solver->values[coming.to]);
@@ -220,8 +215,8 @@ search(Selective *solver)
 	selective_settle(solver);
 }
 
-static void
-publish(Selective *solver)
+void
+selective_publish_flat(Selective *solver)
 {
 	selective_publish(solver);
 	if (solver->shortcuts != NULL)
@@ -239,9 +234,10 @@ selective_compute(View *view, const SelectiveKernels *kernels)
 	selective_begin(solver);
 	solver->sweeping = true;
 	solver->rounded = solver->worn = false;
+	solver->least_level = 0;
 	parallel_for(view->host, view->graph->id_limit, CLEAR_GRAIN, clear_vertices, solver);
 	(kernels->search != NULL ? kernels->search : search)(solver);
-	publish(solver);
+	selective_publish_flat(solver);
 	if (view->options.strategy == STRATEGY_LAYERED)
 	{
 		shortcuts_attach(solver, layers_require(view->graph));
@@ -390,6 +386,11 @@ selective_repair(View *view)
 		return false;
 	selective_begin(solver);
 	selective_find_cuts(solver);
+	if (selective_repair_in_order(solver))
+	{
+		selective_publish_flat(solver);
+		return true;
+	}
 
 	bool finished = selective_trim(solver, NULL);
 
@@ -399,6 +400,6 @@ selective_repair(View *view)
 		selective_offer_batch(solver);
 		finished = selective_settle(solver);
 	}
-	(finished ? publish : selective_undo)(solver);
+	(finished ? selective_publish_flat : selective_undo)(solver);
 	return finished;
 }

@@ -218,7 +218,9 @@ write_members(Selective *solver, const Community *community, ShortcutTable *tabl
 			const Labelled *winner = &scratch->rows.items[(int) scratch->winners.items[i]];
 
 			link.parent = hop < count ? members[hop] : entries[hop - count];
-			link.level = value == winner->value ? winner->level + 1 : 0;
+
+			/* An exit below it may have the same value from another entry, at any level. */
+			link.level = value == winner->value ? winner->level + 1 : solver->least_level;
 		}
 		if (scratch->fates.items[i] == FATE_KEPT && solver->values[vertex] < INFINITY &&
 			!label_less(value, link.level, solver->values[vertex], solver->links[vertex].level))

@@ -163,8 +163,8 @@ kernel_spread(const IncgraphProgram *program, Selective *solver, Vertex tail, Ar
 	}
 }
 
-/* A neighbour that gives a vertex the value it has, and is not below it; or NO_VERTEX. */
-KERNEL Vertex
+/* The place of a neighbour that gives a vertex its value and is not below it, or the degree. */
+KERNEL uint32_t
 kernel_adopt(const IncgraphProgram *program, const Selective *solver, Vertex head, Arcs arcs,
 			 Skip skip)
 {
@@ -178,9 +178,9 @@ kernel_adopt(const IncgraphProgram *program, const Selective *solver, Vertex hea
 		if (kernel_cross(program, solver, value, tail, arcs.weights[i]) <= held &&
 			label_less(value, solver->links[tail].level, held, solver->links[head].level) &&
 			(skip == NULL || !skip(solver, tail)))
-			return tail;
+			return i;
 	}
-	return NO_VERTEX;
+	return arcs.degree;
 }
 
 /* The best of an offer and of what reached neighbours give its vertex. Any thread may call. */
@@ -371,7 +371,7 @@ kernel_fold(const IncgraphProgram *program, const Fold *fold)
 	{                                                                                              \
 		kernel_spread(PROGRAM, solver, tail, arcs, skip);                                          \
 	}                                                                                              \
-	static Vertex adopt(const Selective *solver, Vertex head, Arcs arcs, Skip skip)                \
+	static uint32_t adopt(const Selective *solver, Vertex head, Arcs arcs, Skip skip)              \
 	{                                                                                              \
 		return kernel_adopt(PROGRAM, solver, head, arcs, skip);                                    \
 	}                                                                                              \

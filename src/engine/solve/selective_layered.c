@@ -283,7 +283,6 @@ upload(Selective *solver)
 {
 	static const Overlay overlay = {upper_tails, is_shut_in, orphan_upper};
 
-	selective_find_cuts(solver);
 	if (!selective_trim(solver, &overlay))
 		return false;
 	selective_replace_lost(solver, &overlay, true);
@@ -308,6 +307,17 @@ selective_repair_layered(View *view)
 		return false;
 	update(solver, layers);
 	view_phase(view, "update", &since);
+	selective_find_cuts(solver);
+
+	/* A wave this small gains nothing from shortcuts. */
+	if (selective_repair_in_order(solver))
+	{
+		view_phase(view, "upload", &since);
+		view_phase(view, "upper", &since);
+		selective_publish_flat(solver);
+		view_phase(view, "assign", &since);
+		return true;
+	}
 
 	bool finished = upload(solver);
 

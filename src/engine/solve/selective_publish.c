@@ -2,6 +2,8 @@
  * The end of a run: the vertices that it touched are compared with their records, which are the
  * view's one sheet, and those whose value or parent differs are marked.
  */
+#include <stdlib.h>
+
 #include "engine/base/parallel.h"
 #include "engine/solve/selective_shortcuts.h"
 
@@ -9,8 +11,8 @@
 #define POLL_EVERY 65536
 #define SWEEP_GRAIN 512 /* in words of 64 vertices */
 
-/* One run adds less than this to a level, so none wraps around. */
-#define WORN_LEVEL ((uint32_t) 1 << 31)
+/* One run moves a level by less than this, so none overflows. */
+#define WORN_LEVEL ((uint32_t) 1 << 30)
 
 /* What publishing some vertices came to. */
 typedef struct Difference
@@ -27,16 +29,11 @@ typedef struct Sweep
 	Difference difference;
 } Sweep;
 
-/* Whether a former parent is as good as the one that the run happened to find. */
-static bool
-still_serves(const Selective *solver, Vertex parent, Vertex vertex)
+bool
+selective_gives_value(const Selective *solver, Vertex parent, Vertex vertex)
 {
 	double value = solver->values[parent];
 	double held = solver->values[vertex];
-
-	if (!label_less(value, solver->links[parent].level, held, solver->links[vertex].level))
-		return false;
-
 	Arcs heads = adjacency_arcs(solver->forward, parent);
 	Arcs tails = adjacency_arcs(solver->backward, vertex);
 	Arcs arcs = heads.degree < tails.degree ? heads : tails;
@@ -47,6 +44,15 @@ still_serves(const Selective *solver, Vertex parent, Vertex vertex)
 			solver->kernels->cross(solver, value, parent, arcs.weights[i]) <= held)
 			return true;
 	return false;
+}
+
+/* Whether a former parent is as good as the one that the run happened to find. */
+static bool
+still_serves(const Selective *solver, Vertex parent, Vertex vertex)
+{
+	return label_less(solver->values[parent], solver->links[parent].level, solver->values[vertex],
+					  solver->links[vertex].level) &&
+		   selective_gives_value(solver, parent, vertex);
 }
 
 /* True if the vertex's row came, went or changed. */
@@ -70,7 +76,7 @@ publish_vertex(Selective *solver, Vertex vertex, Difference *difference)
 	solver->records[vertex] = new;
 	difference->rows += (new.value < INFINITY) - (old.value < INFINITY);
 	difference->changed += changed;
-	difference->level_bits |= new.link.level;
+	difference->level_bits |= (uint32_t) abs(new.link.level);
 	return changed;
 }
 

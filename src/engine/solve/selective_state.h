@@ -2,10 +2,10 @@
  * What the files of the selective solver share.
  *
  * The solver always minimises: it negates the values of an INCGRAPH_MAX program, and INFINITY means
- * unreached. A vertex's label is its value and then its level, which counts the tree edges since
- * the value last rose. Between runs the parents form a forest of real edges, in which NO VERTEX HAS
- * A GREATER LABEL THAN ITS CHILD. So a vertex with a lesser label than v is not below v, and may
- * become its parent, even where edges are worth nothing.
+ * unreached. A vertex's label is its value and then its level, which starts as the number of tree
+ * edges since the value last rose, and may be lowered later. Between runs the parents form a forest
+ * of real edges, in which NO VERTEX HAS A GREATER LABEL THAN ITS CHILD. So a vertex with a lesser
+ * label than v is not below v, and may become its parent, even where edges are worth nothing.
  *
  * A run works on `values` and `links`, and notes the vertices that it touches. `records` keeps the
  * last result meanwhile, so the run can end by publishing the difference or by undoing it.
@@ -15,6 +15,7 @@
 
 #include <math.h>
 
+#include "engine/base/heap.h"
 #include "engine/engine.h"
 #include "engine/layers/layers.h"
 #include "engine/solve/ladder.h"
@@ -23,10 +24,12 @@
 /* In Offer.via, beside the parent: the edge left the value as it was. */
 #define VIA_PLATEAU ((uint32_t) 1 << 31)
 
+typedef int32_t Level;
+
 typedef struct TreeLink
 {
 	Vertex parent; /* NO_VERTEX at a root, and while the vertex is in doubt */
-	uint32_t level;
+	Level level;
 } TreeLink;
 
 typedef struct TreeRecord
@@ -39,7 +42,7 @@ typedef struct TreeRecord
 typedef struct Labelled
 {
 	double value;
-	uint32_t level;
+	Level level;
 	Vertex vertex;
 } Labelled;
 
@@ -61,6 +64,16 @@ typedef struct Teamwork
 	uint64_t waves;
 } Teamwork;
 
+/* What selective_repair_in_order() has yet to do. */
+typedef struct OrderedQueues
+{
+	Heap doubts;  /* vertices, by value */
+	Heap offers;  /* places in `edges`, by the value that they offer */
+	Heap current; /* by level: the doubts at the current value, and the offers that wait for them */
+	EdgeVector edges;
+	EdgeVector ties; /* inserted edges that offer their heads the values that those have */
+} OrderedQueues;
+
 typedef struct Selective
 {
 	View *view;
@@ -80,10 +93,12 @@ typedef struct Selective
 	TreeRecord *records;
 	double *totals; /* of the forward weights, if the program uses them */
 	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
-	bool worn;      /* a level is near its limit, and only starting over brings it down */
+	Level least_level; /* no vertex has a lower one */
+	bool worn;         /* a level is near its limit, and only starting over brings it down */
 
 	double lone_until; /* the time before which waves do without a team, as the machine is busy */
 	Teamwork teamwork;
+	size_t small_batch; /* the most changes for which selective_repair_in_order() is tried */
 
 	struct Shortcuts *shortcuts; /* NULL while the view has none */
 
@@ -99,6 +114,7 @@ typedef struct Selective
 	VertexVector doubted;       /* those whose parent has been lost since */
 	VertexVector lost;          /* those that found no other */
 	VECTOR(Offer) replacements; /* for the lost */
+	OrderedQueues ordered;
 } Selective;
 
 /* Whether a loop is to pass over the edge to or from this neighbour. NULL skips none. */
@@ -129,7 +145,7 @@ struct SelectiveKernels
 	void (*settle)(Selective *solver, int thread, const Offer *offers, size_t count);
 	void (*settle_shared)(Selective *solver, int thread, const Offer *offers, size_t count);
 	void (*spread)(Selective *solver, Vertex tail, Arcs arcs, Skip skip);
-	Vertex (*adopt)(const Selective *solver, Vertex head, Arcs arcs, Skip skip);
+	uint32_t (*adopt)(const Selective *solver, Vertex head, Arcs arcs, Skip skip);
 	Offer (*pull)(const Selective *solver, Offer offer, Arcs arcs, Skip skip);
 	double (*cross)(const Selective *solver, double value, Vertex tail, double weight);
 
@@ -147,7 +163,17 @@ struct SelectiveKernels
 extern void selective_begin(Selective *solver);
 extern void selective_find_cuts(Selective *solver);
 extern void selective_offer_batch(Selective *solver);
+/* Publishes a run that did not go through the shortcuts. */
+extern void selective_publish_flat(Selective *solver);
 extern _Noreturn void selective_refuse(const Selective *solver, double value, double extended);
+
+/* selective_ordered.c */
+
+/*
+ * After selective_find_cuts(), does all the rest of a repair if that is little work. If not, it
+ * returns false and leaves the tree and the cuts as they were.
+ */
+extern bool selective_repair_in_order(Selective *solver);
 
 /* selective_trim.c: from the cuts to the lost, and their first new values. */
 
@@ -185,12 +211,15 @@ extern bool selective_settle(Selective *solver);
 extern void selective_publish(Selective *solver);
 extern void selective_undo(Selective *solver);
 
+/* Whether an edge from `parent` gives the vertex its value. It reads the shorter of their lists. */
+extern bool selective_gives_value(const Selective *solver, Vertex parent, Vertex vertex);
+
 /* selective_breadth.c: SelectiveKernels.search for a program that counts edges from 0. */
 
 extern void selective_search_breadth(Selective *solver);
 
 static inline bool
-label_less(double value, uint32_t level, double other_value, uint32_t other_level)
+label_less(double value, Level level, double other_value, Level other_level)
 {
 	return value < other_value || (value == other_value && level < other_level);
 }
@@ -244,6 +273,13 @@ prefetch_ends(const void *array, size_t width, Arcs arcs)
 	__builtin_prefetch((const char *) array + width * arcs.ends[0]);
 	__builtin_prefetch((const char *) array + width * arcs.ends[arcs.degree / 2]);
 	__builtin_prefetch((const char *) array + width * arcs.ends[arcs.degree - 1]);
+}
+
+/* The edge as values cross it. In an undirected graph they also cross it the other way. */
+static inline Edge
+selective_along_flow(const Selective *solver, Edge edge)
+{
+	return solver->flow == FLOW_OUT ? edge : (Edge){edge.to, edge.from, edge.weight};
 }
 
 static inline bool

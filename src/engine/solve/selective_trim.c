@@ -129,20 +129,23 @@ next_vertex(Trim *trim)
 	return cut.vertex;
 }
 
-/* Gives a doubted vertex the parent that its search came to, which may be none. */
-static inline void
-decide(Trim *trim, Vertex vertex, Vertex parent, uint32_t searched)
+/* Gives a doubted vertex the parent at the place where its search ended; false if it is lost. */
+static inline bool
+decide(Trim *trim, Vertex vertex, Arcs tails, uint32_t place)
 {
 	Selective *solver = trim->solver;
+	Vertex parent = place < tails.degree ? tails.ends[place] : NO_VERTEX;
+	uint32_t searched = place + (place < tails.degree);
 
 	trim->allowance -= searched;
 	solver->tallies[0].activations += searched;
 	selective_touch(solver, &solver->tallies[0], vertex);
 	solver->links[vertex].parent = parent;
 	if (parent != NO_VERTEX)
-		return;
+		return true;
 	solver->values[vertex] = INFINITY;
 	VECTOR_PUSH(solver->view->memory, solver->lost, vertex);
+	return false;
 }
 
 static inline void
@@ -157,15 +160,17 @@ step_alone(Trim *trim)
 						   solver->doubted.items[trim->next_doubted + ENDS_AHEAD]);
 
 	Arcs tails = trim->allowance > 0 ? tails_of(solver, overlay, vertex) : (Arcs){0};
-	Vertex parent = solver->kernels->adopt(solver, vertex, tails, skip_of(overlay));
 
-	decide(trim, vertex, parent, tails.degree);
-	if (parent == NO_VERTEX && overlay != NULL)
+	if (decide(trim, vertex, tails,
+			   solver->kernels->adopt(solver, vertex, tails, skip_of(overlay))))
+		return;
+	if (overlay != NULL)
 		overlay->orphan(solver, vertex);
-	else if (parent == NO_VERTEX)
+	else
 		selective_doubt_children(solver, vertex, adjacency_arcs(solver->forward, vertex), NULL);
 }
 
+/* Leaves the place where each search ended in Offer.via. */
 static void
 find_parents(void *context, size_t first, size_t end, int thread)
 {
@@ -222,7 +227,7 @@ step_as_team(Trim *trim)
 	{
 		Offer found = solver->replacements.items[i];
 
-		decide(trim, found.vertex, found.via, solver->backward->spans[found.vertex].degree);
+		decide(trim, found.vertex, adjacency_arcs(solver->backward, found.vertex), found.via);
 	}
 	parallel_for(view->host, solver->lost.count - trim->first_lost, TEAM_GRAIN, find_orphans, trim);
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "engine/solve/selective_state.h"
 #include "harness/grow.h"
 
 #define MAX_ALGORITHMS 32
@@ -198,6 +199,27 @@ expect_recomputed(const Subject *subject)
 	free(expected);
 }
 
+static void
+expect_labels_in_order(const Selective *solver)
+{
+	for (Vertex vertex = 0; vertex < solver->view->graph->id_limit; vertex++)
+	{
+		TreeLink link = solver->links[vertex];
+
+		EXPECT_THAT(link.parent == NO_VERTEX ||
+						!label_less(solver->values[vertex], link.level, solver->values[link.parent],
+									solver->links[link.parent].level),
+					"id %u has a lesser label than its parent", vertex);
+	}
+}
+
+void
+paths_allow_ordered_repair(World *world, bool allowed)
+{
+	for (int i = 0; i < world->subject_count; i++)
+		((Selective *) world->subjects[i]->view->state)->small_batch = allowed ? SIZE_MAX : 0;
+}
+
 /* A slot's value and parent, or zeroes and no vertex. */
 typedef struct Remembered
 {
@@ -232,6 +254,7 @@ paths_commit(World *world)
 		uint64_t changed = 0;
 
 		expect_recomputed(subject);
+		expect_labels_in_order(subject->view->state);
 		for (uint32_t slot = 0; slot < slots; slot++)
 		{
 			Remembered old = before[i * slots + slot];

@@ -21,9 +21,13 @@ extern const Algorithm *paths_algorithm(const IncgraphProgram *program);
 
 /*
  * world_commit(), and then expects of every view the values that Bellman and Ford's method gets
- * from the table, and that no row is marked unless it changed.
+ * from the table, that no label is greater than a child's, and that no row is marked unless it
+ * changed.
  */
 extern void paths_commit(World *world);
+
+/* Without the ordered repair, small batches exercise the general ones. */
+extern void paths_allow_ordered_repair(World *world, bool allowed);
 
 /*
  * Adds a square grid with keys from 1, and an edge to key 1 from key 0. It is cut into square towns
