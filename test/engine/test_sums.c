@@ -302,6 +302,54 @@ test_hub(void)
 	world_destroy(world);
 }
 
+/* Three hubs feed each other, and their leaves feed them. The tolerance lets them run up debts. */
+static void
+test_hub_history(uint64_t salt)
+{
+	static const char *const tolerances[] = {"tolerance=0.5 damping=0.1", "tolerance=0.05",
+											 "tolerance=0.003 damping=0.5"};
+	const uint32_t leaves = 2000;
+	World *world = world_create(salt % 2, 1);
+	Random random = random_create(salt);
+
+	for (int i = 0; i < 3300; i++)
+		table_insert(world->table, 1 + i % 3, 1 + random_below(&random, leaves), 1);
+	for (int hub = 1; hub <= 3; hub++)
+		table_insert(world->table, hub, 1 + hub % 3, 300);
+	world_load(world);
+	add_cases(world, "tolerance=0.01");
+	for (int sources = 1; sources <= 2; sources++)
+	{
+		char options[128];
+
+		snprintf(options, sizeof options, "source=%s %s", sources == 1 ? "1" : "1,2,-1",
+				 tolerances[salt % COUNT_OF(tolerances)]);
+		world_add_view(world, &pagerank_algorithm, options);
+	}
+	for (int batch = 0; batch < 50; batch++)
+	{
+		int64_t hub = 1 + random_below(&random, 3);
+
+		expect_context("hubs, salt=%d batch=%d", (int) salt, batch);
+		for (int i = 0; i < world->subject_count; i++)
+			world->subjects[i]->view->options.strategy = random_below(&random, STRATEGY_RECOMPUTE);
+		world_idle(world, (int) random_below(&random, 2) * 20);
+		for (uint32_t i = random_below(&random, 1 << random_below(&random, 6)); i > 0; i--)
+			table_insert(world->table, hub, 1 + random_below(&random, 2 * leaves),
+						 random_below(&random, 3));
+		table_insert(world->table, 1 + random_below(&random, leaves), hub, 1);
+		table_delete(world->table, random_below(&random, world->table->count));
+
+		/* Source 5 of the usual cases goes, which leaves the hub as their only one, and returns. */
+		if (batch % 20 == 5)
+			table_delete_vertex(world->table, 5);
+		else if (batch % 20 == 15)
+			table_insert(world->table, 5, hub, 1);
+		sums_commit(world);
+	}
+	world_destroy(world);
+}
+
 static void
 test_small_batches_stay_local(void)
 {
@@ -421,6 +469,8 @@ main(void)
 	test_swamped_totals(5e-324, 1e308);
 	test_swamped_totals(0, 1);
 	test_hub();
+	for (uint64_t salt = 0; salt < 6; salt++)
+		test_hub_history(salt);
 	test_small_batches_stay_local();
 	test_checkers();
 	return 0;

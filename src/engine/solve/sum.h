@@ -6,7 +6,8 @@
  * value depends on, is the sender, or the receiver if the program is backward.
  *
  * Unless `unmeasured` is set, residuals[v] is b(v) + (Ax)(v) - x(v) up to `noise`, and every vertex
- * whose residual is over the threshold is in `queue` or among the waiting hubs.
+ * whose residual is over the threshold is in `queue` or among the waiting hubs. A run counts at
+ * least one activation for each vertex whose residual it leaves larger, which sum_hubs.c relies on.
  */
 #ifndef INCGRAPH_SUM_H
 #define INCGRAPH_SUM_H
@@ -26,16 +27,18 @@
 #define ROUNDING_FLOOR (2 * DBL_EPSILON)
 
 #define HUB_DEGREE 1024
-#define HUB_SLOTS 64
+#define MOST_WAITING_HUBS 64
+#define HEAVIEST_SLOTS (2 * MOST_WAITING_HUBS)
 
 /* Bits of Sum.flags. */
 #define FLAG_QUEUED 1 /* the kernels count on this being the lowest bit */
 #define FLAG_SOURCE 2
-#define FLAG_TOUCHED 4 /* while seeding: the batch changes its total */
-#define FLAG_STALE 8   /* while seeding: its residual is to be measured afresh */
-#define FLAG_SHRUNK 16 /* its weights are scaled down, as their total might overflow */
-#define FLAG_GROWN 32  /* or scaled up, as the total's reciprocal might */
-#define FLAG_MUTUAL 64 /* it seems to send to just those that send to it */
+#define FLAG_TOUCHED 4    /* while seeding: the batch changes its total */
+#define FLAG_STALE 8      /* while seeding: its residual is to be measured afresh */
+#define FLAG_SHRUNK 16    /* its weights are scaled down, as their total might overflow */
+#define FLAG_GROWN 32     /* or scaled up, as the total's reciprocal might */
+#define FLAG_MUTUAL 64    /* it seems to send to just those that send to it */
+#define FLAG_HEAVIEST 128 /* it may have a slot in Sum.heaviest */
 #define FLAG_SCALED (FLAG_SHRUNK | FLAG_GROWN)
 
 /* A sum that keeps what rounding drops. */
@@ -114,9 +117,16 @@ typedef struct Sum
 	VertexVector stale;
 
 	VertexVector hubs; /* they wait, with FLAG_QUEUED, until the queue is empty */
-	Withheld withheld[HUB_SLOTS];
+	Withheld withheld[MOST_WAITING_HUBS];
 	uint32_t withheld_count;
-	Heaviest heaviest[HUB_SLOTS];
+	Heaviest heaviest[HEAVIEST_SLOTS];
+	uint32_t next_heaviest; /* the slots are reused in turn */
+
+	/* Under BOUND_TOTAL: the sum of |r| over all but the waiting hubs, when it was last added up.
+	 */
+	double spread;
+	uint64_t spread_at;   /* `activations` then, with those of that run so far */
+	uint64_t activations; /* of all finished runs */
 
 	struct Shortcuts *shortcuts; /* NULL until layers are used */
 	double upkeep_ms;            /* of idle time, spent on them */
@@ -153,6 +163,14 @@ static inline bool
 sum_is_proportional(const Sum *sum)
 {
 	return sum->rule.bound != BOUND_ERROR;
+}
+
+/* Whether a vertex waits for the rest of a wave before it sends. */
+static inline bool
+sum_is_hub(const Sum *sum, Vertex vertex)
+{
+	return sum->downstream->spans[vertex].degree >= HUB_DEGREE && sum->gains[vertex] != 0 &&
+		   !sum->slack;
 }
 
 static inline double
@@ -417,6 +435,8 @@ extern void sum_send(Sum *sum, Vertex sender, double step);
 
 /* sum_hubs.c */
 
+/* Whether a hub's residual is so small that it might never have to be sent. */
+extern bool sum_hubs_may_withhold(const Sum *sum, Vertex hub);
 /* Pushes the waiting hubs that cannot go on waiting; false if all can. */
 extern bool sum_hubs_release(Sum *sum);
 /* Ends a run: adds the waiting hubs' residuals to their values, and returns the sum of them. */

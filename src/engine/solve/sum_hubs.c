@@ -1,19 +1,35 @@
 /*
- * Spares hubs a pass over their edges, in forward proportional programs.
+ * Spares hubs a pass over their edges.
  *
  * A hub waits until the rest of the wave has settled, so that it sends once for many arrivals. If
- * its residual is then so small that no receiver would get more than a sliver, it does not send at
- * all: it shows value + residual, and what its receivers are owed comes out of HUB_SHARE of their
- * allowance. The debt is carried from batch to batch, where changes of either sign offset it.
+ * its residual is then small and the program is forward and proportional, it does not send at all:
+ * it shows value + residual, and what its receivers are owed, its debt, comes out of the allowance
+ * that the other residuals leave unused. The debt is carried from batch to batch, where changes of
+ * either sign offset it.
+ *
+ * Debts are measured as the allowance is. Under BOUND_EACH a debt is the most that one receiver is
+ * owed. Under BOUND_TOTAL it is all that they are owed, divided by the number of vertices.
  */
+#include <string.h>
+
 #include "engine/solve/sum.h"
 
 #define SHORT_LIST 128
 
+/* Adding up so many residuals takes about as long as sending along one edge. */
+#define RESIDUALS_PER_EDGE 8
+
+/* The share by which an only source may be off its initial value. sum_allowance() ignores it. */
+#define MOST_RESCALING 0.01
+
+/* NULL if it has none. */
 static Heaviest *
 heaviest_slot(Sum *sum, Vertex hub)
 {
-	return &sum->heaviest[hub % HUB_SLOTS];
+	for (int i = 0; i < HEAVIEST_SLOTS && (sum->flags[hub] & FLAG_HEAVIEST); i++)
+		if (sum->heaviest[i].vertex == hub && sum->heaviest[i].weight != 0)
+			return &sum->heaviest[i];
+	return NULL;
 }
 
 /* Parallel edges add up, so the greatest weight would not do. */
@@ -37,20 +53,18 @@ measure_heaviest(Sum *sum, Arcs arcs)
 	return heaviest;
 }
 
-/* The most that one receiver is owed, or anything over `limit` if that is over it. */
 static double
-debt_of(Sum *sum, Vertex hub, double limit)
+heaviest_of(Sum *sum, Vertex hub)
 {
-	Arcs arcs = adjacency_arcs(sum->downstream, hub);
-	double owed = fabs(sum->residuals[hub]) * sum->factors[hub];
 	Heaviest *slot = heaviest_slot(sum, hub);
 
-	if (arcs.degree < HUB_DEGREE || (sum->flags[hub] & FLAG_SCALED) ||
-		owed * sum->totals[hub] > limit * arcs.degree)
-		return INFINITY;
-	if (slot->vertex != hub || slot->weight == 0)
-		*slot = (Heaviest){hub, measure_heaviest(sum, arcs), .grown = false};
-	return owed * slot->weight;
+	if (slot == NULL)
+	{
+		slot = &sum->heaviest[sum->next_heaviest++ % HEAVIEST_SLOTS];
+		*slot = (Heaviest){hub, measure_heaviest(sum, adjacency_arcs(sum->downstream, hub)), false};
+		sum->flags[hub] |= FLAG_HEAVIEST;
+	}
+	return slot->weight;
 }
 
 void
@@ -58,7 +72,7 @@ sum_hubs_note_insert(Sum *sum, Vertex tail, Vertex head, double weight)
 {
 	Heaviest *slot = heaviest_slot(sum, tail);
 
-	if (slot->vertex != tail || slot->weight == 0)
+	if (slot == NULL)
 		return;
 
 	Arcs arcs = adjacency_arcs(sum->upstream, head);
@@ -75,20 +89,127 @@ sum_hubs_note_insert(Sum *sum, Vertex tail, Vertex head, double weight)
 	slot->weight = sum_max(slot->weight, to_head);
 }
 
+/*
+ * The values are exact for an initial value that is off by the residual. If no other vertex has an
+ * initial value, that scales all of them alike, and normalising takes it out again.
+ */
+static bool
+only_rescales(const Sum *sum, Vertex hub)
+{
+	return sum->rule.normalised && sum->live_sources == 1 && (sum->flags[hub] & FLAG_SOURCE) &&
+		   fabs(sum->residuals[hub]) <= MOST_RESCALING * sum->initial[true];
+}
+
+/* The debt if all receivers are owed alike, which is all that matters under BOUND_TOTAL. */
+static double
+least_debt(const Sum *sum, Vertex hub)
+{
+	const SumRule *rule = &sum->rule;
+	double residual = fabs(sum->residuals[hub]);
+
+	if (!sum_is_proportional(sum) || sum->program->backward)
+		return INFINITY;
+	if (only_rescales(sum, hub))
+		return 0;
+	if (rule->bound == BOUND_EACH)
+		return residual * rule->contraction / sum->downstream->spans[hub].degree;
+
+	/* Showing the residual also changes the sum of the values, and with it the allowance. */
+	return residual * (rule->contraction + rule->allowance) / sum->graph->vertices;
+}
+
+/* The debt, or anything over `limit` if it is over that. */
+static double
+debt_of(Sum *sum, Vertex hub, double limit)
+{
+	if (sum->downstream->spans[hub].degree < HUB_DEGREE || (sum->flags[hub] & FLAG_SCALED))
+		return INFINITY;
+
+	double least = least_debt(sum, hub);
+
+	if (sum->rule.bound == BOUND_TOTAL || least > limit)
+		return least;
+	return fabs(sum->residuals[hub]) * sum->factors[hub] * heaviest_of(sum, hub);
+}
+
+static uint64_t
+activations_ever(const Sum *sum)
+{
+	return sum->activations + sum->view->run.activations;
+}
+
+/* What hubs and the other vertices share. */
+static double
+whole_budget(const Sum *sum)
+{
+	return (THRESHOLD_SHARE + HUB_SHARE) * sum_allowance(sum);
+}
+
+/*
+ * What is left for hubs. No other residual is over the threshold, and most are far below it. Since
+ * they were added up, each activation can have raised one of them to the threshold.
+ */
+static double
+hub_budget(const Sum *sum)
+{
+	double used = sum->threshold;
+	double since = (double) (activations_ever(sum) - sum->spread_at);
+
+	if (sum->rule.bound == BOUND_TOTAL)
+		used = fmin(used, (sum->spread + since * sum->threshold) / sum->graph->vertices);
+	return whole_budget(sum) - used;
+}
+
+bool
+sum_hubs_may_withhold(const Sum *sum, Vertex hub)
+{
+	return least_debt(sum, hub) <= whole_budget(sum);
+}
+
+/* Adds up the other residuals, if that may spare hubs more work than it takes. */
+static void
+review_spread(Sum *sum)
+{
+	uint32_t work = sum->graph->id_limit / RESIDUALS_PER_EDGE;
+	uint64_t edges = 0;
+	double debts = 0;
+
+	for (size_t i = 0; i < sum->hubs.count; i++)
+		if (sum_hubs_may_withhold(sum, sum->hubs.items[i]))
+		{
+			debts += least_debt(sum, sum->hubs.items[i]);
+			edges += sum->downstream->spans[sum->hubs.items[i]].degree;
+		}
+	if (debts <= hub_budget(sum) || edges < work || activations_ever(sum) - sum->spread_at < work)
+		return;
+
+	double spread = 0;
+
+	/* The queue is empty, so those that are over the threshold are the waiting hubs. */
+	for (Vertex vertex = 0; vertex < sum->graph->id_limit; vertex++)
+		spread += fabs(sum->residuals[vertex]) > sum->threshold ? 0 : fabs(sum->residuals[vertex]);
+	view_spend(sum->view, work);
+	sum->spread = spread;
+	sum->spread_at = activations_ever(sum);
+}
+
+/* The hubs that came last have the first claim, so that old debts cannot crowd out a busy hub. */
 bool
 sum_hubs_release(Sum *sum)
 {
 	if (sum->hubs.count == 0)
 		return false;
+	if (sum->rule.bound == BOUND_TOTAL && sum->queue.count == 0)
+		review_spread(sum);
 
-	double budget = HUB_SHARE * sum_allowance(sum);
+	Vertex *hubs = sum->hubs.items;
+	double budget = hub_budget(sum);
 	size_t kept = 0;
 	bool released = false;
 
-	for (size_t i = 0; i < sum->hubs.count; i++)
+	for (size_t i = sum->hubs.count; i-- > 0;)
 	{
-		Vertex hub = sum->hubs.items[i];
-		double residual = sum->residuals[hub];
+		Vertex hub = hubs[i];
 
 		if (!sum_is_restless(sum, hub, ROUNDING_FLOOR) || sum->gains[hub] == 0)
 		{
@@ -96,24 +217,26 @@ sum_hubs_release(Sum *sum)
 			continue;
 		}
 
-		/* Each takes at most half of what is left, so that there is room for others. */
-		double debt = kept < HUB_SLOTS ? debt_of(sum, hub, budget / 2) : INFINITY;
+		/* Each leaves half of the budget to those after it. */
+		double limit = i > 0 ? budget / 2 : budget;
+		double debt = kept < MOST_WAITING_HUBS ? debt_of(sum, hub, limit) : INFINITY;
 
-		if (debt <= budget / 2)
+		if (debt <= limit)
 		{
 			budget -= debt;
-			sum->hubs.items[kept++] = hub;
+			hubs[sum->hubs.count - ++kept] = hub;
 			continue;
 		}
 
 		Heaviest *slot = heaviest_slot(sum, hub);
 
-		if (slot->vertex == hub && slot->grown)
+		if (slot != NULL && slot->grown)
 			slot->weight = 0;
 		sum->flags[hub] &= ~FLAG_QUEUED;
-		sum_send(sum, hub, sum_move(sum, hub, sum->gains[hub] * residual));
+		sum_send(sum, hub, sum_move(sum, hub, sum->gains[hub] * sum->residuals[hub]));
 		released = true;
 	}
+	memmove(hubs, hubs + sum->hubs.count - kept, kept * sizeof(Vertex));
 	sum->hubs.count = kept;
 	return released;
 }
@@ -121,7 +244,7 @@ sum_hubs_release(Sum *sum)
 double
 sum_hubs_show(Sum *sum)
 {
-	Withheld before[HUB_SLOTS];
+	Withheld before[MOST_WAITING_HUBS];
 	uint32_t before_count = sum->withheld_count;
 	double shown_in_all = 0;
 
@@ -132,11 +255,12 @@ sum_hubs_show(Sum *sum)
 	{
 		Vertex hub = sum->hubs.items[i];
 		double value = sum->values[hub];
+		double residual = only_rescales(sum, hub) ? 0 : sum->residuals[hub];
 		bool is_new = true;
 
-		sum->values[hub] += sum->residuals[hub];
+		sum->values[hub] += residual;
 		sum->withheld[i] = (Withheld){hub, value, sum->values[hub]};
-		shown_in_all += sum->residuals[hub];
+		shown_in_all += residual;
 		for (uint32_t j = 0; j < before_count && is_new; j++)
 			is_new = before[j].vertex != hub;
 		if (is_new)

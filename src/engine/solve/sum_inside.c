@@ -62,7 +62,7 @@ take_step(int form, Stay *stay, uint32_t member, double step, bool queueing)
 		insider->moved.items[insider->moved.count++] = member;
 	states[member] |= STATE_MOVED;
 	insider->taken.items[member] += step;
-	insider->activations += arcs.degree;
+	insider->activations += arcs.degree + 1;
 
 	double amount = step * sum_sender_part(form, sum, sender);
 	double noise = 6 * fabs(step) + fabs(insider->taken.items[member]);

@@ -177,6 +177,12 @@ iterate_upper(int form, Sum *sum)
 			Vertex vertex = sum->round.items[i];
 			double gain = sum_gain(sum, vertex, boost.share);
 
+			/* A larger residual is better sent now, along the shortcuts. */
+			if (sum_is_hub(sum, vertex) && sum_hubs_may_withhold(sum, vertex))
+			{
+				VECTOR_PUSH(sum->view->memory, sum->hubs, vertex);
+				continue;
+			}
 			sum->flags[vertex] &= ~FLAG_QUEUED;
 			if (gain == 0)
 				sum->residuals[vertex] = 0;

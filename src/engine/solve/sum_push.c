@@ -67,7 +67,7 @@ prefetch(int form, const Sum *sum, Vertex far, Vertex near)
 
 /* False if the budget ran out, upon which the rest of the round is back in the queue. */
 SUM_KERNEL bool
-push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
+push_round(int form, Sum *sum, double floor, double boost)
 {
 	View *view = sum->view;
 	const Vertex *round = sum->round.items;
@@ -84,7 +84,7 @@ push_round(int form, Sum *sum, double floor, double boost, bool hubs_wait)
 		double residual = sum->residuals[vertex];
 		double gain = sum_gain(sum, vertex, boost);
 
-		if (hubs_wait && sum->downstream->spans[vertex].degree >= HUB_DEGREE && gain != 0)
+		if (sum_is_hub(sum, vertex))
 		{
 			VECTOR_PUSH(view->memory, sum->hubs, vertex);
 			continue;
@@ -168,10 +168,7 @@ sum_push(Sum *sum, bool to_the_end)
 		if (sum->slack)
 			sum->threshold = sum_max(sum->threshold, sum_slack_threshold(sum));
 		sum_begin_round(sum);
-
-		bool hubs_wait = !sum->slack && sum_is_proportional(sum) && !sum->program->backward;
-
-		if (!SUM_DISPATCH(form, push_round, sum, floor, boost.share, hubs_wait))
+		if (!SUM_DISPATCH(form, push_round, sum, floor, boost.share))
 			return PUSH_OVER_BUDGET;
 		sum_review_boost(&boost, sum->noise);
 	}

@@ -65,7 +65,8 @@ retotal_arc(Sum *sum, Vertex tail, Vertex head, double weight, int sign)
 {
 	if (head == tail && sum->gains[tail] != 0)
 		sum->gains[tail] = 1;
-	if (!sum->program->uses_out_total)
+	weight = sum_weight(sum, weight, 0);
+	if (!sum->program->uses_out_total || weight == 0)
 		return;
 	if (!(sum->flags[tail] & FLAG_TOUCHED))
 	{
@@ -73,7 +74,6 @@ retotal_arc(Sum *sum, Vertex tail, Vertex head, double weight, int sign)
 					(Touched){tail, sum->flags[tail], sum->totals[tail]});
 		sum->flags[tail] |= FLAG_TOUCHED;
 	}
-	weight = sum_weight(sum, weight, 0);
 	if (sign > 0)
 		sum_hubs_note_insert(sum, tail, head, weight);
 
@@ -135,6 +135,8 @@ rebase(Sum *sum, const Touched *tail)
 	bool can_run_on = arcs.degree > FEW_EDGES && sum->wear[vertex] < WORN && !was_scaled;
 
 	sum->flags[vertex] &= ~FLAG_TOUCHED;
+	if (can_run_on && sum->totals[vertex] == tail->total)
+		return;
 	if (can_run_on && sum_is_proportional(sum))
 	{
 		if (sum->gains[vertex] != 0)

@@ -2,9 +2,13 @@
 
 #include "engine/solve/sum.h"
 
+/* Hubs' debts under BOUND_TOTAL may take single residuals over the allowance, but not the mean. */
 static void
 expect_small_residuals(const Sum *sum)
 {
+	bool in_total = sum->rule.bound == BOUND_TOTAL && sum->withheld_count > 0;
+	long double total = 0;
+
 	for (Vertex vertex = 0; vertex < sum->graph->id_limit; vertex++)
 	{
 		if (sum->gains[vertex] == 0)
@@ -22,10 +26,16 @@ expect_small_residuals(const Sum *sum)
 			residual += share;
 			size += fabsl(share);
 		}
-		EXPECT_THAT(fabsl(residual) <= sum_allowance(sum) + 4 * DBL_EPSILON * size,
+		EXPECT_THAT(in_total || fabsl(residual) <= sum_allowance(sum) + 4 * DBL_EPSILON * size,
 					"vertex %u has the residual %Lg, over the allowance %g", vertex, residual,
 					sum_allowance(sum));
+
+		/* That of an only source scales all values alike. */
+		if (sum->live_sources > 1 || sum_initial(sum, vertex) == 0)
+			total += fabsl(residual) - 4 * DBL_EPSILON * size;
 	}
+	EXPECT_THAT(!in_total || total <= sum->rule.allowance / sum->view->output.summary.scale,
+				"the residuals sum to %Lg, which is over the allowance", total);
 }
 
 void
