@@ -264,6 +264,17 @@ add_vertex(Grouping *grouping, Vertex vertex)
 	grouping_assign(grouping, vertex, grouping_add_group(grouping));
 }
 
+/* A vertex that has lost its parent need not search its list if the batch brings it one. */
+static void
+offer_parent(Grouping *grouping, Vertex vertex, Vertex parent)
+{
+	Member *members = grouping->members;
+
+	if (members[vertex].parent == NO_VERTEX && members[parent].rank < members[vertex].rank &&
+		grouping->group_of[vertex] == grouping->group_of[parent])
+		members[vertex].parent = parent;
+}
+
 static void
 follow_structure(Grouping *grouping, const Batch *batch)
 {
@@ -278,6 +289,11 @@ follow_structure(Grouping *grouping, const Batch *batch)
 		if (edge.from != edge.to && grouping->members[edge.to].parent == edge.from)
 			grouping_suspect(grouping, edge.to);
 		view_spend(grouping->view, 1);
+	}
+	for (size_t i = 0; i < batch->inserted.count && grouping->suspects.count > 0; i++)
+	{
+		offer_parent(grouping, batch->inserted.items[i].from, batch->inserted.items[i].to);
+		offer_parent(grouping, batch->inserted.items[i].to, batch->inserted.items[i].from);
 	}
 	for (size_t i = 0; i < batch->removed.count; i++)
 		grouping_assign(grouping, batch->removed.items[i], NO_GROUP);
