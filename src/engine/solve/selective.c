@@ -234,7 +234,6 @@ selective_compute(View *view, const SelectiveKernels *kernels)
 	selective_begin(solver);
 	solver->sweeping = true;
 	solver->rounded = solver->worn = false;
-	solver->least_level = 0;
 	parallel_for(view->host, view->graph->id_limit, CLEAR_GRAIN, clear_vertices, solver);
 	(kernels->search != NULL ? kernels->search : search)(solver);
 	selective_publish_flat(solver);

@@ -219,8 +219,8 @@ write_members(Selective *solver, const Community *community, ShortcutTable *tabl
 
 			link.parent = hop < count ? members[hop] : entries[hop - count];
 
-			/* An exit below it may have the same value from another entry, at any level. */
-			link.level = value == winner->value ? winner->level + 1 : solver->least_level;
+			/* An exit below it may have taken the same value from an entry at a negative level. */
+			link.level = value == winner->value ? winner->level + 1 : table->least_level;
 		}
 		if (scratch->fates.items[i] == FATE_KEPT && solver->values[vertex] < INFINITY &&
 			!label_less(value, link.level, solver->values[vertex], solver->links[vertex].level))

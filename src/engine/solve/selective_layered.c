@@ -33,6 +33,7 @@ visit(Shortcuts *shortcuts, uint32_t community)
 		return;
 	table->run = shortcuts->run;
 	table->opened = table->hit = table->recalled = false;
+	table->least_level = 0;
 	VECTOR_PUSH(shortcuts->memory, shortcuts->visited, community);
 	for (uint32_t i = 0; table->stamp != 0 && i < table->entries; i++)
 		table->rows[i].events = 0;
@@ -153,10 +154,13 @@ offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint
 		return;
 	visit(solver->shortcuts, port.community);
 	row->events |= event;
-	if (solver->kernels->take_shortcuts(
+	if (!solver->kernels->take_shortcuts(
 			solver, entry, table->shortcuts + (size_t) port.entry * table->exits,
 			row->shortcut_count, solver->shortcuts->layers->communities[port.community].members))
-		row->events |= ROW_TAKEN;
+		return;
+	row->events |= ROW_TAKEN;
+	if (solver->links[entry].level < table->least_level)
+		table->least_level = solver->links[entry].level;
 }
 
 static void

@@ -155,8 +155,6 @@ lower_ancestors(Ordered *run, Vertex vertex, Level level)
 	{
 		selective_touch(solver, &solver->tallies[0], vertex);
 		solver->links[vertex].level = level - 1;
-		if (solver->least_level >= level)
-			solver->least_level = level - 1;
 		if (is_doubted(solver, vertex))
 			push(run, &run->queues->current, level - 1, vertex, ENTRY_DOUBT);
 	}

@@ -58,6 +58,7 @@ typedef struct ShortcutTable
 	bool opened;    /* by the batch, whatever the stamps say */
 	bool hit;       /* an entry is lost, so members may be */
 	bool recalled;  /* an exit is lost, so all entries are to make their offers again */
+	Level least_level; /* in that run: 0, or the lowest of an entry whose shortcut was taken */
 	bool pending;
 	bool wide;   /* cells are doubles; else floats, which hold these values exactly */
 	bool filled; /* each row is right for some past state of the community's edges */

@@ -93,8 +93,7 @@ typedef struct Selective
 	TreeRecord *records;
 	double *totals; /* of the forward weights, if the program uses them */
 	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
-	Level least_level; /* no vertex has a lower one */
-	bool worn;         /* a level is near its limit, and only starting over brings it down */
+	bool worn;      /* a level is near its limit, and only starting over brings it down */
 
 	double lone_until; /* the time before which waves do without a team, as the machine is busy */
 	Teamwork teamwork;
