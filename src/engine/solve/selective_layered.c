@@ -33,6 +33,7 @@ visit(Shortcuts *shortcuts, uint32_t community)
 		return;
 	table->run = shortcuts->run;
 	table->opened = table->hit = table->recalled = false;
+	table->least_level = 0;
 	VECTOR_PUSH(shortcuts->memory, shortcuts->visited, community);
 	for (uint32_t i = 0; table->stamp != 0 && i < table->entries; i++)
 		table->rows[i].events = 0;
@@ -153,10 +154,13 @@ offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint
 		return;
 	visit(solver->shortcuts, port.community);
 	row->events |= event;
-	if (solver->kernels->take_shortcuts(
+	if (!solver->kernels->take_shortcuts(
 			solver, entry, table->shortcuts + (size_t) port.entry * table->exits,
 			row->shortcut_count, solver->shortcuts->layers->communities[port.community].members))
-		row->events |= ROW_TAKEN;
+		return;
+	row->events |= ROW_TAKEN;
+	if (solver->links[entry].level < table->least_level)
+		table->least_level = solver->links[entry].level;
 }
 
 static void
@@ -283,7 +287,6 @@ upload(Selective *solver)
 {
 	static const Overlay overlay = {upper_tails, is_shut_in, orphan_upper};
 
-	selective_find_cuts(solver);
 	if (!selective_trim(solver, &overlay))
 		return false;
 	selective_replace_lost(solver, &overlay, true);
@@ -308,6 +311,17 @@ selective_repair_layered(View *view)
 		return false;
 	update(solver, layers);
 	view_phase(view, "update", &since);
+	selective_find_cuts(solver);
+
+	/* A wave this small gains nothing from shortcuts. */
+	if (selective_repair_in_order(solver))
+	{
+		view_phase(view, "upload", &since);
+		view_phase(view, "upper", &since);
+		selective_publish_flat(solver);
+		view_phase(view, "assign", &since);
+		return true;
+	}
 
 	bool finished = upload(solver);
 
