@@ -1,7 +1,7 @@
 EXTENSION = incgraph
 EXTVERSION = $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(EXTENSION).control)
 DATA = $(wildcard sql/incgraph--*.sql)
-HEADERS = src/engine/incgraph_program.h
+HEADERS = src/engine/view/incgraph_program.h
 
 # OpenMP is a library of its own, which only workers load: see src/engine/base/openmp.h.
 OPENMP_SOURCE = src/engine/base/openmp.c

@@ -4,7 +4,7 @@
 #ifndef INCGRAPH_BENCH_SETTINGS_H
 #define INCGRAPH_BENCH_SETTINGS_H
 
-#include "engine/algorithm.h"
+#include "engine/view/algorithm.h"
 
 /* An algorithm with its options, all but the source's id and the strategy. */
 typedef struct Query

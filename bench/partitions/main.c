@@ -9,9 +9,9 @@
 
 #include "../engine/host.h"
 #include "../engine/script.h"
-#include "engine/algorithms/algorithms.h"
 #include "engine/graph/simple.h"
 #include "engine/partition/partition.h"
+#include "engine/view/builtin.h"
 #include "layout.h"
 #include "metis.h"
 

@@ -5,7 +5,7 @@
 #ifndef INCGRAPH_BUFFER_H
 #define INCGRAPH_BUFFER_H
 
-#include "bridge/row.h"
+#include "capture/row_reader.h"
 
 /* It lasts until the transaction ends. */
 typedef struct ChangeBuffer ChangeBuffer;

@@ -6,7 +6,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "engine/algorithm.h"
+#include "engine/view/algorithm.h"
 
 /* NULL if no built-in algorithm has the name, in any letter case. */
 extern const Algorithm *algorithm_builtin(const char *name);

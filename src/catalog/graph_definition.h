@@ -13,7 +13,7 @@
 #include "nodes/primnodes.h"
 #include "utils/snapshot.h"
 
-#include "bridge/keys.h"
+#include "keys/keys.h"
 #include "support/owner.h"
 
 typedef enum GraphField

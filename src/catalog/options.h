@@ -6,8 +6,8 @@
 
 #include "utils/jsonb.h"
 
-#include "bridge/keys.h"
-#include "engine/algorithm.h"
+#include "engine/view/algorithm.h"
+#include "keys/keys.h"
 
 typedef struct ParsedOptions
 {

@@ -8,7 +8,7 @@
 #ifndef INCGRAPH_ENGINE_H
 #define INCGRAPH_ENGINE_H
 
-#include "engine/algorithm.h"
+#include "engine/view/algorithm.h"
 
 #define MAX_PHASES 6
 

@@ -5,9 +5,9 @@
  */
 #include <string.h>
 
-#include "engine/checks/paths.h"
-#include "engine/solve/accumulative.h"
-#include "engine/solve/selective_kernels.h"
+#include "engine/paths/check.h"
+#include "engine/paths/kernels.h"
+#include "engine/sums/solver.h"
 
 #define MAX_NAME_BYTES 63
 #define MAX_WORDS 256

@@ -21,9 +21,9 @@
 #include "utils/selfuncs.h"
 #include "utils/syscache.h"
 
-#include "bridge/result.h"
 #include "catalog/view_definition.h"
 #include "read/fdw.h"
+#include "shared/result.h"
 #include "shared/view_status.h"
 #include "support/compat.h"
 

@@ -1,6 +1,6 @@
 #include "postgres.h"
 
-#include "bridge/watch.h"
+#include "follow/watch.h"
 #include "read/health.h"
 #include "read/obstacle.h"
 #include "shared/launch.h"

@@ -4,14 +4,14 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "bridge/host.h"
-#include "bridge/outside_rows.h"
 #include "capture/buffer.h"
+#include "follow/outside_rows.h"
 #include "read/pin.h"
 #include "read/private.h"
 #include "read/snapshot_mark.h"
 #include "shared/locks.h"
 #include "support/calls.h"
+#include "support/private_memory.h"
 #include "support/settings.h"
 
 #define MOST_CACHED 8

@@ -4,10 +4,10 @@
 #ifndef INCGRAPH_PRIVATE_H
 #define INCGRAPH_PRIVATE_H
 
-#include "bridge/keyed_graph.h"
-#include "bridge/result.h"
 #include "catalog/view_definition.h"
+#include "keys/keyed_graph.h"
 #include "read/obstacle.h"
+#include "shared/result.h"
 
 typedef struct PrivateGraph PrivateGraph;
 

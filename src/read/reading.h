@@ -6,9 +6,9 @@
 #ifndef INCGRAPH_READING_H
 #define INCGRAPH_READING_H
 
-#include "bridge/result.h"
 #include "catalog/view_definition.h"
-#include "engine/graph/search.h"
+#include "engine/search/search.h"
+#include "shared/result.h"
 
 /* Keeps what was last read with it, until the next read or until its context is reset. */
 typedef struct Reader

@@ -9,9 +9,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "bridge/host.h"
 #include "read/functions.h"
 #include "support/calls.h"
+#include "support/private_memory.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_shortest_path);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_neighbors);

@@ -10,9 +10,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "bridge/outside_rows.h"
-#include "bridge/stored_table.h"
 #include "catalog/cache.h"
+#include "follow/outside_rows.h"
+#include "follow/stored_table.h"
 #include "read/functions.h"
 #include "read/pin.h"
 #include "read/private.h"

@@ -6,7 +6,7 @@
 #ifndef INCGRAPH_PAGES_H
 #define INCGRAPH_PAGES_H
 
-#include "engine/output.h"
+#include "engine/view/output.h"
 #include "shared/mapping.h"
 
 typedef struct PageRef

@@ -15,7 +15,7 @@
 #include "storage/lwlock.h"
 
 #include "engine/engine.h"
-#include "engine/graph/search.h"
+#include "engine/search/search.h"
 #include "shared/segment.h"
 #include "support/attempt.h"
 

@@ -4,8 +4,8 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "keys/change.h"
 #include "shared/arena.h"
-#include "shared/change.h"
 #include "shared/locks.h"
 #include "worker/backlog.h"
 #include "worker/main.h"

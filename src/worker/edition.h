@@ -10,7 +10,7 @@
 
 #include "nodes/pg_list.h"
 
-#include "bridge/dictionary.h"
+#include "keys/dictionary.h"
 #include "shared/version.h"
 
 typedef struct Edition

@@ -6,8 +6,8 @@
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
-#include "bridge/stored_table.h"
-#include "bridge/watch.h"
+#include "follow/stored_table.h"
+#include "follow/watch.h"
 #include "support/owner.h"
 #include "worker/follower.h"
 #include "worker/main.h"

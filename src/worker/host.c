@@ -6,8 +6,8 @@
 
 #include "miscadmin.h"
 
-#include "bridge/host.h"
 #include "shared/arena.h"
+#include "support/private_memory.h"
 #include "support/settings.h"
 #include "worker/eviction.h"
 #include "worker/host.h"

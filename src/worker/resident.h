@@ -8,7 +8,7 @@
 #include "lib/ilist.h"
 #include "lib/stringinfo.h"
 
-#include "bridge/keyed_graph.h"
+#include "keys/keyed_graph.h"
 #include "shared/view_status.h"
 #include "worker/edition.h"
 

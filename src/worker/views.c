@@ -5,7 +5,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "bridge/outside_rows.h"
+#include "follow/outside_rows.h"
 #include "shared/arena.h"
 #include "worker/follower.h"
 #include "worker/host.h"

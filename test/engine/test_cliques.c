@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/queries.h"
 
 #define SMALL 13

@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/queries.h"
 
 static int64_t

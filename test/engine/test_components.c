@@ -1,4 +1,4 @@
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/harness.h"
 
 static int64_t

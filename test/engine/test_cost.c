@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "engine/layers/layers.h"
-#include "engine/solve/evidence.h"
+#include "engine/strategy/evidence.h"
 #include "harness/harness.h"
 
 #define EDGES 1000000

@@ -5,7 +5,7 @@
  */
 #include <stdio.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/harness.h"
 #include "harness/roster.h"
 

@@ -4,9 +4,9 @@
  */
 #include <stdio.h>
 
-#include "engine/algorithms/algorithms.h"
-#include "engine/algorithms/grouping.h"
-#include "engine/solve/accumulative.h"
+#include "engine/communities/grouping.h"
+#include "engine/sums/solver.h"
+#include "engine/view/builtin.h"
 #include "harness/paths.h"
 #include "harness/sums.h"
 

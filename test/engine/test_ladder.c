@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "engine/solve/ladder.h"
+#include "engine/paths/ladder.h"
 #include "harness/harness.h"
 
 #define OFFERS 20000

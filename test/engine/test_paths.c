@@ -3,7 +3,7 @@
  */
 #include <math.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/paths.h"
 
 static const Algorithm *const algorithms[] = {&sssp_algorithm, &bfs_algorithm, &sswp_algorithm};

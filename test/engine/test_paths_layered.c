@@ -4,8 +4,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "engine/algorithms/algorithms.h"
 #include "engine/layers/layers.h"
+#include "engine/view/builtin.h"
 #include "harness/paths.h"
 
 #define TOWNS_SIDE 24

@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "engine/graph/search.h"
+#include "engine/search/search.h"
 #include "harness/grow.h"
 #include "harness/harness.h"
 

@@ -3,7 +3,7 @@
  */
 #include <math.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/harness.h"
 
 typedef struct Case

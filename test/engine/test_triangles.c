@@ -1,4 +1,4 @@
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/queries.h"
 
 /* Triangles that lose or gain one, two and three sides in the same batch. */

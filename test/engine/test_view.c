@@ -3,8 +3,8 @@
  */
 #include <string.h>
 
-#include "engine/algorithms/algorithms.h"
 #include "engine/graph/simple.h"
+#include "engine/view/builtin.h"
 #include "harness/harness.h"
 
 static void

@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "engine/layers/tally.h"
+#include "engine/cluster/tally.h"
 
 bool
 layers_next_stamped(const Layers *layers, LayersCursor *cursor, uint32_t *community)

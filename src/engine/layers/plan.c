@@ -1,7 +1,7 @@
 #include "engine/layers/plan.h"
 
-#include "engine/layers/louvain.h"
-#include "engine/layers/separator.h"
+#include "engine/cluster/louvain.h"
+#include "engine/cluster/separator.h"
 
 #define NO_NODE UINT32_MAX
 #define FIRST_CAP 6144

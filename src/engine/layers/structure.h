@@ -7,8 +7,8 @@
 #ifndef INCGRAPH_STRUCTURE_H
 #define INCGRAPH_STRUCTURE_H
 
+#include "engine/cluster/tally.h"
 #include "engine/layers/layers.h"
-#include "engine/layers/tally.h"
 
 #define UPPER ((Place){NO_COMMUNITY, NO_GATE})
 #define LEAST_MEMBERS 3

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "engine/algorithms/algorithms.h"
 #include "engine/partition/placement.h"
+#include "engine/view/builtin.h"
 #include "harness/grow.h"
 
 const char *const rig_methods[METHODS] = {"kgggp", "fennel", "dne", "hdrf"};

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "engine/solve/selective_state.h"
+#include "engine/paths/state.h"
 #include "harness/grow.h"
 
 #define MAX_ALGORITHMS 32

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "engine/algorithms/algorithms.h"
+#include "engine/view/builtin.h"
 #include "harness/expect.h"
 
 const Entrant roster[] = {

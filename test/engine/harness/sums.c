@@ -1,6 +1,6 @@
 #include "harness/sums.h"
 
-#include "engine/solve/sum.h"
+#include "engine/sums/state.h"
 
 /* Hubs' debts under BOUND_TOTAL may take single residuals over the allowance, but not the mean. */
 static void

@@ -1,0 +1,211 @@
+/*
+ * create_graph, drop_graph and reload.
+ */
+#include "postgres.h"
+
+#include "access/relation.h"
+#include "access/xlog.h"
+#include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/snapmgr.h"
+
+#include "capture/buffer.h"
+#include "capture/row_reader.h"
+#include "catalog/kept_settings.h"
+#include "catalog/triggers.h"
+#include "catalog/view_definition.h"
+#include "commands/expression.h"
+#include "read/private.h"
+#include "read/reading.h"
+#include "shared/locks.h"
+#include "shared/segment.h"
+#include "support/calls.h"
+#include "support/settings.h"
+
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_graph);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_drop_graph);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_reload);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_marker);
+
+/* Of shared memory, for a graph with one view. */
+#define USUAL_BYTES_PER_ROW 48
+
+/* The body of every function that marks a definition. */
+Datum
+incgraph_marker(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BOOL(true);
+}
+
+static void
+check_table(Oid table)
+{
+	const char *reason = table_unfitness(table);
+
+	if (reason != NULL)
+		raise_table_unfit(table, reason);
+}
+
+static void
+note_unused_weight(Oid table)
+{
+	static const char *const likely[] = {"weight", "cost"};
+
+	for (size_t i = 0; i < lengthof(likely); i++)
+	{
+		if (get_attnum(table, likely[i]) == InvalidAttrNumber)
+			continue;
+		ereport(NOTICE,
+				errmsg("column \"%s\" of \"%s\" is unused, and every edge has weight 1", likely[i],
+					   relation_name(table)),
+				errhint("To use it, pass weight => '%s'.", likely[i]));
+		return;
+	}
+}
+
+typedef struct RowCounts
+{
+	uint64 all;
+	uint64 suspect;
+} RowCounts;
+
+static bool
+count_row(const GraphRow *row, void *context)
+{
+	RowCounts *counts = context;
+
+	counts->all++;
+	counts->suspect += row->suspect;
+	return true;
+}
+
+/* Like building an index, this fails on a row that an expression cannot take. */
+static void
+try_existing_rows(Oid graph)
+{
+	const GraphDefinition *definition = graph_lock_tables(graph, true);
+	RowCounts counts = {0};
+
+	PushActiveSnapshot(GetLatestSnapshot());
+	rows_scan(definition, GetActiveSnapshot(), count_row, &counts);
+	PopActiveSnapshot();
+	warn_of_suspect_rows(graph, counts.suspect);
+	segment_warn_of_crowding(counts.all * USUAL_BYTES_PER_ROW + settings_queue_size());
+}
+
+/* The argument of graph_definition() that keeps this session's settings, after a comma. */
+static char *
+settings_sql(void)
+{
+	ArrayBuildState *array = NULL;
+	ListCell *cell;
+
+	/* The extension is not updated yet. */
+	if (!OidIsValid(marker_function(MARKER_GRAPH)))
+		return "";
+	foreach (cell, kept_settings_of_session())
+		array = accumArrayResult(array, CStringGetTextDatum(lfirst(cell)), false, TEXTOID,
+								 CurrentMemoryContext);
+	return psprintf(", settings => %s",
+					quote_literal_cstr(OidOutputFunctionCall(
+						F_ARRAY_OUT, makeArrayResult(array, CurrentMemoryContext))));
+}
+
+static char *
+optional_text(FunctionCallInfo fcinfo, int number)
+{
+	return PG_ARGISNULL(number) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(number));
+}
+
+Datum
+incgraph_create_graph(PG_FUNCTION_ARGS)
+{
+	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
+	Oid table = required_relation(fcinfo, 1, "edges");
+	char *const texts[FIELD_COUNT] = {required_text(fcinfo, 2, "source"),
+									  required_text(fcinfo, 3, "target"), optional_text(fcinfo, 4),
+									  optional_text(fcinfo, 5), optional_text(fcinfo, 7)};
+	bool directed = DatumGetBool(required_argument(fcinfo, 6, "directed"));
+	char *sql[FIELD_COUNT] = {[FIELD_WEIGHT] = "1::pg_catalog.float8",
+							  [FIELD_REVERSE_WEIGHT] = "NULL::pg_catalog.float8"};
+
+	require_ownership(table);
+	check_table(table);
+
+	char *name = new_relation_sql_name(given_name);
+
+	lock_owned_relation(table, ShareRowExclusiveLock);
+	check_table(table);
+
+	Relation opened = relation_open(table, NoLock);
+	bool runs_user_code = expressions_to_sql(opened, texts, sql);
+
+	relation_close(opened, NoLock);
+
+	run_sql(
+		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight"
+		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s) definition%s%s",
+		name, sql[FIELD_SOURCE], sql[FIELD_TARGET], sql[FIELD_WEIGHT], sql[FIELD_REVERSE_WEIGHT],
+		relation_sql_name(table), directed ? "true" : "false", runs_user_code ? settings_sql() : "",
+		sql[FIELD_FILTER] != NULL ? " WHERE " : "",
+		sql[FIELD_FILTER] != NULL ? sql[FIELD_FILTER] : "");
+
+	Oid graph = relation_by_sql_name(name);
+
+	triggers_provide(graph);
+	try_existing_rows(graph);
+	if (texts[FIELD_WEIGHT] == NULL)
+		note_unused_weight(table);
+	PG_RETURN_OID(graph);
+}
+
+static Oid
+lock_graph_argument(FunctionCallInfo fcinfo, LOCKMODE mode)
+{
+	Oid graph = graph_definition_get(required_relation(fcinfo, 0, "graph"))->graph;
+
+	lock_owned_relation(graph, mode);
+	return graph_definition_get(graph)->graph;
+}
+
+Datum
+incgraph_drop_graph(PG_FUNCTION_ARGS)
+{
+	Oid graph = lock_graph_argument(fcinfo, AccessExclusiveLock);
+	bool cascade = DatumGetBool(required_argument(fcinfo, 1, "cascade"));
+	List *views = view_list(graph);
+
+	if (!cascade && views != NIL)
+		ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+				errmsg("cannot drop graph \"%s\" because \"%s\" depends on it",
+					   relation_name(graph), relation_name(linitial_oid(views))),
+				errhint("Drop its views first, or pass cascade => true."));
+	drop_relation(graph, cascade);
+	reading_forget(graph);
+	PG_RETURN_VOID();
+}
+
+/*
+ * It is a change of the definition, so it counts from its commit, and the rows that open writers
+ * have evaluated before that cause another load.
+ */
+Datum
+incgraph_reload(PG_FUNCTION_ARGS)
+{
+	bool on_standby = RecoveryInProgress();
+	Oid graph =
+		lock_graph_argument(fcinfo, on_standby ? AccessShareLock : ShareUpdateExclusiveLock);
+
+	reading_forget(graph);
+	if (on_standby)
+		PG_RETURN_VOID();
+	triggers_provide(graph);
+	graph_definition_renew(graph);
+	buffer_touch(graph, true);
+	private_allow(graph);
+	PG_RETURN_VOID();
+}

@@ -1,0 +1,542 @@
+/*
+ * communities: connected groups of high modularity, whatever the edges' directions.
+ *
+ * The first groups come from Louvain (Blondel et al., "Fast unfolding of communities in large
+ * networks"). A batch is then followed at three scales. A vertex moves to a better group once
+ * enough has changed around it. A group is reviewed, by Louvain over its members, once an eighth of
+ * its weight has changed. All groups are reviewed together once half of the graph's weight has,
+ * or modularity has fallen, which finds groups that cut across the old ones. A review only takes
+ * effect if it gains.
+ */
+#include <float.h>
+#include <math.h>
+
+#include "engine/base/hash.h"
+#include "engine/communities/check.h"
+#include "engine/communities/grouping.h"
+#include "engine/view/builtin.h"
+
+#define WORN_SHARE 0.125
+#define TURNOVER_SHARE 0.5
+
+/* The fall in modularity that has all groups reviewed; the floor keeps that rare on any graph. */
+#define FALL_SHARE 0.02
+#define LEAST_FALL 0.005
+
+/* A hub looks at its edges again only after this share of their weight has changed. */
+#define HUB_EDGES 64
+#define HUB_SLACK (1.0 / 32)
+
+/* What a review has to gain to be worth its changed rows. */
+#define LEAST_LOCAL_GAIN 0.001 /* of the strength of the vertices */
+#define LEAST_GLOBAL_GAIN 0.01 /* of the modularity */
+
+/* Stored groups that are this far behind, and more on a small graph, are not of this graph. */
+#define FOREIGN_GAIN 0.05
+
+/* Stored labels from here on are dropped, so that new ones cannot overflow. */
+#define LABEL_LIMIT ((int64_t) 1 << 62)
+
+enum
+{
+	OPTION_MAX_SIZE,
+	OPTION_WEIGHTED,
+};
+
+static const IncgraphOption options[] = {
+	[OPTION_MAX_SIZE] = {.name = "max_size",
+						 .type = INCGRAPH_INTEGER,
+						 .fallback = 0,
+						 .least = 1,
+						 .greatest = INT32_MAX},
+	[OPTION_WEIGHTED] = {.name = "weighted", .type = INCGRAPH_BOOLEAN, .fallback = 1},
+};
+
+static Grouping *
+begin_run(View *view)
+{
+	Grouping *grouping = grouping_provide(view);
+	double max_size = view->options.values[OPTION_MAX_SIZE];
+
+	grouping->weighted = view->options.values[OPTION_WEIGHTED] != 0;
+	grouping->objective.max_size = max_size > 0 ? (uint32_t) max_size : MAX_VERTICES;
+	return grouping;
+}
+
+static void
+set_strength(Grouping *grouping, double strength)
+{
+	grouping->strength = strength;
+	grouping->objective.resolution = strength > DBL_MIN ? 1 / strength : 0;
+}
+
+static void
+add_strength(Grouping *grouping, Vertex vertex, double strength)
+{
+	grouping->members[vertex].strength += strength;
+	if (grouping->group_of[vertex] != NO_GROUP)
+		grouping->loads[grouping->group_of[vertex]].strength += strength;
+}
+
+/* A loop has both its ends at the vertex, though an undirected one is listed once. */
+static double
+sum_strength(const Grouping *grouping, Vertex vertex)
+{
+	double strength = 0;
+
+	for (int side = 0; side < 2; side++)
+	{
+		Arcs arcs = grouping_arcs(grouping, vertex, side);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			strength += grouping_weight(grouping, arcs.weights[i]) *
+						(arcs.ends[i] == vertex && !grouping->graph->directed ? 2 : 1);
+		view_spend(grouping->view, arcs.degree / 4 + 1);
+	}
+	return strength;
+}
+
+/* Chooses the scale and adds up all strengths afresh, which also ends their rounding errors. */
+static void
+measure(Grouping *grouping)
+{
+	const Graph *graph = grouping->graph;
+	double heaviest = 0;
+	double total = 0;
+
+	for (Vertex vertex = 0; vertex < graph->id_limit && grouping->weighted; vertex++)
+	{
+		Arcs arcs = grouping_arcs(grouping, vertex, 0);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			heaviest = arcs.weights[i] > heaviest ? arcs.weights[i] : heaviest;
+		view_spend(grouping->view, arcs.degree / 4 + 1);
+	}
+	grouping->scale = 1 / (heaviest > DBL_MIN ? heaviest : DBL_MIN);
+
+	for (uint32_t group = 0; group < grouping->group_limit; group++)
+		grouping->loads[group].strength = 0;
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		grouping->members[vertex].strength = 0;
+		add_strength(grouping, vertex, sum_strength(grouping, vertex));
+		total += grouping->members[vertex].strength;
+	}
+	set_strength(grouping, total);
+}
+
+/* Ends a review of all groups. */
+static void
+conclude(Grouping *grouping, const Proposal *proposal, bool adopt)
+{
+	double resolution = grouping->objective.resolution;
+	double modularity = (adopt ? proposal->proposed : proposal->present) * resolution;
+
+	if (adopt)
+		regroup_adopt(grouping, proposal);
+	memory_destroy(proposal->memory);
+
+	grouping->slack = grouping->strength * TURNOVER_SHARE;
+	grouping->reserve = grouping->strength * fmax(modularity * FALL_SHARE, LEAST_FALL);
+	grouping->baseline = modularity;
+	for (uint32_t group = 0; group < grouping->group_limit; group++)
+		grouping->baseline -= pow(grouping->loads[group].strength * resolution, 2);
+}
+
+static void
+communities_compute(View *view)
+{
+	Grouping *grouping = begin_run(view);
+
+	/* A repair that gave way may have left these. */
+	grouping->suspects.count = grouping->queue.count = 0;
+	for (Vertex vertex = 0; vertex < view->graph->id_limit; vertex++)
+	{
+		grouping->members[vertex].queued = false;
+		if (!graph_has_vertex(view->graph, vertex))
+			grouping_assign(grouping, vertex, NO_GROUP);
+	}
+	measure(grouping);
+
+	Proposal proposal = regroup_everything(grouping);
+
+	conclude(grouping, &proposal, true);
+	grouping_publish(grouping);
+}
+
+static void
+disturb(Grouping *grouping, Vertex vertex, double weight)
+{
+	Member *member = &grouping->members[vertex];
+
+	member->slack -= weight;
+	if (member->slack >= 0 || member->queued)
+		return;
+	member->queued = true;
+	VECTOR_PUSH(grouping->view->memory, grouping->queue, vertex);
+}
+
+static void
+move_vertex(Grouping *grouping, Vertex vertex, uint32_t group)
+{
+	Member *members = grouping->members;
+	Vertex parent = NO_VERTEX;
+
+	grouping_assign(grouping, vertex, group);
+	for (int side = 0; side < 2; side++)
+	{
+		Arcs arcs = grouping_arcs(grouping, vertex, side);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+		{
+			Vertex end = arcs.ends[i];
+
+			if (end == vertex)
+				continue;
+			if (members[end].parent == vertex)
+				grouping_suspect(grouping, end);
+			if (grouping->group_of[end] != group)
+				disturb(grouping, end, 2 * grouping_weight(grouping, arcs.weights[i]));
+			else if (parent == NO_VERTEX || members[end].rank < members[parent].rank)
+				parent = end;
+		}
+		view_spend(grouping->view, arcs.degree);
+	}
+	members[vertex].parent = parent;
+	members[vertex].rank = members[parent].rank + 1;
+}
+
+static void
+reconsider(Grouping *grouping, Vertex vertex)
+{
+	Member *member = &grouping->members[vertex];
+	uint32_t own = grouping->group_of[vertex];
+	uint64_t degree = 0;
+
+	/* Moves only come to an end if strengths are true, and a running sum may have lost its digits.
+	 */
+	add_strength(grouping, vertex, -member->strength);
+	add_strength(grouping, vertex, sum_strength(grouping, vertex));
+
+	tally_clear(&grouping->tally);
+	for (int side = 0; side < 2; side++)
+	{
+		Arcs arcs = grouping_arcs(grouping, vertex, side);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			if (arcs.ends[i] != vertex)
+				tally_add(&grouping->tally, grouping->group_of[arcs.ends[i]],
+						  grouping_weight(grouping, arcs.weights[i]));
+		degree += arcs.degree;
+	}
+	view_spend(grouping->view, degree);
+
+	Choice choice = louvain_choose(&grouping->objective, grouping->loads, &grouping->tally,
+								   (Load){member->strength, 1, false}, own);
+
+	member->slack = fmax(choice.margin, degree > HUB_EDGES ? member->strength * HUB_SLACK : 0);
+	grouping->reserve += 2 * choice.gain;
+	if (choice.group != own)
+		move_vertex(grouping, vertex, choice.group);
+}
+
+/* False if the budget has run out. */
+static bool
+settle_vertices(Grouping *grouping)
+{
+	for (size_t i = 0; i < grouping->queue.count; i++)
+	{
+		Vertex vertex = grouping->queue.items[i];
+
+		grouping->members[vertex].queued = false;
+		reconsider(grouping, vertex);
+		if (!view_spend(grouping->view, 1))
+			return false;
+	}
+	VECTOR_CLEAR(grouping->view->memory, grouping->queue);
+	return true;
+}
+
+static void
+add_vertex(Grouping *grouping, Vertex vertex)
+{
+	grouping->members[vertex] = (Member){.parent = vertex};
+	grouping_assign(grouping, vertex, grouping_add_group(grouping));
+}
+
+/* A vertex that has lost its parent need not search its list if the batch brings it one. */
+static void
+offer_parent(Grouping *grouping, Vertex vertex, Vertex parent)
+{
+	Member *members = grouping->members;
+
+	if (members[vertex].parent == NO_VERTEX && members[parent].rank < members[vertex].rank &&
+		grouping->group_of[vertex] == grouping->group_of[parent])
+		members[vertex].parent = parent;
+}
+
+static void
+follow_structure(Grouping *grouping, const Batch *batch)
+{
+	for (size_t i = 0; i < batch->added.count; i++)
+		add_vertex(grouping, batch->added.items[i]);
+	for (size_t i = 0; i < batch->deleted.count; i++)
+	{
+		Edge edge = batch->deleted.items[i];
+
+		if (edge.from != edge.to && grouping->members[edge.from].parent == edge.to)
+			grouping_suspect(grouping, edge.from);
+		if (edge.from != edge.to && grouping->members[edge.to].parent == edge.from)
+			grouping_suspect(grouping, edge.to);
+		view_spend(grouping->view, 1);
+	}
+	for (size_t i = 0; i < batch->inserted.count && grouping->suspects.count > 0; i++)
+	{
+		offer_parent(grouping, batch->inserted.items[i].from, batch->inserted.items[i].to);
+		offer_parent(grouping, batch->inserted.items[i].to, batch->inserted.items[i].from);
+	}
+	for (size_t i = 0; i < batch->removed.count; i++)
+		grouping_assign(grouping, batch->removed.items[i], NO_GROUP);
+}
+
+static double
+sum_weights(const Grouping *grouping, const EdgeVector *edges)
+{
+	double sum = 0;
+
+	for (size_t i = 0; i < edges->count; i++)
+		sum += grouping_weight(grouping, edges->items[i].weight);
+	return sum;
+}
+
+static void
+change_strength(Grouping *grouping, Vertex vertex, double weight)
+{
+	uint32_t index = grouping->group_of[vertex];
+
+	if (index == NO_GROUP)
+		return;
+	add_strength(grouping, vertex, weight);
+	disturb(grouping, vertex, fabs(weight));
+
+	Group *group = &grouping->groups[index];
+
+	/* Once it is listed, its wear is out of reach until the review. */
+	group->wear += fabs(weight);
+	if (group->wear > grouping->loads[index].strength * WORN_SHARE)
+	{
+		group->wear = -INFINITY;
+		VECTOR_PUSH(grouping->view->memory, grouping->worn, index);
+	}
+}
+
+/* What a unit of the edge's weight adds to the modularity times the strength, to first order. */
+static double
+worth_of(const Grouping *grouping, Edge edge)
+{
+	uint32_t from = grouping->group_of[edge.from];
+	uint32_t to = grouping->group_of[edge.to];
+
+	if (from == NO_GROUP || to == NO_GROUP || edge.from == edge.to)
+		return 0;
+
+	double strength = grouping->loads[from].strength + grouping->loads[to].strength;
+
+	return 2 * ((from == to) - strength * grouping->objective.resolution - grouping->baseline);
+}
+
+static void
+follow_weights(Grouping *grouping, const EdgeVector *edges, double sign)
+{
+	for (size_t i = 0; i < edges->count; i++)
+	{
+		Edge edge = edges->items[i];
+		double weight = sign * grouping_weight(grouping, edge.weight);
+
+		grouping->reserve += weight * worth_of(grouping, edge);
+		change_strength(grouping, edge.from, weight);
+		change_strength(grouping, edge.to, weight);
+		view_spend(grouping->view, 2);
+	}
+}
+
+static bool
+gains(const Proposal *proposal, double share)
+{
+	return proposal->proposed - proposal->present > fabs(proposal->proposed) * share;
+}
+
+static void
+review_everything(Grouping *grouping)
+{
+	measure(grouping);
+
+	Proposal proposal = regroup_everything(grouping);
+
+	conclude(grouping, &proposal, gains(&proposal, LEAST_GLOBAL_GAIN));
+}
+
+static void
+review_worn(Grouping *grouping)
+{
+	size_t next = 0;
+
+	/* Most are those of new vertices, which have moved on. */
+	while (next < grouping->worn.count && grouping->loads[grouping->worn.items[next]].size == 0)
+		next++;
+	if (next == grouping->worn.count)
+		return;
+
+	Proposal proposal = regroup_worn(grouping);
+
+	if (proposal.proposed - proposal.present > proposal.strength * LEAST_LOCAL_GAIN)
+	{
+		regroup_adopt(grouping, &proposal);
+		grouping->reserve += proposal.proposed - proposal.present;
+	}
+	memory_destroy(proposal.memory);
+}
+
+static bool
+communities_repair(View *view)
+{
+	Grouping *grouping = begin_run(view);
+	const Batch *batch = &view->graph->batch;
+	double gained = 2 * sum_weights(grouping, &batch->inserted);
+	double lost = 2 * sum_weights(grouping, &batch->deleted);
+
+	follow_structure(grouping, batch);
+
+	/* This also catches a weight that is beyond the scale, before any sum has lost its digits. */
+	grouping->slack -= gained + lost;
+	if (grouping->slack >= 0)
+	{
+		set_strength(grouping, grouping->strength + gained - lost);
+		follow_weights(grouping, &batch->inserted, 1);
+		follow_weights(grouping, &batch->deleted, -1);
+		if (!settle_vertices(grouping))
+			return false;
+		grouping_reconnect(grouping);
+		review_worn(grouping);
+	}
+	if (grouping->slack < 0 || grouping->reserve < 0)
+	{
+		grouping_reconnect(grouping);
+		review_everything(grouping);
+	}
+	grouping_publish(grouping);
+	return true;
+}
+
+/* Finds the label's group in an open hash table, or adds it. */
+static uint32_t
+find_label(Grouping *grouping, uint32_t *table, size_t size, int64_t label)
+{
+	size_t at = hash_mix(label) % size;
+
+	while (table[at] != NO_GROUP && grouping->groups[table[at]].label != label)
+		at = at + 1 < size ? at + 1 : 0;
+	if (table[at] == NO_GROUP)
+	{
+		table[at] = grouping_add_group(grouping);
+		grouping->groups[table[at]].label = label;
+	}
+	return table[at];
+}
+
+/* Returns the number of rows that it could use. */
+static size_t
+restore_groups(Grouping *grouping, const Rows *rows)
+{
+	Memory *memory = grouping->view->memory;
+	size_t size = 2 * (size_t) grouping->graph->vertices + 1;
+	uint32_t *table = memory_extend(memory, NULL, sizeof(uint32_t), 0, size, 0xff);
+	int64_t next_label = 0;
+	size_t used = 0;
+
+	for (size_t i = 0; i < rows->count; i++)
+	{
+		Vertex vertex = rows->cells[i * rows->width].vertex;
+		int64_t label = rows->cells[i * rows->width + 1].integer;
+
+		view_spend(grouping->view, 1);
+		if (label < 0 || label >= LABEL_LIMIT)
+			continue;
+		next_label = label < next_label ? next_label : label + 1;
+		if (!graph_has_vertex(grouping->graph, vertex) || grouping->group_of[vertex] != NO_GROUP)
+			continue;
+
+		uint32_t group = find_label(grouping, table, size, label);
+
+		if (grouping->loads[group].size == grouping->objective.max_size)
+			continue;
+		grouping_assign(grouping, vertex, group);
+		grouping_orphan(grouping, vertex);
+		used++;
+	}
+	grouping->next_label = next_label;
+	memory_free(memory, table);
+	return used;
+}
+
+/*
+ * The rows do not say whether the graph has changed since they were stored. If they still fit it
+ * and are not far behind a fresh run they stay as they are, and any review waits for a batch.
+ */
+static void
+communities_resume(View *view, const Rows *rows)
+{
+	Grouping *grouping = begin_run(view);
+	const Graph *graph = view->graph;
+	size_t used = restore_groups(grouping, rows);
+
+	grouping_reconnect(grouping);
+
+	bool fitting = used == rows->count && used == graph->vertices && grouping->worn.count == 0;
+
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		if (!graph_has_vertex(graph, vertex) || grouping->group_of[vertex] != NO_GROUP)
+			continue;
+		add_vertex(grouping, vertex);
+		disturb(grouping, vertex, 1);
+	}
+	measure(grouping);
+	settle_vertices(grouping);
+	grouping_reconnect(grouping);
+
+	Proposal proposal = regroup_everything(grouping);
+	double chance = 2 * grouping->strength / sqrt((double) graph->vertices + 1);
+	bool behind = gains(&proposal, LEAST_GLOBAL_GAIN);
+	bool foreign = !fitting || proposal.proposed - proposal.present >
+								   fabs(proposal.proposed) * FOREIGN_GAIN + chance;
+
+	conclude(grouping, &proposal, behind && foreign);
+	if (behind && !foreign)
+		grouping->slack = -INFINITY;
+	grouping_publish(grouping);
+}
+
+static bool
+communities_read(Answer *answer, uint32_t slot, Cell *cells)
+{
+	cells[0].vertex = slot;
+	cells[1].integer = *(const int64_t *) answer_record(answer, 0, slot);
+	return cells[1].integer != NO_LABEL;
+}
+
+const Algorithm communities_algorithm = {
+	.name = "communities",
+	.description = "connected groups of high modularity, with labels that last",
+	.options = options,
+	.option_count = sizeof options / sizeof *options,
+	.columns = {{"vertex", COLUMN_KEY}, {"community", COLUMN_BIGINT}},
+	.column_count = 2,
+	.key_columns = 1,
+	.keeps_placement = true,
+	.compute = communities_compute,
+	.repair = communities_repair,
+	.resume = communities_resume,
+	.read = communities_read,
+	.check = communities_check,
+};

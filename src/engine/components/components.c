@@ -1,0 +1,367 @@
+/*
+ * components: each vertex's weakly connected component, named by its smallest key.
+ *
+ * A spanning forest with levels (solve/forest.h, after ACGraph's dependence trees) tells which
+ * deletes matter and finds their replacements. A split or a merge renumbers the smaller side. Rows
+ * reach their label through their component's number, so a new label is one write; a component that
+ * loses its smallest key takes the next from a heap of its members.
+ */
+#include "engine/base/parallel.h"
+#include "engine/components/check.h"
+#include "engine/components/membership.h"
+#include "engine/components/sets.h"
+#include "engine/view/builtin.h"
+
+#define NUMBERS_SHEET 0
+#define LABELS_SHEET 1
+
+#define GRAIN 8192
+#define TALLIES 16
+#define IDLE_IDS 4096
+#define LARGE_COMPONENT 1024 /* gets its heap in idle time, before it needs one */
+
+/* What one thread has seen of a component. */
+typedef struct Tally
+{
+	uint32_t number;
+	uint32_t size;
+	Vertex least;
+} Tally;
+
+static Components *
+prepare(View *view)
+{
+	Components *state = view->state;
+	uint32_t capacity = view->graph->capacity;
+
+	if (state == NULL)
+	{
+		state = view->state = memory_zeroed(view->memory, sizeof(Components));
+		state->view = state->forest.view = view;
+		state->heaps = (KeyHeaps){.graph = view->graph, .memory = view->memory};
+	}
+	if (capacity > state->forest.capacity || state->heaps.places == NULL)
+	{
+		MEMORY_EXTEND(view->memory, state->heaps.places, state->forest.capacity, capacity, 0);
+		marks_reserve(&state->moved, view->memory, capacity);
+		marks_reserve(&state->touched, view->memory, capacity);
+		forest_reserve(&state->forest);
+	}
+	return state;
+}
+
+static void
+show_sheets(Components *state)
+{
+	const Graph *graph = state->view->graph;
+	Output *output = &state->view->output;
+
+	output->sheets[NUMBERS_SHEET] =
+		(Sheet){state->forest.components, sizeof(uint32_t), graph->id_limit, &state->moved};
+	output->sheets[LABELS_SHEET] =
+		(Sheet){state->labels.items, sizeof(Vertex), state->labels.count, &state->touched};
+	output->summary.rows = graph->vertices;
+	output->summary.slots = graph->id_limit;
+	output->summary.slots_per_vertex = 1;
+	VECTOR_CLEAR(state->view->memory, state->former_labels);
+	VECTOR_CLEAR(state->view->memory, state->scratch);
+}
+
+/* A new vertex joins a neighbour before the splits, as it may be what holds two sides together. */
+static void
+place_added_vertices(Components *state)
+{
+	const Batch *batch = &state->view->graph->batch;
+	const uint32_t *numbers = state->forest.components;
+
+	for (size_t i = 0; batch->added.count > 0 && i < batch->inserted.count; i++)
+	{
+		const Edge *edge = &batch->inserted.items[i];
+		Vertex vertex = numbers[edge->to] == NO_COMPONENT ? edge->to : edge->from;
+		Vertex neighbor = vertex == edge->to ? edge->from : edge->to;
+
+		if (numbers[vertex] == NO_COMPONENT && numbers[neighbor] != NO_COMPONENT)
+		{
+			forest_hang(&state->forest, vertex, neighbor);
+			membership_move(state, vertex, numbers[neighbor]);
+		}
+		membership_poll(state, i);
+	}
+	for (size_t i = 0; i < batch->added.count; i++)
+	{
+		Vertex vertex = batch->added.items[i];
+
+		if (numbers[vertex] == NO_COMPONENT)
+		{
+			forest_hang(&state->forest, vertex, NO_VERTEX);
+			membership_move(state, vertex, membership_open(state, vertex));
+		}
+		membership_poll(state, i);
+	}
+	state->added_since_idle += batch->added.count;
+}
+
+/* Each orphan leaves its component with one root fewer, by a new parent or by a split. */
+static bool
+settle_orphans(Components *state, const VertexVector *orphans)
+{
+	Forest *forest = &state->forest;
+
+	for (size_t i = 0; i < orphans->count; i++)
+	{
+		Vertex orphan = orphans->items[i];
+		uint32_t number = forest->components[orphan];
+
+		membership_poll(state, i);
+		if (number == NO_COMPONENT || forest->parents[orphan] != NO_VERTEX)
+			continue;
+
+		Component *component = &state->components.items[number];
+
+		if (component->root == NO_VERTEX)
+		{
+			component->root = orphan;
+			continue;
+		}
+
+		Reunion reunion = forest_reunite(forest, orphan, component->root);
+
+		if (reunion.root == NO_VERTEX)
+			return false;
+		component->root = reunion.root;
+		if (reunion.piece != NULL)
+			membership_move_all(state, reunion.piece,
+								membership_open(state, reunion.piece->items[0]));
+	}
+	return true;
+}
+
+static bool
+merge_components(Components *state)
+{
+	const EdgeVector *inserted = &state->view->graph->batch.inserted;
+	const uint32_t *numbers = state->forest.components;
+	Component *components = state->components.items;
+
+	for (size_t i = 0; i < inserted->count; i++)
+	{
+		Vertex from = inserted->items[i].from;
+		Vertex to = inserted->items[i].to;
+
+		membership_poll(state, i);
+		if (numbers[from] == numbers[to])
+			continue;
+
+		Vertex small = components[numbers[from]].size < components[numbers[to]].size ? from : to;
+		Vertex large = small == from ? to : from;
+		const VertexVector *members = forest_graft(&state->forest, small, large);
+
+		if (members == NULL)
+			return false;
+		membership_drop_heap(state, &components[numbers[small]]);
+		membership_move_all(state, members, numbers[large]);
+	}
+	return true;
+}
+
+static bool
+components_repair(View *view)
+{
+	Components *state = prepare(view);
+	const Batch *batch = &view->graph->batch;
+
+	if (state->forest.worn || !view_spend(view, batch->inserted.count + batch->deleted.count))
+		return false;
+	forest_cut(&state->forest, &state->scratch);
+	membership_move_all(state, &batch->removed, NO_COMPONENT);
+	place_added_vertices(state);
+	if (!settle_orphans(state, &state->scratch) || !merge_components(state))
+		return false;
+
+	/* What is left, starting over would have to do as well. */
+	view->run.budget = UINT64_MAX;
+	membership_publish(state);
+	show_sheets(state);
+	return true;
+}
+
+static void
+add_tally(Components *state, const Tally *tally)
+{
+	const int64_t *keys = state->view->graph->order.integers;
+
+	if (tally->size == 0)
+		return;
+
+	Component *component = &state->components.items[tally->number];
+	Vertex least = __atomic_load_n(&component->least, __ATOMIC_RELAXED);
+
+	__atomic_fetch_add(&component->size, tally->size, __ATOMIC_RELAXED);
+	while (keys != NULL && keys[tally->least] < keys[least] &&
+		   !__atomic_compare_exchange_n(&component->least, &least, tally->least, true,
+										__ATOMIC_RELAXED, __ATOMIC_RELAXED))
+		continue;
+}
+
+/* Spreads the roots' numbers, and finds the sizes and, if keys are integers, the smallest. */
+static void
+number_vertices(void *context, size_t first, size_t end, int thread)
+{
+	Components *state = context;
+	const Graph *graph = state->view->graph;
+	const int64_t *keys = graph->order.integers;
+	uint32_t *numbers = state->forest.components;
+	Tally tallies[TALLIES] = {0};
+
+	(void) thread;
+	for (Vertex vertex = first; vertex < end; vertex++)
+	{
+		if (graph->mentions[vertex] == 0)
+		{
+			numbers[vertex] = NO_COMPONENT;
+			continue;
+		}
+
+		Vertex root = sets_find(state->heaps.places, vertex);
+		uint32_t number = numbers[root];
+		Tally *tally = &tallies[number % TALLIES];
+
+		if (vertex != root)
+			numbers[vertex] = number;
+		if (tally->number != number || tally->size == 0)
+		{
+			add_tally(state, tally);
+			*tally = (Tally){number, 0, vertex};
+		}
+		tally->size++;
+		if (keys != NULL && keys[vertex] < keys[tally->least])
+			tally->least = vertex;
+	}
+	for (int i = 0; i < TALLIES; i++)
+		add_tally(state, &tallies[i]);
+}
+
+static void
+compare_through_host(Components *state)
+{
+	const Graph *graph = state->view->graph;
+
+	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
+	{
+		uint32_t number = state->forest.components[vertex];
+
+		if (number != NO_COMPONENT &&
+			graph_key_less(graph, vertex, state->components.items[number].least))
+			state->components.items[number].least = vertex;
+		membership_poll(state, vertex);
+	}
+}
+
+/* Each id's label before this batch, whatever a repair has done. */
+static Vertex *
+save_labels(Components *state)
+{
+	uint32_t ids = state->view->graph->id_limit;
+	Vertex *labels = memory_alloc(state->view->memory, ids * sizeof(Vertex));
+
+	for (Vertex vertex = 0; vertex < ids; vertex++)
+	{
+		labels[vertex] = membership_label(state, vertex);
+		membership_poll(state, vertex);
+	}
+	for (size_t i = 0; i < state->moved.list.count; i++)
+		labels[state->moved.list.items[i]] = state->former_labels.items[i];
+	return labels;
+}
+
+static void
+components_compute(View *view)
+{
+	bool compares = view->followed && view->state != NULL;
+	Components *state = prepare(view);
+	const Graph *graph = view->graph;
+	Vertex *former = compares ? save_labels(state) : NULL;
+	VertexVector *roots = &state->scratch;
+
+	for (size_t i = 0; i < state->components.count; i++)
+		membership_drop_heap(state, &state->components.items[i]);
+	state->components.count = state->labels.count = state->free_numbers.count = roots->count = 0;
+	state->idle_cursor = 0;
+
+	/* With no heap left, their array of places is free to hold the sets. */
+	forest_build(&state->forest, state->heaps.places, roots);
+	VECTOR_RESERVE(view->memory, state->components, roots->count);
+	VECTOR_RESERVE(view->memory, state->labels, roots->count + 1);
+	for (size_t i = 0; i < roots->count; i++)
+	{
+		state->forest.components[roots->items[i]] = membership_open(state, roots->items[i]);
+		membership_poll(state, i);
+	}
+	parallel_for(view->host, graph->id_limit, GRAIN, number_vertices, state);
+	if (graph->order.integers == NULL)
+		compare_through_host(state);
+	for (size_t i = 0; i < state->components.count; i++)
+		state->labels.items[i] = state->components.items[i].least;
+
+	for (Vertex vertex = 0; compares && vertex < graph->id_limit; vertex++)
+	{
+		if (membership_label(state, vertex) != former[vertex])
+			marks_add(&view->output.changed, vertex);
+		membership_poll(state, vertex);
+	}
+	memory_free(view->memory, former);
+	view->output.changed.all = !compares;
+	state->moved.all = state->touched.all = true;
+	show_sheets(state);
+}
+
+/* Does ahead of time what a batch would otherwise do on first need: levels, and large heaps. */
+static bool
+components_idle(View *view)
+{
+	Components *state = view->state;
+	uint32_t ids = view->output.summary.slots;
+
+	if (state->idle_cursor == ids && state->added_since_idle > ids / 4)
+	{
+		state->idle_cursor = 0;
+		state->added_since_idle = 0;
+	}
+	for (int i = 0; i < IDLE_IDS && state->idle_cursor < ids; i++)
+	{
+		Vertex vertex = state->idle_cursor++;
+		uint32_t number = state->forest.components[vertex];
+
+		if (number == NO_COMPONENT)
+			continue;
+		(void) forest_level(&state->forest, vertex);
+		if (state->components.items[number].size >= LARGE_COMPONENT)
+			membership_add_to_heap(state, &state->components.items[number], vertex);
+	}
+	return state->idle_cursor < ids;
+}
+
+static bool
+components_read(Answer *answer, uint32_t slot, Cell *cells)
+{
+	uint32_t number = *(const uint32_t *) answer_record(answer, NUMBERS_SHEET, slot);
+
+	if (number == NO_COMPONENT)
+		return false;
+	cells[0].vertex = slot;
+	cells[1].vertex = *(const Vertex *) answer_record(answer, LABELS_SHEET, number);
+	return true;
+}
+
+const Algorithm components_algorithm = {
+	.name = "components",
+	.description = "weakly connected components, each named by its smallest key",
+	.columns = {{"vertex", COLUMN_KEY}, {"component", COLUMN_KEY}},
+	.column_count = 2,
+	.key_columns = 1,
+	.compute = components_compute,
+	.repair = components_repair,
+	.idle = components_idle,
+	.read = components_read,
+	.check = components_check,
+};

@@ -1,0 +1,49 @@
+/*
+ * Disjoint sets of vertices that threads share: each id points to another of its set, and the root
+ * to itself.
+ */
+#ifndef INCGRAPH_COMPONENTS_SETS_H
+#define INCGRAPH_COMPONENTS_SETS_H
+
+#include "engine/graph/adjacency.h"
+
+/* Set in a root's own pointer by the one thread that is about to point it elsewhere. */
+#define SETS_LOCKED ((uint32_t) 1 << 31)
+
+static inline Vertex
+sets_above(const Vertex *sets, Vertex vertex)
+{
+	return __atomic_load_n(&sets[vertex], __ATOMIC_ACQUIRE) & ~SETS_LOCKED;
+}
+
+static inline void
+sets_point(Vertex *sets, Vertex vertex, Vertex target)
+{
+	__atomic_store_n(&sets[vertex], target, __ATOMIC_RELEASE);
+}
+
+/* A member of the vertex's set, and most often the root. */
+static inline Vertex
+sets_glance(const Vertex *sets, Vertex vertex)
+{
+	return sets_above(sets, sets_above(sets, vertex));
+}
+
+/* The root. Halves the path on its way. */
+static inline Vertex
+sets_find(Vertex *sets, Vertex vertex)
+{
+	for (;;)
+	{
+		Vertex above = sets_above(sets, vertex);
+		Vertex next = sets_above(sets, above);
+
+		if (next == above)
+			return above;
+		if (above != vertex)
+			sets_point(sets, vertex, next);
+		vertex = next;
+	}
+}
+
+#endif

@@ -1,0 +1,52 @@
+/*
+ * vertex_partition: a part for each vertex, so that the parts are balanced and few pairs of
+ * neighbours lie in different ones. The methods are KGGGP and FENNEL, kept up by the scheme of Fan,
+ * Liu, Tian, Xu and Zhou, "Incrementalization of Graph Partitioning Algorithms" (see partition/).
+ */
+#include "engine/partition/check.h"
+#include "engine/partition/partition.h"
+#include "engine/view/builtin.h"
+
+static const char *const method_names[] = {"kgggp", "fennel", NULL};
+static const Method *const methods[] = {&kgggp_method, &fennel_method};
+static const IncgraphOption options[] = PARTITION_OPTIONS(method_names);
+
+static void
+compute(View *view)
+{
+	partition_compute(view, methods);
+}
+
+static void
+resume(View *view, const Rows *rows)
+{
+	partition_resume(view, methods, rows);
+}
+
+static bool
+read_row(Answer *answer, uint32_t slot, Cell *cells)
+{
+	Part part = *(const Part *) answer_record(answer, PARTS_SHEET, slot);
+
+	cells[0].vertex = slot;
+	cells[1].integer = part;
+	return part != VACANT;
+}
+
+const Algorithm vertex_partition_algorithm = {
+	.name = "vertex_partition",
+	.description = "a part for each vertex, in balance and with few cut edges",
+	.options = options,
+	.option_count = PARTITION_OPTION_COUNT,
+	.columns = {{"vertex", COLUMN_KEY}, {"part", COLUMN_INTEGER}},
+	.column_count = 2,
+	.key_columns = 1,
+	.needs_simple_graph = true,
+	.keeps_placement = true,
+	.compute = compute,
+	.repair = partition_repair,
+	.estimate = partition_estimate,
+	.resume = resume,
+	.read = read_row,
+	.check = check_vertex_partition,
+};

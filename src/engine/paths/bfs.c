@@ -1,0 +1,67 @@
+/*
+ * bfs: the fewest edges from the nearest source, and the vertex before on such a path.
+ *
+ * A vertex program for the selective solver: ACGraph's repair on the real graph, and Layph's over
+ * the layers. From scratch it is Beamer's direction-optimising search.
+ */
+#include "engine/paths/check.h"
+#include "engine/paths/kernels.h"
+#include "engine/view/builtin.h"
+
+static double
+initial(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? 0 : INFINITY;
+}
+
+static double
+edge_value(double weight, double out_total, const double *options)
+{
+	(void) weight;
+	(void) out_total;
+	(void) options;
+	return 1;
+}
+
+static double
+extend(double a, double b)
+{
+	return a + b;
+}
+
+static const IncgraphProgram program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_MIN,
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.initial = initial,
+	.edge_value = edge_value,
+	.extend = extend,
+	.unit = 0,
+};
+
+SELECTIVE_KERNELS(&program, selective_search_breadth)
+
+static bool
+read_depth(Answer *answer, uint32_t slot, Cell *cells)
+{
+	if (!selective_read_min(answer, slot, cells))
+		return false;
+	cells[1] = (Cell){.integer = (int64_t) cells[1].real};
+	return true;
+}
+
+static const IncgraphOption options[] = {SELECTIVE_DIRECTION};
+
+const Algorithm bfs_algorithm = {
+	.name = "bfs",
+	.description = "fewest edges from the nearest source",
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.options = options,
+	.option_count = 1,
+	.program = &program,
+	.compute = compute,
+	.read = read_depth,
+	.check = check_paths,
+	SELECTIVE_ALGORITHM("depth", COLUMN_INTEGER),
+};

@@ -1,0 +1,58 @@
+/*
+ * sssp: the least total weight from the nearest source, and the vertex before on such a path. A
+ * total that overflows counts as no path.
+ *
+ * A vertex program for the selective solver: ACGraph's repair on the real graph, and Layph's over
+ * the layers.
+ */
+#include "engine/paths/check.h"
+#include "engine/paths/kernels.h"
+#include "engine/view/builtin.h"
+
+static double
+initial(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? 0 : INFINITY;
+}
+
+static double
+edge_value(double weight, double out_total, const double *options)
+{
+	(void) out_total;
+	(void) options;
+	return weight;
+}
+
+static double
+extend(double a, double b)
+{
+	return a + b;
+}
+
+static const IncgraphProgram program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_MIN,
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.initial = initial,
+	.edge_value = edge_value,
+	.extend = extend,
+	.unit = 0,
+};
+
+SELECTIVE_KERNELS(&program, NULL)
+
+static const IncgraphOption options[] = {SELECTIVE_DIRECTION};
+
+const Algorithm sssp_algorithm = {
+	.name = "sssp",
+	.description = "least total weight from the nearest source",
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.options = options,
+	.option_count = 1,
+	.program = &program,
+	.compute = compute,
+	.read = selective_read_min,
+	.check = check_paths,
+	SELECTIVE_ALGORITHM("distance", COLUMN_REAL),
+};

@@ -1,0 +1,484 @@
+/*
+ * Shortest paths by a search from both ends, and neighbours by a breadth-first one.
+ *
+ * Each end scans, in a round, all of its frontier that lies within a step of the nearest entry, as
+ * in delta-stepping. That needs no sorting, and the scans of a round overlap their cache misses,
+ * but a vertex may be scanned too early and then again. An end that wastes more than it gains turns
+ * its frontier into a heap and goes on as Dijkstra's search, which bounds the worst case.
+ */
+#include "engine/search/search.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "engine/base/hash.h"
+#include "engine/base/heap.h"
+
+#define FIRST_SLOTS 64
+#define IDS_PER_SLOT 32 /* a table of more slots than ids / this gives way to an array by id */
+#define POLL_STEPS 32768
+#define LOOKAHEAD 8
+#define SKIPS_PER_ARC 8 /* passing over so many frontier entries costs as much as one arc */
+#define FREE_WASTE 1024 /* arcs */
+
+typedef struct Label
+{
+	double distance; /* INFINITY until the vertex is reached */
+	Vertex parent;
+	uint32_t vertex : 31; /* the key, in a hash table */
+	uint32_t scanned : 1;
+} Label;
+
+/* What the ends of one search share. */
+typedef struct Search
+{
+	Memory *memory;
+	uint32_t id_limit;
+	int ends;
+	Label *arrays; /* id_limit for each end: one block, as fresh pages cost more than the search */
+	uint64_t steps;
+} Search;
+
+/*
+ * Labels start in a hash table. Once an end has reached a fixed share of all ids, an array by id
+ * costs a constant for each of them, and the labels move there.
+ */
+typedef struct Labels
+{
+	Search *search;
+	int end;
+	Label *slots;
+	uint32_t mask; /* of the hash table; 0 for the array */
+	uint32_t used;
+} Labels;
+
+/* One end of a search for a path. */
+typedef struct End
+{
+	const Adjacency *adjacency;
+	Labels labels;
+	Heap frontier;
+	Heap round;
+	bool sorted;    /* whether the frontier is in heap order */
+	double nearest; /* in the frontier; INFINITY if it is empty */
+
+	uint64_t vertices; /* scanned */
+	uint64_t arcs;     /* of those vertices */
+	uint64_t waste;    /* in arcs */
+	double weight;     /* of one arc of each of those vertices */
+} End;
+
+typedef struct Meeting
+{
+	Vertex vertex;
+	double distance;
+} Meeting;
+
+static inline void
+count_steps(Search *search, uint64_t steps)
+{
+	search->steps += steps;
+	if (search->steps >= POLL_STEPS)
+	{
+		search->steps = 0;
+		host_poll(memory_host(search->memory));
+	}
+}
+
+static Labels
+labels_create(Search *search, int end, size_t slots)
+{
+	Labels labels = {.search = search, .end = end};
+
+	if (slots <= search->id_limit / IDS_PER_SLOT)
+	{
+		labels.slots = memory_alloc(search->memory, slots * sizeof(Label));
+		labels.mask = slots - 1;
+	}
+	else
+	{
+		slots = search->id_limit;
+		if (search->arrays == NULL)
+			search->arrays = memory_alloc(search->memory, search->ends * slots * sizeof(Label));
+		labels.slots = search->arrays + end * slots;
+	}
+	for (size_t first = 0; first < slots; first += POLL_STEPS)
+	{
+		size_t last = slots - first < POLL_STEPS ? slots : first + POLL_STEPS;
+
+		for (size_t slot = first; slot < last; slot++)
+			labels.slots[slot] = (Label){.distance = INFINITY};
+		count_steps(search, last - first);
+	}
+	return labels;
+}
+
+/* The vertex's label, or the unreached one that it would get. */
+static inline Label *
+labels_find(const Labels *labels, Vertex vertex)
+{
+	if (labels->mask == 0)
+		return &labels->slots[vertex];
+
+	uint32_t slot = hash_mix(vertex) & labels->mask;
+
+	while (labels->slots[slot].distance < INFINITY && labels->slots[slot].vertex != vertex)
+		slot = (slot + 1) & labels->mask;
+	return &labels->slots[slot];
+}
+
+/* As labels_find(), for a caller who has made room and gives the label a finite distance. */
+static inline Label *
+labels_claim(Labels *labels, Vertex vertex)
+{
+	Label *label = labels_find(labels, vertex);
+
+	if (labels->mask != 0 && label->distance == INFINITY)
+	{
+		label->vertex = vertex;
+		labels->used++;
+	}
+	return label;
+}
+
+static void
+labels_grow(Labels *labels, uint32_t more)
+{
+	size_t slots = ((size_t) labels->mask + 1) * 4;
+
+	while (slots / 2 < labels->used + more)
+		slots *= 2;
+
+	Labels grown = labels_create(labels->search, labels->end, slots);
+
+	for (uint32_t slot = 0; slot <= labels->mask; slot++)
+	{
+		if (labels->slots[slot].distance < INFINITY)
+			*labels_claim(&grown, labels->slots[slot].vertex) = labels->slots[slot];
+		count_steps(labels->search, 1);
+	}
+	memory_free(labels->search->memory, labels->slots);
+	*labels = grown;
+}
+
+/* Takes a piece off a list, short enough to poll in time, and makes room for its ends. */
+static inline Arcs
+take_arcs(Arcs *rest, Labels *labels)
+{
+	Arcs piece = {rest->ends, rest->weights, rest->degree < POLL_STEPS ? rest->degree : POLL_STEPS};
+
+	rest->ends += piece.degree;
+	rest->weights += piece.degree;
+	rest->degree -= piece.degree;
+	count_steps(labels->search, piece.degree);
+	if (labels->mask != 0 && labels->used + piece.degree > labels->mask / 2)
+		labels_grow(labels, piece.degree);
+	return piece;
+}
+
+/* Sums stop short of infinity, so that a path too heavy to weigh is still a path. */
+static inline double
+add_weights(double a, double b)
+{
+	return a + b < DBL_MAX ? a + b : DBL_MAX;
+}
+
+static End
+end_create(Search *search, int number, const Adjacency *adjacency, Vertex start)
+{
+	End end = {.adjacency = adjacency, .labels = labels_create(search, number, FIRST_SLOTS)};
+	Label *label = labels_claim(&end.labels, start);
+
+	label->distance = 0;
+	label->parent = NO_VERTEX;
+	VECTOR_PUSH(search->memory, end.frontier, (HeapEntry){.priority = 0, .item = start});
+	return end;
+}
+
+/* Appends the ends that come nearer to the frontier. Which do is a coin toss, so nothing branches.
+ */
+static inline void
+relax_arcs(End *end, Arcs arcs, HeapEntry from)
+{
+	VECTOR_RESERVE(end->labels.search->memory, end->frontier, end->frontier.count + arcs.degree);
+
+	HeapEntry *next = end->frontier.items + end->frontier.count;
+
+	for (uint32_t i = 0; i < arcs.degree; i++)
+	{
+		Label *label = labels_claim(&end->labels, arcs.ends[i]);
+		double before = label->distance;
+		double through = add_weights(from.priority, arcs.weights[i]);
+		uint32_t nearer = through < before;
+
+		__builtin_prefetch(&end->adjacency->spans[arcs.ends[i]]);
+		label->distance = through < before ? through : before;
+		label->parent ^= (label->parent ^ from.item) & -nearer;
+		*next = (HeapEntry){.priority = through, .item = arcs.ends[i]};
+		next += nearer;
+	}
+	end->frontier.count = next - end->frontier.items;
+}
+
+static inline void
+scan_vertex(End *end, const End *other, HeapEntry entry, Meeting *meeting)
+{
+	Label *label = labels_find(&end->labels, entry.item);
+	double onward = labels_find(&other->labels, entry.item)->distance;
+	Arcs rest = adjacency_arcs(end->adjacency, entry.item);
+
+	if (entry.priority > label->distance)
+		return;
+	if (onward < INFINITY && add_weights(entry.priority, onward) < meeting->distance)
+		*meeting = (Meeting){entry.item, add_weights(entry.priority, onward)};
+	if (rest.degree == 0)
+		return;
+
+	end->waste += (uint64_t) label->scanned * 2 * rest.degree;
+	end->vertices++;
+	end->arcs += rest.degree;
+	end->weight += rest.weights[0];
+	label->scanned = true;
+	while (rest.degree > 0)
+		relax_arcs(end, take_arcs(&rest, &end->labels), entry);
+}
+
+/* Moves the entries within a step of the nearest from the frontier to the round. */
+static void
+choose_round(End *end)
+{
+	Search *search = end->labels.search;
+	HeapEntry *entries = end->frontier.items;
+	size_t count = end->frontier.count;
+	size_t taken = 0;
+
+	/* Twice the mean weight over the mean degree: few paths of several arcs are that light. */
+	double limit = end->nearest + 2 * end->weight / (double) (end->arcs + 1);
+
+	VECTOR_RESERVE(search->memory, end->round, count);
+
+	HeapEntry *round = end->round.items;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		HeapEntry entry = entries[i];
+
+		round[taken] = entry;
+		entries[i - taken] = entry;
+		taken += entry.priority <= limit;
+	}
+	end->round.count = taken;
+	end->frontier.count = count - taken;
+	end->waste += count / SKIPS_PER_ARC;
+	count_steps(search, count);
+}
+
+static double
+least_priority(const Heap *entries)
+{
+	double even = INFINITY;
+	double odd = entries->count % 2 ? entries->items[entries->count - 1].priority : INFINITY;
+
+	for (size_t i = 0; i + 1 < entries->count; i += 2)
+	{
+		even = entries->items[i].priority < even ? entries->items[i].priority : even;
+		odd = entries->items[i + 1].priority < odd ? entries->items[i + 1].priority : odd;
+	}
+	return even < odd ? even : odd;
+}
+
+/* Restores the heap order after entries were appended from `first` on. */
+static void
+sort_frontier(End *end, size_t first)
+{
+	for (size_t i = first; i < end->frontier.count; i++)
+	{
+		heap_sift_up(end->frontier.items, i, end->frontier.items[i]);
+		count_steps(end->labels.search, 1);
+	}
+	end->sorted = true;
+	end->nearest = end->frontier.count > 0 ? end->frontier.items[0].priority : INFINITY;
+}
+
+/* Scans at least the nearest entry of the frontier. */
+static void
+advance(End *end, const End *other, Meeting *meeting)
+{
+	const Adjacency *adjacency = end->adjacency;
+
+	if (end->sorted)
+	{
+		end->round.items[0] = heap_pop(&end->frontier);
+		end->round.count = 1;
+	}
+	else
+		choose_round(end);
+
+	const HeapEntry *round = end->round.items;
+	size_t kept = end->frontier.count;
+
+	for (size_t i = 0; i < end->round.count + LOOKAHEAD; i++)
+	{
+		if (i < end->round.count)
+		{
+			uint32_t start = adjacency->spans[round[i].item].start;
+
+			__builtin_prefetch(adjacency->ends + start);
+			__builtin_prefetch(adjacency->weights + start);
+			if (other->labels.mask == 0)
+				__builtin_prefetch(&other->labels.slots[round[i].item]);
+		}
+		if (i >= LOOKAHEAD)
+			scan_vertex(end, other, round[i - LOOKAHEAD], meeting);
+	}
+	count_steps(end->labels.search, end->round.count);
+
+	if (end->sorted || end->waste > end->arcs + FREE_WASTE)
+		sort_frontier(end, end->sorted ? kept : 0);
+	else
+		end->nearest = least_priority(&end->frontier);
+}
+
+/*
+ * The two halves may cross where arcs weigh nothing, or are lost in rounding. A crossing is as good
+ * a meeting, and the one nearest to the source has none before it.
+ */
+static Vertex
+first_meeting(End *forward, const End *backward, Meeting meeting)
+{
+	for (Vertex vertex = meeting.vertex; vertex != NO_VERTEX;)
+	{
+		const Label *label = labels_find(&forward->labels, vertex);
+		double onward = labels_find(&backward->labels, vertex)->distance;
+
+		if (onward < INFINITY && add_weights(label->distance, onward) <= meeting.distance)
+			meeting.vertex = vertex;
+		vertex = label->parent;
+		count_steps(forward->labels.search, 1);
+	}
+	return meeting.vertex;
+}
+
+/* Appends the way from `vertex`, without it, to where the end started. Each has its arc's weight.
+ */
+static void
+trace_back(End *end, Vertex vertex, Memory *memory, VisitVector *path)
+{
+	for (Vertex parent; (parent = labels_find(&end->labels, vertex)->parent) != NO_VERTEX;)
+	{
+		Arcs arcs = adjacency_arcs(end->adjacency, parent);
+		Visit visit = {parent, INFINITY};
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			if (arcs.ends[i] == vertex && arcs.weights[i] < visit.distance)
+				visit.distance = arcs.weights[i];
+		VECTOR_PUSH(memory, *path, visit);
+		count_steps(end->labels.search, arcs.degree);
+		vertex = parent;
+	}
+}
+
+static VisitVector
+trace_path(End *forward, End *backward, Vertex meeting, Memory *memory)
+{
+	VisitVector path = {0};
+
+	VECTOR_PUSH(memory, path, (Visit){meeting, 0});
+	trace_back(forward, meeting, memory, &path);
+	for (size_t low = 0, high = path.count - 1; low < high; low++, high--)
+	{
+		Visit visit = path.items[low];
+
+		path.items[low] = path.items[high];
+		path.items[high] = visit;
+	}
+
+	/* Turned round, each vertex holds the weight of the arc after it, not before it. */
+	for (size_t i = path.count - 1; i > 0; i--)
+		path.items[i].distance = path.items[i - 1].distance;
+	path.items[0].distance = 0;
+
+	trace_back(backward, meeting, memory, &path);
+	for (size_t i = 1; i < path.count; i++)
+		path.items[i].distance += path.items[i - 1].distance;
+	return path;
+}
+
+VisitVector
+search_shortest_path(const SearchGraph *graph, Memory *memory, Vertex source, Vertex target)
+{
+	VisitVector path = {0};
+
+	if (source >= graph->id_limit || target >= graph->id_limit)
+		return path;
+
+	Search search = {.memory = memory_create_child(memory), .id_limit = graph->id_limit, .ends = 2};
+	End forward = end_create(&search, 0, &graph->out, source);
+	End backward = end_create(&search, 1, &graph->in, target);
+	Meeting meeting = {NO_VERTEX, INFINITY};
+
+	/* Any path that is yet to be found has a vertex that neither end has scanned for good. */
+	while (forward.nearest < INFINITY && backward.nearest < INFINITY &&
+		   add_weights(forward.nearest, backward.nearest) < meeting.distance)
+	{
+		if (forward.frontier.count <= backward.frontier.count)
+			advance(&forward, &backward, &meeting);
+		else
+			advance(&backward, &forward, &meeting);
+	}
+	if (meeting.vertex != NO_VERTEX)
+		path = trace_path(&forward, &backward, first_meeting(&forward, &backward, meeting), memory);
+	memory_destroy(search.memory);
+	return path;
+}
+
+static void
+visit_neighbors(const Adjacency *adjacency, Labels *labels, Visit from, Memory *memory,
+				VisitVector *visits)
+{
+	for (Arcs rest = adjacency_arcs(adjacency, from.vertex); rest.degree > 0;)
+	{
+		Arcs arcs = take_arcs(&rest, labels);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+		{
+			Label *label = labels_claim(labels, arcs.ends[i]);
+
+			if (label->distance == INFINITY)
+			{
+				label->distance = from.distance + 1;
+				VECTOR_PUSH(memory, *visits, (Visit){arcs.ends[i], label->distance});
+			}
+		}
+	}
+}
+
+VisitVector
+search_neighbors(const SearchGraph *graph, Memory *memory, Vertex start, uint32_t hops,
+				 SearchDirection direction)
+{
+	VisitVector visits = {0};
+
+	if (start >= graph->id_limit)
+		return visits;
+
+	Search search = {.memory = memory_create_child(memory), .id_limit = graph->id_limit, .ends = 1};
+	Labels labels = labels_create(&search, 0, FIRST_SLOTS);
+	Visit from = {start, 0};
+
+	if (graph->in.spans == graph->out.spans)
+		direction = SEARCH_OUT;
+	labels_claim(&labels, start)->distance = 0;
+	for (size_t next = 0; from.distance < hops; from = visits.items[next++])
+	{
+		if (direction != SEARCH_IN)
+			visit_neighbors(&graph->out, &labels, from, memory, &visits);
+		if (direction != SEARCH_OUT)
+			visit_neighbors(&graph->in, &labels, from, memory, &visits);
+		count_steps(&search, 1);
+		if (next == visits.count)
+			break;
+	}
+	memory_destroy(search.memory);
+	return visits;
+}

@@ -1,0 +1,268 @@
+/*
+ * The phases of a layered run, and the iteration on the upper layer.
+ *
+ * A gate's step goes to other upper vertices at once. Towards a community with a table it is kept
+ * pending, and the exits are advanced what the shortcuts say will come out. At the end the advances
+ * are taken back and the pending steps are sent for real, so a rough table leaves no trace.
+ */
+#include "engine/sums/layered.h"
+
+/* Each round of upper and assign leaves about a millionth of the residuals that it found. */
+#define MAX_ASCENTS 3
+
+/* Residuals within this many thresholds die out before they have crossed a community. */
+#define NEAR_ENOUGH 64
+
+/* The upper layer is left to sum_settle() after this many rounds, or this much growth. */
+#define MAX_UPPER_ROUNDS 20000
+#define MAX_UPPER_GROWTH 1e3
+
+static Ascent *
+prepare(Shortcuts *shortcuts)
+{
+	Memory *memory = shortcuts->memory;
+
+	if (shortcuts->ascent == NULL)
+		shortcuts->ascent = memory_zeroed(memory, sizeof(Ascent));
+
+	Ascent *ascent = shortcuts->ascent;
+
+	while (ascent->pending.count < shortcuts->layers->gate_limit)
+		VECTOR_PUSH(memory, ascent->pending, 0);
+	marks_reserve(&ascent->gates, memory, shortcuts->layers->gate_limit);
+	marks_reserve(&ascent->communities, memory, shortcuts->layers->community_limit);
+	return ascent;
+}
+
+static void
+upload(Sum *sum)
+{
+	const Shortcuts *shortcuts = sum->shortcuts;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < sum->hubs.count; i++)
+		VECTOR_PUSH(sum->view->memory, sum->queue, sum->hubs.items[i]);
+	sum->hubs.count = 0;
+	for (size_t i = 0; i < sum->queue.count; i++)
+	{
+		Vertex vertex = sum->queue.items[i];
+		uint32_t community = layers_place(shortcuts->layers, vertex).community;
+
+		if (community == NO_COMMUNITY)
+		{
+			sum->queue.items[kept++] = vertex;
+			continue;
+		}
+		sum->flags[vertex] &= ~FLAG_QUEUED;
+		marks_add(&shortcuts->ascent->communities, community);
+	}
+	sum->queue.count = kept;
+	sum_settle_inside(sum, false);
+}
+
+/* Notes that the wave has come to a community, and finds what its probes are worth now. */
+static void
+reach(Sum *sum, uint32_t index)
+{
+	const Shortcuts *shortcuts = sum->shortcuts;
+
+	if (!marks_add(&shortcuts->ascent->communities, index))
+		return;
+
+	const Community *community = &shortcuts->layers->communities[index];
+	SumTable *table = &shortcuts->tables.items[index];
+	Flow side = sum->program->backward ? flow_reverse(shortcuts->flow) : shortcuts->flow;
+
+	for (uint32_t port = 0; port < community->entry_count[side]; port++)
+	{
+		Vertex tail = community->entries[side][port];
+
+		table->scales[port] =
+			sum_worth(sum, table->probes[port], sum->totals[tail], sum->flags[tail]);
+	}
+}
+
+static void
+advance_exits(Sum *sum, Port port, double step)
+{
+	const Shortcuts *shortcuts = sum->shortcuts;
+	const SumTable *table = &shortcuts->tables.items[port.community];
+	const Vertex *exits =
+		shortcuts->layers->communities[port.community].entries[flow_reverse(shortcuts->flow)];
+	const float *cells = shortcuts_row(table, port.entry) + table->members;
+	bool backward = sum->program->backward;
+	double amount = backward ? step : step * table->scales[port.entry];
+
+	VECTOR_RESERVE(sum->view->memory, sum->queue, sum->queue.count + table->exits);
+
+	Arrivals arrivals = sum_begin_arrivals(sum);
+
+	for (uint32_t exit = 0; exit < table->exits; exit++)
+		sum_arrive(&arrivals, exits[exit],
+				   amount * cells[exit] * (backward ? table->scales[exit] : 1), true);
+	sum_end_arrivals(sum, &arrivals);
+	view_spend(sum->view, table->exits);
+}
+
+/* Sends along those of the arcs that lead into communities with tables, or along the others. */
+SUM_KERNEL void
+send_some(int form, Sum *sum, Vertex sender, Arcs arcs, double step, bool downward)
+{
+	const Shortcuts *shortcuts = sum->shortcuts;
+	double amount = step * sum_sender_part(form, sum, sender);
+
+	for (uint32_t i = 0; i < arcs.degree; i++)
+	{
+		Vertex receiver = arcs.ends[i];
+
+		if (shortcuts_hold(shortcuts, layers_place(shortcuts->layers, receiver).community) !=
+			downward)
+			continue;
+
+		double share = amount * sum_arc_part(form, sum, sender, receiver, &arcs.weights[i]);
+
+		if (!downward)
+			sum_add_residual(sum, receiver, share);
+		else
+			sum->noise += fabs(sum->residuals[receiver] += share) + 4 * fabs(share);
+	}
+	view_spend(sum->view, arcs.degree);
+}
+
+SUM_KERNEL void
+step_up(int form, Sum *sum, Vertex vertex, double step)
+{
+	Shortcuts *shortcuts = sum->shortcuts;
+	UpperEdges edges = layers_upper_edges(shortcuts->layers, shortcuts->flow, vertex);
+	uint32_t held = 0;
+
+	for (uint32_t i = 0; i < edges.port_count; i++)
+		if (shortcuts_hold(shortcuts, edges.ports[i].community))
+		{
+			reach(sum, edges.ports[i].community);
+			advance_exits(sum, edges.ports[i], step);
+			held++;
+		}
+	if (held == 0)
+	{
+		sum_send(sum, vertex, step);
+		return;
+	}
+
+	uint32_t gate = layers_place(shortcuts->layers, vertex).index;
+
+	marks_add(&shortcuts->ascent->gates, gate);
+	sum->noise += fabs(shortcuts->ascent->pending.items[gate] += step);
+	send_some(form, sum, vertex,
+			  held == edges.port_count ? edges.arcs : adjacency_arcs(sum->downstream, vertex), step,
+			  false);
+}
+
+/* False if it has left the queue to sum_settle(). */
+SUM_KERNEL bool
+iterate_upper(int form, Sum *sum)
+{
+	Boost boost = sum_boost(sum, sum->noise);
+	double first_wave = INFINITY;
+
+	for (int rounds = 0; sum->queue.count > 0; rounds++)
+	{
+		double noise = sum->noise;
+
+		if (rounds == MAX_UPPER_ROUNDS || !view_spend(sum->view, 0) || sum_is_wide(sum))
+			return false;
+		sum_begin_round(sum);
+		for (size_t i = 0; i < sum->round.count; i++)
+		{
+			Vertex vertex = sum->round.items[i];
+			double gain = sum_gain(sum, vertex, boost.share);
+
+			/* A larger residual is better sent now, along the shortcuts. */
+			if (sum_is_hub(sum, vertex) && sum_hubs_may_withhold(sum, vertex))
+			{
+				VECTOR_PUSH(sum->view->memory, sum->hubs, vertex);
+				continue;
+			}
+			sum->flags[vertex] &= ~FLAG_QUEUED;
+			if (gain == 0)
+				sum->residuals[vertex] = 0;
+			else if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
+				step_up(form, sum, vertex, sum_move(sum, vertex, gain * sum->residuals[vertex]));
+		}
+		sum_review_boost(&boost, sum->noise);
+		if (rounds == 0)
+			first_wave = sum->noise - noise;
+		if (!(sum->noise - noise <= MAX_UPPER_GROWTH * first_wave))
+			return false;
+	}
+	return true;
+}
+
+SUM_KERNEL void
+assign(int form, Sum *sum)
+{
+	const Shortcuts *shortcuts = sum->shortcuts;
+	Ascent *ascent = shortcuts->ascent;
+
+	for (size_t i = 0; i < ascent->gates.list.count; i++)
+	{
+		uint32_t gate = ascent->gates.list.items[i];
+		Vertex vertex = shortcuts->layers->gates[gate].vertex;
+		UpperEdges edges = layers_upper_edges(shortcuts->layers, shortcuts->flow, vertex);
+		double pending = ascent->pending.items[gate];
+
+		for (uint32_t port = 0; port < edges.port_count; port++)
+			if (shortcuts_hold(shortcuts, edges.ports[port].community))
+				advance_exits(sum, edges.ports[port], -pending);
+		send_some(form, sum, vertex, adjacency_arcs(sum->downstream, vertex), pending, true);
+	}
+	sum_settle_inside(sum, true);
+	for (size_t i = 0; i < ascent->gates.list.count; i++)
+		ascent->pending.items[ascent->gates.list.items[i]] = 0;
+	marks_clear(&ascent->gates);
+}
+
+/* Drops from the queue what has come to rest, and gives the greatest residual of the others. */
+static double
+sift_queue(Sum *sum)
+{
+	double greatest = 0;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < sum->queue.count; i++)
+	{
+		Vertex vertex = sum->queue.items[i];
+
+		if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
+		{
+			greatest = sum_max(greatest, fabs(sum->residuals[vertex]));
+			sum->queue.items[kept++] = vertex;
+		}
+		else
+			sum->flags[vertex] &= ~FLAG_QUEUED;
+	}
+	sum->queue.count = kept;
+	return greatest;
+}
+
+bool
+sum_settle_layered(Sum *sum, double *since)
+{
+	View *view = sum->view;
+	int form = sum_form(sum);
+	bool going = !sum->unmeasured && isfinite(sum->noise);
+
+	prepare(sum->shortcuts);
+	if (going)
+		upload(sum);
+	view_phase(view, "upload", since);
+	for (int turn = 0; turn < MAX_ASCENTS && going; turn++)
+	{
+		going = SUM_DISPATCH(form, iterate_upper, sum);
+		view_phase(view, "upper", since);
+		SUM_DISPATCH(form, assign, sum);
+		going &= sift_queue(sum) > NEAR_ENOUGH * sum->threshold;
+		view_phase(view, "assign", since);
+	}
+	return view_spend(view, 0);
+}

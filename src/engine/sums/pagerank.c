@@ -1,0 +1,78 @@
+/*
+ * pagerank: the share of its time that a random walk spends at each vertex. With probability
+ * `damping` it follows an edge, chosen by weight. Otherwise, and at a sink, it restarts at a
+ * source, or anywhere if there are none.
+ *
+ * The program solves x = b + damping * P'x, with b = 1 at each source, and lets the sinks' share
+ * drop (the accumulative form in Yu et al., "Layph", section II). Restarting from sinks would only
+ * scale x, so dividing by its sum on read gives the ranks, and a new vertex stays a local event.
+ */
+#include "engine/sums/check.h"
+#include "engine/sums/solver.h"
+#include "engine/view/builtin.h"
+
+enum
+{
+	DAMPING,
+	TOLERANCE,
+	WEIGHTED,
+	OPTION_COUNT,
+};
+
+static const IncgraphOption options[OPTION_COUNT] = {
+	[DAMPING] = CONTRACTION_OPTION("damping", 0.85),
+	[TOLERANCE] = TOLERANCE_OPTION,
+	[WEIGHTED] = WEIGHTED_OPTION,
+};
+
+static const IncgraphProgram program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_SUM,
+	.sources = INCGRAPH_OPTIONAL_SOURCES,
+	.options = options,
+	.option_count = 1,
+	.initial = accumulative_one_at_sources,
+	.edge_value = accumulative_share,
+	.uses_out_total = true,
+	.extend = accumulative_multiply,
+	.unit = 1,
+};
+
+/*
+ * With b = 1 everywhere, residuals of at most e leave every value, and so their sum, within e
+ * relatively; the quotient is then within 2e / (1 - e). With sources, the errors sum to at most
+ * the residuals' sum over 1 - damping, and normalising doubles that too.
+ */
+static void
+compute(View *view)
+{
+	const double *values = view->options.values;
+	double tolerance = values[TOLERANCE];
+	bool personalised = view->options.source_count > 0;
+	SumRule rule = {
+		.bound = personalised ? BOUND_TOTAL : BOUND_EACH,
+		.allowance = tolerance * (personalised ? 1 - values[DAMPING] : 1) / (2 + tolerance),
+		.contraction = values[DAMPING],
+		.weighted = values[WEIGHTED] != 0,
+		.normalised = true,
+	};
+
+	accumulative_compute(view, &rule);
+}
+
+const Algorithm pagerank_algorithm = {
+	.name = "pagerank",
+	.description = "PageRank, summing to 1; personalised if there is a source",
+	.sources = INCGRAPH_OPTIONAL_SOURCES,
+	.options = options,
+	.option_count = OPTION_COUNT,
+	.columns = {{"vertex", COLUMN_KEY}, {"rank", COLUMN_REAL}},
+	.column_count = 2,
+	.key_columns = 1,
+	.accuracy = ACCURACY_RELATIVE,
+	.program = &program,
+	.compute = compute,
+	ACCUMULATIVE_METHODS,
+	.read = accumulative_read_probability,
+	.check = sums_check_pagerank,
+};

@@ -1,0 +1,73 @@
+/*
+ * php: penalised hitting probability. It is 1 at a source, and elsewhere `decay` times the weighted
+ * mean over the vertex's out-neighbours: the chance that a random walk, which survives each step
+ * with probability `decay`, reaches a source.
+ *
+ * The program solves x = decay * Px with the sources fixed, so values flow against the edges. It is
+ * one of the two accumulative programs of Yu et al., "Layph".
+ */
+#include "engine/sums/check.h"
+#include "engine/sums/solver.h"
+#include "engine/view/builtin.h"
+
+enum
+{
+	DECAY,
+	TOLERANCE,
+	WEIGHTED,
+	OPTION_COUNT,
+};
+
+static const IncgraphOption options[OPTION_COUNT] = {
+	[DECAY] = CONTRACTION_OPTION("decay", 0.8),
+	[TOLERANCE] = TOLERANCE_OPTION,
+	[WEIGHTED] = WEIGHTED_OPTION,
+};
+
+static const IncgraphProgram program = {
+	.version = INCGRAPH_PROGRAM_VERSION,
+	.aggregate = INCGRAPH_SUM,
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.options = options,
+	.option_count = 1,
+	.initial = accumulative_one_at_sources,
+	.edge_value = accumulative_share,
+	.uses_out_total = true,
+	.extend = accumulative_multiply,
+	.unit = 1,
+	.backward = true,
+	.fixed_sources = true,
+};
+
+/* A vertex takes at most `decay` of its neighbours' error, so errors are at most r / (1 - decay).
+ */
+static void
+compute(View *view)
+{
+	const double *values = view->options.values;
+	SumRule rule = {
+		.bound = BOUND_EACH,
+		.allowance = values[TOLERANCE] * (1 - values[DECAY]),
+		.contraction = values[DECAY],
+		.weighted = values[WEIGHTED] != 0,
+	};
+
+	accumulative_compute(view, &rule);
+}
+
+const Algorithm php_algorithm = {
+	.name = "php",
+	.description = "penalised hitting probability: how near a random walk is to a source",
+	.sources = INCGRAPH_REQUIRED_SOURCES,
+	.options = options,
+	.option_count = OPTION_COUNT,
+	.columns = {{"vertex", COLUMN_KEY}, {"proximity", COLUMN_REAL}},
+	.column_count = 2,
+	.key_columns = 1,
+	.accuracy = ACCURACY_ABSOLUTE,
+	.program = &program,
+	.compute = compute,
+	ACCUMULATIVE_METHODS,
+	.read = accumulative_read_probability,
+	.check = sums_check_php,
+};

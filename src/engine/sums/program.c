@@ -1,0 +1,115 @@
+/*
+ * The parts that accumulative programs share, and what makes an algorithm of a user's.
+ *
+ * Such a program's values are within tolerance * min(1, its largest initial value) of the exact
+ * ones, absolutely. The sum has to converge from every vertex, with the edge values' signs ignored.
+ */
+#include <math.h>
+
+#include "engine/sums/check.h"
+#include "engine/sums/solver.h"
+
+/* The options that follow the program's own. */
+enum
+{
+	DIRECTION,
+	TOLERANCE,
+	WEIGHTED,
+};
+
+double
+accumulative_one_at_sources(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? 1 : 0;
+}
+
+double
+accumulative_share(double weight, double out_total, const double *options)
+{
+	return options[0] * (weight / out_total);
+}
+
+double
+accumulative_multiply(double a, double b)
+{
+	return a * b;
+}
+
+static bool
+read_value(Answer *answer, uint32_t slot, Cell *cells)
+{
+	double value = *(const double *) answer_record(answer, 0, slot);
+
+	cells[0].vertex = slot;
+	cells[1].real = value * answer->summary.scale;
+	return !isnan(value);
+}
+
+bool
+accumulative_read_probability(Answer *answer, uint32_t slot, Cell *cells)
+{
+	if (!read_value(answer, slot, cells))
+		return false;
+	if (cells[1].real < 0 || cells[1].real > 1)
+		cells[1].real = cells[1].real > 1;
+	return true;
+}
+
+static void
+compute(View *view)
+{
+	const IncgraphProgram *program = view->algorithm->program;
+	const double *added = view->options.values + program->option_count;
+	double largest = 0;
+
+	/* Whether there are vertices that are no sources, and ones that are. */
+	bool occurs[2] = {
+		program->sources != INCGRAPH_OPTIONAL_SOURCES || view->options.source_count > 0,
+		program->sources != INCGRAPH_NO_SOURCES,
+	};
+
+	for (int is_source = 0; is_source < 2; is_source++)
+	{
+		double initial = occurs[is_source] ? program->initial(is_source, view->options.values) : 0;
+
+		if (!isfinite(initial))
+			host_fail(view->host, FAILURE_BAD_PROGRAM, "A sum starts from finite values.",
+					  "the initial value of \"%s\" is %g", view->algorithm->name, initial);
+		largest = fmax(largest, fabs(initial));
+	}
+	accumulative_compute(
+		view, &(SumRule){
+				  .bound = BOUND_ERROR,
+				  .allowance = added[TOLERANCE] * (largest > 0 && largest < 1 ? largest : 1),
+				  .weighted = added[WEIGHTED] != 0,
+				  .reversed = added[DIRECTION] != 0,
+			  });
+}
+
+const char *
+accumulative_adopt(ProgramAlgorithm *result)
+{
+	static const Algorithm methods = {ACCUMULATIVE_METHODS};
+	static const char *const directions[] = {"out", "in", NULL};
+	Algorithm *algorithm = &result->algorithm;
+
+	result->options[algorithm->option_count++] =
+		(IncgraphOption){.name = "direction", .type = INCGRAPH_WORD, .words = directions};
+	result->options[algorithm->option_count++] = (IncgraphOption) TOLERANCE_OPTION;
+	result->options[algorithm->option_count++] = (IncgraphOption) WEIGHTED_OPTION;
+	algorithm->columns[0] = (Column){"vertex", COLUMN_KEY};
+	algorithm->columns[1] = (Column){"value", COLUMN_REAL};
+	algorithm->column_count = 2;
+	algorithm->key_columns = 1;
+	algorithm->accuracy = ACCURACY_ABSOLUTE;
+	algorithm->compute = compute;
+	algorithm->repair = methods.repair;
+	algorithm->repair_layered = methods.repair_layered;
+	algorithm->moves_up = methods.moves_up;
+	algorithm->estimate = methods.estimate;
+	algorithm->idle = methods.idle;
+	algorithm->read = read_value;
+	algorithm->check = sums_check_program;
+	return NULL;
+}

@@ -1,0 +1,335 @@
+/*
+ * A view of an accumulative program: its arrays, its runs, and the rows that it shows.
+ */
+#include "engine/sums/layered.h"
+
+/* The gauge need only be roughly right, which takes few steps. */
+#define GAUGE_ALLOWANCE 0.25
+
+#define UPKEEP_RATIO 4
+#define MANY_WAVES 32
+#define ESTIMATE_SAMPLES 32
+
+static Sum *
+create(View *view, const SumRule *rule)
+{
+	const IncgraphProgram *program = view->algorithm->program;
+	const Graph *graph = view->graph;
+	Sum *sum = memory_zeroed(view->memory, sizeof(Sum));
+	bool along = rule->reversed == program->backward;
+
+	sum->view = view;
+	sum->graph = graph;
+	sum->program = program;
+	sum->rule = *rule;
+	/* The best over-relaxation for a symmetric matrix (Young). */
+	if (sum_is_proportional(sum))
+		sum->boost = 2 / (1 + sqrt(1 - rule->contraction * rule->contraction)) - 1;
+	sum->downstream = along ? &graph->out : &graph->in;
+	sum->upstream = along ? &graph->in : &graph->out;
+	for (int is_source = 0; is_source < 2; is_source++)
+		sum->initial[is_source] = program->initial(is_source, view->options.values);
+	return sum;
+}
+
+static Sum *
+create_gauge(View *view, const SumRule *rule)
+{
+	Sum *gauge = create(view, rule);
+
+	gauge->is_gauge = true;
+	gauge->rule.allowance = GAUGE_ALLOWANCE;
+	gauge->initial[false] = 1;
+	gauge->initial[true] = gauge->program->fixed_sources ? 0 : 1;
+	return gauge;
+}
+
+static void
+reserve(Sum *sum)
+{
+	Memory *memory = sum->view->memory;
+	const Options *options = &sum->view->options;
+	uint32_t old = sum->capacity;
+	uint32_t capacity = sum->graph->capacity;
+	bool all_are_sources =
+		sum->program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
+
+	if (capacity <= old)
+		return;
+	MEMORY_EXTEND(memory, sum->values, old, capacity, 0xff); /* all ones is a NaN */
+	MEMORY_EXTEND(memory, sum->residuals, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->totals, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->factors, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->wear, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->gains, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->flags, old, capacity, all_are_sources ? FLAG_SOURCE : 0);
+	sum->scratch = memory_resize(memory, (void *) sum->scratch, capacity * sizeof(double));
+	sum->capacity = capacity;
+	for (uint32_t i = 0; i < options->source_count && old == 0; i++)
+		sum->flags[options->sources[i]] = FLAG_SOURCE;
+}
+
+static void
+begin_run(Sum *sum)
+{
+	reserve(sum);
+	if (sum->gauge != NULL)
+		reserve(sum->gauge);
+	sum_hubs_hide(sum);
+}
+
+static void
+publish(Sum *sum)
+{
+	Output *output = &sum->view->output;
+	double mass = tally_value(sum->mass) + sum_hubs_show(sum);
+
+	sum->unfinished = false;
+	sum->activations += sum->view->run.activations;
+	output->summary.rows = sum->dormant ? 0 : sum->graph->vertices;
+	output->summary.slots = sum->graph->id_limit;
+	output->summary.slots_per_vertex = 1;
+	output->summary.scale = sum->rule.normalised && output->summary.rows > 0 ? 1 / mass : 1;
+	output->sheets[0] =
+		(Sheet){sum->values, sizeof(double), sum->graph->id_limit, &output->changed};
+}
+
+static bool
+needs_a_source(const Sum *sum)
+{
+	return sum->view->options.source_count > 0 ||
+		   sum->program->sources == INCGRAPH_REQUIRED_SOURCES;
+}
+
+static uint32_t
+count_sources(const Sum *sum, const VertexVector *vertices)
+{
+	uint32_t count = 0;
+
+	for (size_t i = 0; i < vertices->count; i++)
+		count += (sum->flags[vertices->items[i]] & FLAG_SOURCE) != 0;
+	return count;
+}
+
+static void
+start_over(Sum *sum)
+{
+	View *view = sum->view;
+	bool was_dormant = sum->dormant;
+
+	view->run.budget = UINT64_MAX;
+	sum->withheld_count = sum->hubs.count = 0;
+	sum->dormant = needs_a_source(sum);
+	for (uint32_t i = 0; i < view->options.source_count; i++)
+		sum->dormant &= !graph_has_vertex(sum->graph, view->options.sources[i]);
+	if (sum->dormant && was_dormant)
+		return;
+
+	view->output.changed.all = true;
+	if (sum->dormant)
+	{
+		sum->live_sources = 0;
+		for (Vertex vertex = 0; vertex < sum->graph->id_limit; vertex++)
+			sum->values[vertex] = NAN;
+		return;
+	}
+	if (sum->gauge != NULL)
+	{
+		sum_restart(sum->gauge);
+		sum_settle(sum->gauge);
+	}
+	sum_restart(sum);
+	sum_settle(sum);
+}
+
+void
+accumulative_compute(View *view, const SumRule *rule)
+{
+	if (view->state == NULL)
+	{
+		Sum *sum = create(view, rule);
+
+		if (rule->bound == BOUND_ERROR)
+			sum->gauge = create_gauge(view, rule);
+		view->state = sum;
+	}
+	begin_run(view->state);
+	start_over(view->state);
+	publish(view->state);
+	if (view->options.strategy == STRATEGY_LAYERED)
+		shortcuts_follow(view->state, layers_require(view->graph));
+}
+
+/* Takes in the batch, unless a repair that gave way has. False if that leaves nothing to settle. */
+static bool
+take_batch(Sum *sum)
+{
+	const Batch *batch = &sum->graph->batch;
+
+	if (sum->unfinished)
+		return true;
+	begin_run(sum);
+
+	/* When the first source comes or the last goes, so do all rows. */
+	if (needs_a_source(sum) && sum->live_sources == count_sources(sum, &batch->removed))
+	{
+		if (!sum->dormant || count_sources(sum, &batch->added) > 0)
+			start_over(sum);
+		return false;
+	}
+	if (sum->gauge != NULL)
+		sum_seed(sum->gauge);
+	sum_seed(sum);
+	sum->unfinished = true;
+	return true;
+}
+
+static bool
+settle_gauge(Sum *sum)
+{
+	return sum->gauge == NULL || sum_settle(sum->gauge);
+}
+
+bool
+accumulative_repair(View *view)
+{
+	Sum *sum = view->state;
+
+	if (take_batch(sum) && !(settle_gauge(sum) && sum_settle(sum)))
+		return false;
+	publish(sum);
+	return true;
+}
+
+/* Under auto the tables are only made in idle time, and a run takes them as it finds them. */
+static void
+update_shortcuts(Sum *sum, const Layers *layers)
+{
+	Shortcuts *shortcuts = shortcuts_follow(sum, layers);
+
+	if (shortcuts != NULL && sum->view->options.strategy == STRATEGY_LAYERED)
+	{
+		shortcuts_repair(sum);
+		shortcuts->old = layers->clock;
+	}
+}
+
+bool
+accumulative_repair_layered(View *view)
+{
+	static const char *const phases[] = {"update", "upload", "upper", "assign"};
+	Sum *sum = view->state;
+	double since = clock_ms();
+
+	for (size_t i = 0; i < sizeof phases / sizeof *phases; i++)
+		view_phase(view, phases[i], &since);
+
+	const Layers *layers = view->options.strategy == STRATEGY_LAYERED ? layers_require(view->graph)
+																	  : view->graph->layers;
+
+	if (take_batch(sum))
+	{
+		if (!settle_gauge(sum))
+			return false;
+		update_shortcuts(sum, layers);
+		view_phase(view, "update", &since);
+		if ((layers != NULL && !sum_settle_layered(sum, &since)) || !sum_settle(sum))
+			return false;
+
+		/* What the layers left over was settled with every vertex counted as an upper one. */
+		view_phase(view, "upper", &since);
+	}
+	publish(sum);
+	view_phase(view, "update", &since);
+	return true;
+}
+
+/*
+ * Most waves of a sum die out inside the communities that they start in, where no table helps.
+ * Under auto, tables therefore get only as much time as long waves have earned them.
+ */
+bool
+accumulative_idle(View *view)
+{
+	Sum *sum = view->state;
+	Strategy strategy = view->options.strategy;
+	double earned_ms = UPKEEP_RATIO * (view->evidence.wave_ms + view->evidence.saved_ms);
+	bool wanted = strategy == STRATEGY_LAYERED || (strategy == STRATEGY_AUTO && earned_ms > 0);
+
+	if (view->graph->layers == NULL || !wanted)
+	{
+		shortcuts_follow(sum, NULL);
+		sum->upkeep_ms = 0;
+		return false;
+	}
+	if (sum->dormant || (strategy == STRATEGY_AUTO && sum->upkeep_ms >= earned_ms))
+		return false;
+
+	double start = clock_ms();
+
+	shortcuts_follow(sum, view->graph->layers);
+
+	bool more = shortcuts_repair_some(sum);
+
+	if (strategy == STRATEGY_AUTO)
+		sum->upkeep_ms += clock_ms() - start;
+	return more;
+}
+
+/* Without tables, layers only help a batch whose many waves can be settled side by side. */
+static bool
+layers_may_help(const Sum *sum)
+{
+	const Layers *layers = sum->graph->layers;
+	const Shortcuts *shortcuts = sum->shortcuts;
+
+	if (layers == NULL || sum->dormant)
+		return false;
+	return batch_size(&sum->graph->batch) >= MANY_WAVES ||
+		   (shortcuts != NULL && shortcuts->epoch == layers->epoch && shortcuts->complete &&
+			shortcuts->stale.list.count <= layers->community_count / 2);
+}
+
+/* How many thresholds' worth of value an edge carries, or is about to. */
+static double
+edge_load(const Sum *sum, Edge edge)
+{
+	bool along = sum->downstream == &sum->graph->out;
+	Vertex sender = along ? edge.from : edge.to;
+	Vertex tail = sum->rule.reversed ? edge.to : edge.from;
+
+	if (sender >= sum->capacity)
+		return 1;
+
+	double value = isnan(sum->values[sender]) ? sum_initial(sum, sender) : sum->values[sender];
+
+	return fabs(value) / (sum->threshold * (sum_own_arcs(sum, tail).degree + 1));
+}
+
+/* A wave spreads until its parts are below the threshold, so its size grows with its load. */
+static double
+wave_sizes(const Sum *sum, const EdgeVector *edges)
+{
+	size_t stride = edges->count / ESTIMATE_SAMPLES + 1;
+	double sizes = 0;
+
+	for (size_t i = 0; i < edges->count; i += stride)
+		sizes += 1 + sqrt(edge_load(sum, edges->items[i]));
+	return sizes * (double) stride;
+}
+
+double
+accumulative_estimate(View *view, Strategy strategy)
+{
+	const Sum *sum = view->state;
+	const Batch *batch = &view->graph->batch;
+
+	if (strategy == STRATEGY_LAYERED && !layers_may_help(sum))
+		return INFINITY;
+	if (sum->dormant)
+		return (double) batch_size(batch);
+
+	double guess = wave_sizes(sum, &batch->inserted) + wave_sizes(sum, &batch->deleted);
+
+	return fmin(8 * guess + (double) batch_size(batch), 32.0 * (double) sum_sweep_cost(sum));
+}

@@ -1,0 +1,84 @@
+/*
+ * The solver of vertex programs that aggregate by a sum. docs/engine/accumulative.md has the
+ * method.
+ *
+ * It keeps x = b + Ax, where b is the program's initial values and A its edge values, together with
+ * the residual r = b + Ax - x. The error of x is (I - A)^-1 r, so an algorithm states its accuracy
+ * as a limit on r. A view has a row for every vertex, unless it names sources and none is a vertex.
+ */
+#ifndef INCGRAPH_SUMS_SOLVER_H
+#define INCGRAPH_SUMS_SOLVER_H
+
+#include "engine/engine.h"
+
+/* Doubles can honour this tolerance with this contraction, but not much more. */
+#define LEAST_TOLERANCE 1e-10
+#define GREATEST_CONTRACTION 0.999
+
+/* Rows for a table of IncgraphOption. */
+#define CONTRACTION_OPTION(called, usual)                                                          \
+	{                                                                                              \
+		.name = (called), .type = INCGRAPH_REAL, .fallback = (usual),                              \
+		.greatest = GREATEST_CONTRACTION                                                           \
+	}
+#define TOLERANCE_OPTION                                                                           \
+	{                                                                                              \
+		.name = "tolerance", .type = INCGRAPH_REAL, .fallback = 1e-4, .least = LEAST_TOLERANCE,    \
+		.greatest = 0.5                                                                            \
+	}
+#define WEIGHTED_OPTION                                                                            \
+	{                                                                                              \
+		.name = "weighted", .type = INCGRAPH_BOOLEAN, .fallback = 1, .greatest = 1                 \
+	}
+
+typedef enum ResidualBound
+{
+	BOUND_EACH,  /* every |r(v)| is within the allowance */
+	BOUND_TOTAL, /* the sum of them is within the allowance times the sum of x */
+	BOUND_ERROR, /* every error is within the allowance: the solver finds out what that takes */
+} ResidualBound;
+
+/* What an algorithm knows about its program, beyond what the program says. */
+typedef struct SumRule
+{
+	ResidualBound bound;
+	double allowance;
+
+	/*
+	 * Unless the bound is BOUND_ERROR, an edge is worth contraction * weight / out_total, and the
+	 * contraction is at most GREATEST_CONTRACTION. The solver then calls edge_value once for each
+	 * vertex, not for each edge, and does not watch for divergence.
+	 */
+	double contraction;
+
+	bool weighted;   /* else every weight is 1 */
+	bool reversed;   /* the program sees every edge the other way round */
+	bool normalised; /* summary.scale makes the values sum to 1 */
+} SumRule;
+
+/* Algorithm.compute calls this. The program is Algorithm.program; the rule never changes. */
+extern void accumulative_compute(View *view, const SumRule *rule);
+
+extern bool accumulative_repair(View *view);
+extern bool accumulative_repair_layered(View *view);
+extern bool accumulative_idle(View *view);
+extern double accumulative_estimate(View *view, Strategy strategy);
+
+/* Algorithm.read, for values that lie in [0, 1]: it trims the error that would take them outside.
+ */
+extern bool accumulative_read_probability(Answer *answer, uint32_t slot, Cell *cells);
+
+/* For an IncgraphProgram: `initial`, `edge_value` (options[0] * weight / out_total), `extend`. */
+extern double accumulative_one_at_sources(bool is_source, const double *options);
+extern double accumulative_share(double weight, double out_total, const double *options);
+extern double accumulative_multiply(double a, double b);
+
+/* The fields of an Algorithm that are the same for every sum. */
+#define ACCUMULATIVE_METHODS                                                                       \
+	.repair = accumulative_repair, .repair_layered = accumulative_repair_layered,                  \
+	.moves_up = true, .idle = accumulative_idle, .estimate = accumulative_estimate
+
+/* Completes a user's program that has only its own options so far. Returns NULL. */
+extern const char *accumulative_adopt(ProgramAlgorithm *result);
+
+#endif

@@ -1,0 +1,128 @@
+/*
+ * What an algorithm declares. It is data and plain functions, so a new one is a file under
+ * algorithms/ and a row in algorithms/table.c, and touches no PostgreSQL code.
+ */
+#ifndef INCGRAPH_VIEW_ALGORITHM_H
+#define INCGRAPH_VIEW_ALGORITHM_H
+
+#include "engine/graph/graph.h"
+#include "engine/view/incgraph_program.h"
+#include "engine/view/output.h"
+
+#define MAX_OPTIONS (INCGRAPH_MAX_PROGRAM_OPTIONS + 4)
+#define MAX_SOURCES 100000
+
+typedef struct View View;
+
+typedef enum Strategy
+{
+	STRATEGY_AUTO,
+	STRATEGY_FLAT,
+	STRATEGY_LAYERED,
+	STRATEGY_RECOMPUTE,
+} Strategy;
+
+typedef struct Options
+{
+	Strategy strategy;
+	double values[MAX_OPTIONS]; /* in the order of Algorithm.options, and within their ranges */
+
+	/*
+	 * Distinct ids below the graph's id_limit, fixed for the view's life; none if the option is
+	 * absent. A source need not be a vertex: it counts from the batch that adds it to the one that
+	 * removes it, and may come back.
+	 */
+	const Vertex *sources;
+	uint32_t source_count;
+} Options;
+
+/* How the option `tolerance` bounds the second column, if it is approximate. */
+typedef enum Accuracy
+{
+	ACCURACY_EXACT,
+	ACCURACY_RELATIVE,
+	ACCURACY_ABSOLUTE,
+} Accuracy;
+
+/* Rows to be checked against a graph that was freshly built from the table. */
+typedef struct Check
+{
+	const struct Algorithm *algorithm;
+	const Graph *graph;
+	const Options *options;
+	Rows rows;
+	double slack;   /* how many tolerances a value may be off: 1, or 2 for stored rows */
+	Memory *memory; /* scratch, freed by the caller */
+} Check;
+
+typedef struct Algorithm
+{
+	const char *name;
+	const char *description;
+
+	IncgraphSources sources;
+	const IncgraphOption *options; /* without `source` and `strategy` */
+	int option_count;
+
+	Column columns[MAX_COLUMNS];
+	int column_count;
+	int key_columns; /* so many leading columns identify a row: 1 or 2 */
+	bool has_paths;  /* the columns are vertex, value and parent */
+	Accuracy accuracy;
+
+	bool needs_simple_graph;
+	bool keeps_placement; /* starting over moves users' data, which auto counts as a cost */
+	const IncgraphProgram *program; /* if it is a vertex program */
+
+	/* Computes from scratch. view->state is NULL the first time, and may be half repaired later. */
+	void (*compute)(View *view);
+
+	/*
+	 * Follow graph->batch; repair_layered is NULL where layers do not apply. They count their work
+	 * with view_spend() and may return false once it says to stop, upon which compute runs.
+	 */
+	bool (*repair)(View *view);
+	bool (*repair_layered)(View *view);
+	bool moves_up; /* repair_layered can finish a batch on which repair has just given way */
+
+	/*
+	 * Optional. Guesses, at about the cost of reading the batch, how many activations a strategy
+	 * would take. INFINITY rules the strategy out for this batch.
+	 */
+	double (*estimate)(View *view, Strategy strategy);
+
+	/* Optional. Does about a millisecond of work that changes no row; true if there is more. */
+	bool (*idle)(View *view);
+
+	/*
+	 * Optional. After a run, does at once the idle work that layered runs lack, if that takes no
+	 * longer than so many recomputes; true if it did.
+	 */
+	bool (*catch_up)(View *view, double recomputes);
+
+	/* Optional. Runs in place of the first compute, and keeps what it can of the stored rows. */
+	void (*resume)(View *view, const Rows *rows);
+
+	/* Fills the cells of the row in a slot below summary.slots; false if it holds none. */
+	bool (*read)(Answer *answer, uint32_t slot, Cell *cells);
+
+	/* Counts the wrong, missing and surplus rows, slowly and plainly, sharing no logic with the
+	 * above. */
+	uint64_t (*check)(const Check *check);
+} Algorithm;
+
+/* The built-in algorithms, ending with NULL. */
+extern const Algorithm *const algorithm_table[];
+
+/* An algorithm made from a user's vertex program. It points into itself, so it must not move. */
+typedef struct ProgramAlgorithm
+{
+	Algorithm algorithm;
+	IncgraphOption options[MAX_OPTIONS];
+} ProgramAlgorithm;
+
+/* Returns NULL, or a constant sentence that says what is wrong with the program. */
+extern const char *algorithm_from_program(ProgramAlgorithm *result, const char *name,
+										  const IncgraphProgram *program);
+
+#endif

@@ -1,0 +1,23 @@
+/*
+ * The built-in algorithms, one file each.
+ */
+#ifndef INCGRAPH_VIEW_BUILTIN_H
+#define INCGRAPH_VIEW_BUILTIN_H
+
+#include "engine/view/algorithm.h"
+
+extern const Algorithm sssp_algorithm;
+extern const Algorithm bfs_algorithm;
+extern const Algorithm sswp_algorithm;
+extern const Algorithm components_algorithm;
+extern const Algorithm pagerank_algorithm;
+extern const Algorithm php_algorithm;
+extern const Algorithm knn_algorithm;
+extern const Algorithm coloring_algorithm;
+extern const Algorithm cliques_algorithm;
+extern const Algorithm triangles_algorithm;
+extern const Algorithm communities_algorithm;
+extern const Algorithm vertex_partition_algorithm;
+extern const Algorithm edge_partition_algorithm;
+
+#endif

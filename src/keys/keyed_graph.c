@@ -1,0 +1,197 @@
+#include "postgres.h"
+
+#include "lib/qunique.h"
+#include "utils/builtins.h"
+
+#include "engine/engine.h"
+#include "keys/keyed_graph.h"
+
+#define PROGRESS_ROWS 8192
+
+/* Integer keys wait this many rows, while what their look-ups need is fetched into the cache. */
+#define LOOKAHEAD 32
+
+typedef struct Load
+{
+	KeyedGraph *keyed;
+	LoadProgress progress;
+	void *context;
+	GraphRow waiting[LOOKAHEAD];
+	uint64 seen;
+} Load;
+
+KeyedGraph *
+keyed_graph_create(const GraphDefinition *definition, Memory *memory, Memory *blob_memory)
+{
+	KeyedGraph *keyed = memory_zeroed(memory, sizeof(KeyedGraph));
+
+	keyed->graph = graph_create(memory, definition->directed);
+	keyed->keys = dictionary_create(&definition->key, memory, blob_memory);
+	dictionary_lend_order(keyed->keys, &keyed->graph->order);
+	return keyed;
+}
+
+static inline EdgeRow
+intern_row(KeyedGraph *keyed, const GraphRow *row)
+{
+	Vertex source = row->has_key[0] ? dictionary_intern(keyed->keys, row->keys[0]) : NO_VERTEX;
+	Vertex target = row->has_key[1] ? dictionary_intern(keyed->keys, row->keys[1]) : NO_VERTEX;
+
+	return (EdgeRow){source, target, row->weights[0], row->weights[1]};
+}
+
+static void
+load_row(Load *load, const GraphRow *row)
+{
+	KeyedGraph *keyed = load->keyed;
+	EdgeRow edge = intern_row(keyed, row);
+
+	graph_load_row(keyed->graph, &edge);
+	keyed->skipped_rows += row_is_skipped(row);
+	keyed->loaded_edges += (row->weights[0] >= 0) + (row->weights[1] >= 0);
+	if (++keyed->loaded_rows % PROGRESS_ROWS == 0)
+		load->progress(keyed, load->context);
+}
+
+static bool
+visit_row(const GraphRow *row, void *context)
+{
+	load_row(context, row);
+	return true;
+}
+
+static bool
+visit_integer_row(const GraphRow *row, void *context)
+{
+	Load *load = context;
+	const Dictionary *keys = load->keyed->keys;
+	const GraphRow *halfway = &load->waiting[(load->seen + LOOKAHEAD / 2) % LOOKAHEAD];
+	GraphRow *oldest = &load->waiting[load->seen % LOOKAHEAD];
+
+	for (int i = 0; i < 2; i++)
+	{
+		dictionary_prefetch(keys, row->keys[i], false);
+		dictionary_prefetch(keys, halfway->keys[i], true);
+	}
+	if (load->seen++ >= LOOKAHEAD)
+		load_row(load, oldest);
+	*oldest = *row;
+	return true;
+}
+
+void
+keyed_graph_scan(KeyedGraph *keyed, const GraphDefinition *definition, Snapshot snapshot,
+				 LoadProgress progress, void *context)
+{
+	Load load = {.keyed = keyed, .progress = progress, .context = context};
+
+	rows_scan(definition, snapshot, definition->key.integer ? visit_integer_row : visit_row, &load);
+	while (keyed->loaded_rows < load.seen)
+		load_row(&load, &load.waiting[keyed->loaded_rows % LOOKAHEAD]);
+	progress(keyed, context);
+}
+
+void
+keyed_graph_build(KeyedGraph *keyed)
+{
+	graph_load_finish(keyed->graph);
+	for (Vertex id = 0; id < keyed->keys->id_limit; id++)
+		dictionary_set_present(keyed->keys, id, true);
+}
+
+/* The engine may compare the keys that one batch removed until the next, so ids go only now. */
+void
+keyed_graph_begin_batch(KeyedGraph *keyed)
+{
+	for (size_t i = 0; i < keyed->doubtful.count; i++)
+		dictionary_release(keyed->keys, keyed->doubtful.items[i]);
+	VECTOR_CLEAR(keyed->keys->memory, keyed->doubtful);
+}
+
+static void
+doubt(KeyedGraph *keyed, Vertex id)
+{
+	if (id != NO_VERTEX && !dictionary_is_present(keyed->keys, id))
+		VECTOR_PUSH(keyed->keys->memory, keyed->doubtful, id);
+}
+
+static void
+stage_row(KeyedGraph *keyed, const EdgeRow *edge, int sign)
+{
+	/* A key that comes and goes within the batch never becomes a vertex. */
+	if (sign < 0)
+	{
+		doubt(keyed, edge->source);
+		doubt(keyed, edge->target);
+	}
+	graph_stage_row(keyed->graph, edge, sign);
+}
+
+/* The worker has slept since the last batch, so every look-up misses the cache. These overlap. */
+void
+keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count)
+{
+	const Graph *graph = keyed->graph;
+	EdgeRow edges[STAGED_TOGETHER];
+
+	for (int deep = 0; deep < 2 && keyed->keys->type.integer; deep++)
+		for (int i = 0; i < count; i++)
+			for (int end = 0; end < 2; end++)
+				dictionary_prefetch(keyed->keys, rows[i].keys[end], deep);
+	for (int i = 0; i < count; i++)
+	{
+		edges[i] = intern_row(keyed, &rows[i]);
+		keyed->skipped_rows += row_is_skipped(&rows[i]) ? signs[i] : 0;
+		if (edges[i].source >= graph->id_limit || edges[i].target >= graph->id_limit)
+			continue;
+		__builtin_prefetch(&graph->mentions[edges[i].source]);
+		__builtin_prefetch(&graph->mentions[edges[i].target]);
+		__builtin_prefetch(&graph->out.spans[edges[i].source]);
+		__builtin_prefetch(&graph->in.spans[edges[i].target]);
+	}
+	for (int i = 0; i < count; i++)
+		stage_row(keyed, &edges[i], signs[i]);
+}
+
+bool
+keyed_graph_apply(KeyedGraph *keyed)
+{
+	const Batch *batch = &keyed->graph->batch;
+
+	if (!engine_apply(keyed->graph))
+		return false;
+	for (size_t i = 0; i < batch->added.count; i++)
+		dictionary_set_present(keyed->keys, batch->added.items[i], true);
+	for (size_t i = 0; i < batch->removed.count; i++)
+	{
+		dictionary_set_present(keyed->keys, batch->removed.items[i], false);
+		doubt(keyed, batch->removed.items[i]);
+	}
+	return true;
+}
+
+void
+keyed_graph_hold_sources(KeyedGraph *keyed, KeyList sources, Memory *memory, Options *options)
+{
+	Vertex *ids = memory_alloc(memory, sources.count * sizeof(Vertex));
+
+	for (int i = 0; i < sources.count; i++)
+		ids[i] = dictionary_intern(keyed->keys, sources.keys[i]);
+	graph_reserve(keyed->graph, keyed->keys->id_limit);
+
+	qsort(ids, sources.count, sizeof(Vertex), oid_cmp);
+	options->source_count = qunique(ids, sources.count, sizeof(Vertex), oid_cmp);
+	options->sources = ids;
+	for (uint32 i = 0; i < options->source_count; i++)
+		keyed->keys->holds[ids[i]]++;
+}
+
+/* It must not fail, so an id that is no vertex stays taken until its key next comes and goes. */
+void
+keyed_graph_drop_sources(KeyedGraph *keyed, Options *options)
+{
+	for (uint32 i = 0; i < options->source_count; i++)
+		keyed->keys->holds[options->sources[i]]--;
+	options->sources = NULL;
+	options->source_count = 0;
+}
