@@ -12,7 +12,7 @@
 #include "capture/buffer.h"
 #include "capture/handover.h"
 #include "catalog/cache.h"
-#include "keys/change.h"
+#include "keys/row.h"
 #include "support/settings.h"
 
 /* All that an aborted subtransaction has to take back. */

@@ -10,7 +10,6 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "rewrite/rewriteManip.h"
-#include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
@@ -220,16 +219,6 @@ row_reader_reset(RowReader *reader)
 		ResetExprContext(reader->evaluation);
 }
 
-bool
-rows_identical(const KeyType *key, const GraphRow *a, const GraphRow *b)
-{
-	for (int i = 0; i < 2; i++)
-		if (a->has_key[i] != b->has_key[i] || a->weights[i] != b->weights[i] ||
-			(a->has_key[i] && !datumIsEqual(a->keys[i], b->keys[i], key->by_value, key->length)))
-			return false;
-	return a->suspect == b->suspect;
-}
-
 void
 warn_of_suspect_rows(Oid graph, uint64 count)
 {
@@ -292,4 +281,18 @@ rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 	owner_leave(scope);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(scratch);
+}
+
+static bool
+load_row(const GraphRow *row, void *load)
+{
+	keyed_load_row(load, row);
+	return true;
+}
+
+void
+rows_load(const GraphDefinition *graph, Snapshot snapshot, KeyedLoad *load)
+{
+	rows_scan(graph, snapshot, load_row, load);
+	keyed_load_end(load);
 }

@@ -30,10 +30,10 @@
 #include "utils/snapmgr.h"
 
 #include "capture/buffer.h"
-#include "catalog/triggers.h"
 #include "catalog/view_definition.h"
 #include "commands/expression.h"
 #include "commands/lent_right.h"
+#include "commands/triggers.h"
 #include "shared/locks.h"
 #include "support/calls.h"
 #include "support/compat.h"

@@ -17,7 +17,7 @@
 #include "catalog/cache.h"
 #include "catalog/kept_settings.h"
 #include "catalog/pg_constraint.h"
-#include "catalog/triggers.h"
+#include "commands/triggers.h"
 #include "follow/stored_table.h"
 #include "follow/watch.h"
 #include "read/pin.h"

@@ -8,25 +8,13 @@
 
 #define PROGRESS_ROWS 8192
 
-/* Integer keys wait this many rows, while what their look-ups need is fetched into the cache. */
-#define LOOKAHEAD 32
-
-typedef struct Load
-{
-	KeyedGraph *keyed;
-	LoadProgress progress;
-	void *context;
-	GraphRow waiting[LOOKAHEAD];
-	uint64 seen;
-} Load;
-
 KeyedGraph *
-keyed_graph_create(const GraphDefinition *definition, Memory *memory, Memory *blob_memory)
+keyed_graph_create(const KeyType *key, bool directed, Memory *memory, Memory *blob_memory)
 {
 	KeyedGraph *keyed = memory_zeroed(memory, sizeof(KeyedGraph));
 
-	keyed->graph = graph_create(memory, definition->directed);
-	keyed->keys = dictionary_create(&definition->key, memory, blob_memory);
+	keyed->graph = graph_create(memory, directed);
+	keyed->keys = dictionary_create(key, memory, blob_memory);
 	dictionary_lend_order(keyed->keys, &keyed->graph->order);
 	return keyed;
 }
@@ -41,7 +29,7 @@ intern_row(KeyedGraph *keyed, const GraphRow *row)
 }
 
 static void
-load_row(Load *load, const GraphRow *row)
+load_row(KeyedLoad *load, const GraphRow *row)
 {
 	KeyedGraph *keyed = load->keyed;
 	EdgeRow edge = intern_row(keyed, row);
@@ -53,42 +41,36 @@ load_row(Load *load, const GraphRow *row)
 		load->progress(keyed, load->context);
 }
 
-static bool
-visit_row(const GraphRow *row, void *context)
+void
+keyed_load_row(KeyedLoad *load, const GraphRow *row)
 {
-	load_row(context, row);
-	return true;
-}
-
-static bool
-visit_integer_row(const GraphRow *row, void *context)
-{
-	Load *load = context;
 	const Dictionary *keys = load->keyed->keys;
-	const GraphRow *halfway = &load->waiting[(load->seen + LOOKAHEAD / 2) % LOOKAHEAD];
-	GraphRow *oldest = &load->waiting[load->seen % LOOKAHEAD];
+
+	if (!keys->type.integer)
+	{
+		load_row(load, row);
+		return;
+	}
+
+	const GraphRow *halfway = &load->waiting[(load->seen + LOAD_LOOKAHEAD / 2) % LOAD_LOOKAHEAD];
+	GraphRow *oldest = &load->waiting[load->seen % LOAD_LOOKAHEAD];
 
 	for (int i = 0; i < 2; i++)
 	{
 		dictionary_prefetch(keys, row->keys[i], false);
 		dictionary_prefetch(keys, halfway->keys[i], true);
 	}
-	if (load->seen++ >= LOOKAHEAD)
+	if (load->seen++ >= LOAD_LOOKAHEAD)
 		load_row(load, oldest);
 	*oldest = *row;
-	return true;
 }
 
 void
-keyed_graph_scan(KeyedGraph *keyed, const GraphDefinition *definition, Snapshot snapshot,
-				 LoadProgress progress, void *context)
+keyed_load_end(KeyedLoad *load)
 {
-	Load load = {.keyed = keyed, .progress = progress, .context = context};
-
-	rows_scan(definition, snapshot, definition->key.integer ? visit_integer_row : visit_row, &load);
-	while (keyed->loaded_rows < load.seen)
-		load_row(&load, &load.waiting[keyed->loaded_rows % LOOKAHEAD]);
-	progress(keyed, context);
+	while (load->keyed->loaded_rows < load->seen)
+		load_row(load, &load->waiting[load->keyed->loaded_rows % LOAD_LOOKAHEAD]);
+	load->progress(load->keyed, load->context);
 }
 
 void

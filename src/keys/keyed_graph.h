@@ -5,9 +5,9 @@
 #ifndef INCGRAPH_KEYS_KEYED_GRAPH_H
 #define INCGRAPH_KEYS_KEYED_GRAPH_H
 
-#include "capture/row_reader.h"
-#include "catalog/options.h"
+#include "engine/view/algorithm.h"
 #include "keys/dictionary.h"
+#include "keys/row.h"
 
 typedef struct KeyedGraph
 {
@@ -19,15 +19,25 @@ typedef struct KeyedGraph
 	VertexVector doubtful; /* ids that may have fallen out of use */
 } KeyedGraph;
 
-/* Called now and then during a load; it may raise an error. */
-typedef void (*LoadProgress)(const KeyedGraph *keyed, void *context);
+/* Integer keys wait this many rows, while what their look-ups need is fetched into the cache. */
+#define LOAD_LOOKAHEAD 32
 
-extern KeyedGraph *keyed_graph_create(const GraphDefinition *definition, Memory *memory,
+/* The rows of a load on their way in. The caller sets the first three fields, and the rest is 0. */
+typedef struct KeyedLoad
+{
+	KeyedGraph *keyed;
+	void (*progress)(const KeyedGraph *keyed, void *context); /* now and then; it may raise */
+	void *context;
+	GraphRow waiting[LOAD_LOOKAHEAD];
+	uint64 seen;
+} KeyedLoad;
+
+extern KeyedGraph *keyed_graph_create(const KeyType *key, bool directed, Memory *memory,
 									  Memory *blob_memory);
 
-/* A load in two steps, of which only the first needs the snapshot and the tables' locks. */
-extern void keyed_graph_scan(KeyedGraph *keyed, const GraphDefinition *definition,
-							 Snapshot snapshot, LoadProgress progress, void *context);
+/* A load: every row, then its end, and then the build of the adjacency. */
+extern void keyed_load_row(KeyedLoad *load, const GraphRow *row);
+extern void keyed_load_end(KeyedLoad *load);
 extern void keyed_graph_build(KeyedGraph *keyed);
 
 /* The most rows that one call of keyed_graph_stage() takes. */

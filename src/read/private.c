@@ -81,9 +81,9 @@ private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
 	Limit limit = {graph, obstacle};
 	const GraphDefinition *definition = graph_lock_tables(graph, true);
 	Memory *memory = private_memory_create(CurrentMemoryContext);
-	KeyedGraph *keyed = keyed_graph_create(definition, memory, memory);
+	KeyedGraph *keyed = keyed_graph_create(&definition->key, definition->directed, memory, memory);
 
-	keyed_graph_scan(keyed, definition, snapshot, check_size, &limit);
+	rows_load(definition, snapshot, &(KeyedLoad){keyed, check_size, &limit});
 	keyed_graph_build(keyed);
 	return keyed;
 }

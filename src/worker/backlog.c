@@ -4,11 +4,11 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
-#include "keys/change.h"
+#include "keys/row.h"
 #include "shared/arena.h"
 #include "shared/locks.h"
 #include "worker/backlog.h"
-#include "worker/main.h"
+#include "worker/process.h"
 
 /* A backlog may hold this many queues, or an eighth of the graph if that is more. */
 #define BACKLOG_QUEUES 4
@@ -141,7 +141,7 @@ committed_await_definitions(Committed *committed)
 		deadline = deadline > 0 ? deadline : clock_ms() + COMMIT_PATIENCE_MS;
 		while (!committer_has_finished(chunk->redefined, &(Committer){chunk->xid}) &&
 			   clock_ms() < deadline)
-			worker_pause(1);
+			process_pause(1);
 		AcceptInvalidationMessages();
 	}
 }
@@ -158,7 +158,7 @@ stage_chunk(Resident *resident, const Entry *entry)
 		int count = (int) Min(entry->chunk.changes - done, STAGED_TOGETHER);
 
 		if (done > 0 && done % POLL_CHANGES == 0)
-			worker_poll();
+			process_poll();
 		for (int i = 0; i < count; i++)
 			next = change_decode(next, &resident->key, &rows[i], &signs[i]);
 		keyed_graph_stage(resident->keyed, rows, signs, count);

@@ -9,7 +9,8 @@
 #include "shared/locks.h"
 #include "worker/eviction.h"
 #include "worker/host.h"
-#include "worker/main.h"
+#include "worker/process.h"
+#include "worker/resident.h"
 
 /* Another worker may be deep in a long batch of the very graph that we asked for. */
 #define PATIENCE_MS 5000
@@ -18,7 +19,7 @@
 static GraphSlot *
 least_recently_read(bool *pending)
 {
-	const Resident *busy = worker_busy_resident();
+	const Resident *busy = resident_find(activity.graph);
 	uint32 limit = pg_atomic_read_u32(&registry->slot_limit);
 	GraphSlot *victim = NULL;
 
@@ -106,7 +107,7 @@ eviction_serve(void)
 	{
 		Resident *resident = list_nth(residents, i);
 
-		if (resident->slot->evict && resident != worker_busy_resident())
+		if (resident->slot->evict && resident->oid != activity.graph)
 			evict(resident);
 	}
 }
@@ -129,7 +130,7 @@ eviction_make_room(void)
 			return !worker_host_over_limit();
 		eviction_serve();
 		if (worker_host_over_limit() && turn > 0)
-			worker_pause(1);
+			process_pause(1);
 	}
 	return true;
 }

@@ -10,7 +10,7 @@
 #include "follow/watch.h"
 #include "support/owner.h"
 #include "worker/follower.h"
-#include "worker/main.h"
+#include "worker/process.h"
 #include "worker/views.h"
 
 /* A row lock cannot be tried without waiting, and the whole worker waits with it. */
@@ -273,7 +273,7 @@ add_changed_slots(Report *report, Difference *difference)
 	for (size_t i = 0; i < count; i++)
 	{
 		if (i % 4096 == 0)
-			worker_poll();
+			process_poll();
 		difference_add_slot(difference, &before, &report->result,
 							whole ? (uint32) i : follower->changed.list.items[i]);
 	}

@@ -7,11 +7,12 @@
 #include "miscadmin.h"
 
 #include "shared/arena.h"
+#include "shared/registry.h"
 #include "support/private_memory.h"
 #include "support/settings.h"
 #include "worker/eviction.h"
 #include "worker/host.h"
-#include "worker/main.h"
+#include "worker/process.h"
 
 #define DEFAULT_MOST_THREADS 8
 
@@ -35,7 +36,7 @@ charge(Host *host, int64_t bytes)
 static void
 make_room(Host *host)
 {
-	if (worker_is_idle() || !eviction_make_room())
+	if (activity.optional || !eviction_make_room())
 		host_raise_over_limit();
 }
 
@@ -54,7 +55,7 @@ unmap_shared(Host *host, void *block, size_t bytes)
 static void
 poll_worker(Host *host)
 {
-	worker_poll();
+	process_poll();
 }
 
 static void

@@ -9,13 +9,14 @@
 #include "utils/inval.h"
 #include "utils/snapmgr.h"
 
+#include "capture/row_reader.h"
 #include "shared/arena.h"
 #include "shared/locks.h"
 #include "support/owner.h"
 #include "worker/backlog.h"
 #include "worker/host.h"
 #include "worker/load.h"
-#include "worker/main.h"
+#include "worker/process.h"
 
 #define EXPRESSION_LOCK_TIMEOUT "2s"
 
@@ -63,7 +64,7 @@ note_committers(Resident *resident, Oid table)
 		backlog_add_unknown(resident, committer->xid);
 		while (!committer->prepared && !committer_has_finished(table, committer) &&
 			   clock_ms() < deadline)
-			worker_pause(1);
+			process_pause(1);
 	}
 }
 
@@ -71,7 +72,7 @@ static void
 show_progress(const KeyedGraph *keyed, void *context)
 {
 	pg_atomic_write_u64(&((Resident *) context)->slot->loaded_rows, keyed->loaded_rows);
-	worker_poll();
+	process_poll();
 }
 
 static void
@@ -82,7 +83,8 @@ create_graph(Resident *resident, const GraphDefinition *definition, Snapshot sna
 	resident->memory = memory_create(worker_host());
 	resident->edition = edition_create();
 	resident->edition->applied.horizon = xid_widen(snapshot->xmax);
-	resident->keyed = keyed_graph_create(definition, resident->memory, resident->edition->memory);
+	resident->keyed = keyed_graph_create(&definition->key, definition->directed, resident->memory,
+										 resident->edition->memory);
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->loads++;
@@ -99,7 +101,7 @@ scan(Resident *resident, const GraphDefinition *definition, Snapshot snapshot)
 
 	fix_setting("lock_timeout", EXPRESSION_LOCK_TIMEOUT);
 	PushActiveSnapshot(snapshot);
-	keyed_graph_scan(resident->keyed, definition, snapshot, show_progress, resident);
+	rows_load(definition, snapshot, &(KeyedLoad){resident->keyed, show_progress, resident});
 	PopActiveSnapshot();
 	fixed_settings_leave(level);
 }

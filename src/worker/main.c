@@ -1,3 +1,6 @@
+/*
+ * The background worker's start, its loop and its exit.
+ */
 #include "postgres.h"
 
 #ifdef __GLIBC__
@@ -5,18 +8,13 @@
 #endif
 
 #include "access/xact.h"
-#include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/ipc.h"
-#include "storage/lock.h"
-#include "tcop/tcopprot.h"
 #include "utils/guc.h"
-#include "utils/inval.h"
 #include "utils/memutils.h"
-#include "utils/syscache.h"
 #include "utils/timestamp.h"
 
 #include "shared/arena.h"
@@ -25,12 +23,12 @@
 #include "worker/eviction.h"
 #include "worker/follower.h"
 #include "worker/host.h"
-#include "worker/main.h"
+#include "worker/process.h"
 #include "worker/round.h"
 #include "worker/warm.h"
 
-/* How often the worker looks at the catalogs, and at whether its database is wanted. */
-#define TICK_MS 200
+extern PGDLLEXPORT void incgraph_worker_main(Datum argument);
+
 /* For this long after a change, it looks at its queue every millisecond without being woken. */
 #define NAP_SPAN_MS 50
 /* Idle work starts after this much quiet, and under steady load gets one step in a tick. */
@@ -41,84 +39,12 @@
 static WorkerEntry *entry;
 static int entry_index;
 static uint32 assignments_seen;
-static Resident *busy_resident;
-static Oid busy_view;
-static bool is_idle;
-static bool database_is_wanted;
 
-static double next_poll_tick;
 static double next_tick;
 static double last_round;
 static double last_idle_step;
 static double last_had_graphs;
 static bool may_trim;
-
-const Resident *
-worker_busy_resident(void)
-{
-	return busy_resident;
-}
-
-bool
-worker_is_idle(void)
-{
-	return is_idle;
-}
-
-void
-worker_note_view(Oid view)
-{
-	busy_view = view;
-}
-
-/* DROP, RENAME and use as a template lock the database, and then wait for its sessions to leave. */
-static void
-leave_if_database_is_wanted(void)
-{
-	LOCKTAG tag;
-
-	SET_LOCKTAG_OBJECT(tag, InvalidOid, DatabaseRelationId, MyDatabaseId, 0);
-	database_is_wanted = LockAcquire(&tag, RowExclusiveLock, true, true) == LOCKACQUIRE_NOT_AVAIL;
-	if (database_is_wanted)
-		proc_exit(0);
-	LockRelease(&tag, RowExclusiveLock, true);
-}
-
-static bool
-is_dropped(Oid relation)
-{
-	return OidIsValid(relation) && !SearchSysCacheExists1(RELOID, ObjectIdGetDatum(relation));
-}
-
-void
-worker_poll(void)
-{
-	CHECK_FOR_INTERRUPTS();
-	backlog_drain_queue();
-	if (clock_ms() < next_poll_tick)
-		return;
-	next_poll_tick = clock_ms() + TICK_MS;
-	leave_if_database_is_wanted();
-	eviction_serve();
-	AcceptInvalidationMessages();
-	if (is_dropped(busy_view) || (busy_resident != NULL && is_dropped(busy_resident->oid)))
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE), errmsg("it was dropped"));
-}
-
-static void
-wait_for_latch(long milliseconds)
-{
-	(void) WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, milliseconds,
-					 PG_WAIT_EXTENSION);
-	ResetLatch(MyLatch);
-}
-
-void
-worker_pause(int milliseconds)
-{
-	wait_for_latch(milliseconds);
-	worker_poll();
-}
 
 /* A stored view or a watch that was behind must not have to wait for the next write. */
 static List *
@@ -133,7 +59,7 @@ unfinished_graphs(void)
 		const Resident *resident = lfirst(cell);
 
 		if (resident->followed && resident->outcome != OUTCOME_FAILED &&
-			(resident == busy_resident || slot_needs_load(resident->slot) ||
+			(resident->oid == activity.graph || slot_needs_load(resident->slot) ||
 			 resident->backlog_bytes > 0 || followers_are_behind(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
 	}
@@ -153,7 +79,7 @@ on_exit_leave(int code, Datum argument)
 	LWLockRelease(&registry->lock);
 
 	/* Only after a signal, since a fault of our own would come back. */
-	List *unfinished = ShutdownRequestPending && !database_is_wanted ? unfinished_graphs() : NIL;
+	List *unfinished = process_was_terminated() ? unfinished_graphs() : NIL;
 
 	foreach (cell, unfinished)
 		launch_assign(lfirst_oid(cell));
@@ -161,13 +87,6 @@ on_exit_leave(int code, Datum argument)
 		ConditionVariableBroadcast(&registry->slots[i].changed);
 	worker_host_stop();
 	arena_close();
-}
-
-static void
-on_terminate(SIGNAL_ARGS)
-{
-	ShutdownRequestPending = true;
-	die(postgres_signal_arg);
 }
 
 static bool
@@ -253,8 +172,8 @@ do_nothing(void *argument)
 static void
 tick(double now)
 {
-	next_tick = next_poll_tick = now + TICK_MS;
-	leave_if_database_is_wanted();
+	next_tick = now + TICK_MS;
+	process_leave_if_database_is_wanted();
 	attempt(do_nothing, NULL, NULL);
 	editions_reap();
 	eviction_consider();
@@ -280,15 +199,18 @@ serve_graphs(void)
 {
 	for (int i = 0; i < list_length(residents); i++)
 	{
-		Resident *resident = busy_resident = list_nth(residents, i);
+		Resident *resident = list_nth(residents, i);
 		uint64 version = resident->version;
+
+		activity.graph = resident->oid;
+
 		bool exists = !round_is_due(resident) || round_run(resident);
 
 		if (exists)
 			followers_report(resident);
 		if (resident->version != version)
 			last_round = clock_ms();
-		busy_resident = NULL;
+		activity.graph = InvalidOid;
 		may_trim |= !exists || resident->version != version;
 		if (!exists)
 			resident_release(resident, false);
@@ -321,11 +243,9 @@ work_while_idle(double now)
 		if (!((Resident *) lfirst(cell))->has_idle_work ||
 			((Resident *) lfirst(cell))->idle_work_failed)
 			continue;
-		busy_resident = lfirst(cell);
-		is_idle = true;
-		round_idle(busy_resident);
-		is_idle = false;
-		busy_resident = NULL;
+		activity = (Activity){.graph = ((Resident *) lfirst(cell))->oid, .optional = true};
+		round_idle(lfirst(cell));
+		activity = (Activity){0};
 		last_idle_step = clock_ms();
 		return true;
 	}
@@ -360,7 +280,7 @@ rest(void)
 	/* A writer who saw us napping has put its chunk where the next line finds it. */
 	pg_atomic_exchange_u32(&entry->napping, now - last_round < NAP_SPAN_MS);
 	if (!has_urgent_work() && !work_while_idle(now))
-		wait_for_latch(sleep);
+		process_sleep(sleep);
 }
 
 static void
@@ -372,31 +292,13 @@ attach_and_claim(void *argument)
 		before_shmem_exit(on_exit_leave, (Datum) 0);
 }
 
-/* The database's and the cluster's defaults are for users' sessions. */
+/* Long work must not let the queue fill up, or keep another worker waiting for memory. */
 static void
-override_settings(void)
+do_chores(bool is_tick)
 {
-	static const char *const overrides[][2] = {
-		{"default_transaction_isolation", "read committed"},
-		{"default_transaction_read_only", "off"},
-		{"search_path", "pg_catalog, pg_temp"},
-		{"lock_timeout", "0"},
-		{"transaction_timeout", "0"},
-		{"session_replication_role", "origin"},
-		/* What a crash takes from a stored view is written again from the edge table. */
-		{"synchronous_commit", "off"},
-		{"max_parallel_workers_per_gather", "0"},
-		{"jit", "off"},
-	};
-
-	for (size_t i = 0; i < lengthof(overrides); i++)
-		if (GetConfigOption(overrides[i][0], true, false) != NULL)
-			SetConfigOption(overrides[i][0], overrides[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-#ifdef __GLIBC__
-	/* Scratch that goes back to the system after each batch has to be faulted in for the next. */
-	mallopt(M_MMAP_THRESHOLD, 32 << 20);
-	mallopt(M_TRIM_THRESHOLD, 256 << 20);
-#endif
+	backlog_drain_queue();
+	if (is_tick)
+		eviction_serve();
 }
 
 void
@@ -405,12 +307,7 @@ incgraph_worker_main(Datum argument)
 	WorkerArguments arguments;
 
 	memcpy(&arguments, MyBgworkerEntry->bgw_extra, sizeof arguments);
-	pqsignal(SIGTERM, on_terminate);
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(arguments.database, InvalidOid,
-											  BGWORKER_BYPASS_ALLOWCONN);
-	override_settings();
+	process_start(arguments.database, do_chores);
 	worker_host_start();
 	round_register_callbacks();
 	attempt(attach_and_claim, &arguments, NULL);

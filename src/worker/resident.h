@@ -8,6 +8,8 @@
 #include "lib/ilist.h"
 #include "lib/stringinfo.h"
 
+#include "catalog/graph_definition.h"
+#include "catalog/options.h"
 #include "keys/keyed_graph.h"
 #include "shared/view_status.h"
 #include "worker/edition.h"

@@ -9,7 +9,7 @@
 #include "shared/arena.h"
 #include "worker/follower.h"
 #include "worker/host.h"
-#include "worker/main.h"
+#include "worker/process.h"
 #include "worker/views.h"
 
 typedef struct ViewStep
@@ -335,7 +335,7 @@ run_view(Resident *resident, ResidentView *view)
 	Problem problem;
 
 	view->to_compute = false;
-	worker_note_view(view->oid);
+	activity.view = view->oid;
 	if (!attempt(computes ? compute : update, &step, &problem))
 	{
 		views_fail(resident, view, &problem);
@@ -351,7 +351,7 @@ run_view(Resident *resident, ResidentView *view)
 		view->retry.at = 0;
 		view->ran = resident->changed = true;
 	}
-	worker_note_view(InvalidOid);
+	activity.view = InvalidOid;
 }
 
 void

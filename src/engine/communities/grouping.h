@@ -9,7 +9,7 @@
 
 #include "engine/base/heap.h"
 #include "engine/cluster/louvain.h"
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 #define NO_GROUP UINT32_MAX
 #define NO_NODE UINT32_MAX

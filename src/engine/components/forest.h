@@ -11,7 +11,7 @@
 #ifndef INCGRAPH_COMPONENTS_FOREST_H
 #define INCGRAPH_COMPONENTS_FOREST_H
 
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 #define NO_COMPONENT UINT32_MAX
 #define NO_LEVEL INT64_MAX

@@ -7,7 +7,16 @@
 #ifndef INCGRAPH_KEEPER_H
 #define INCGRAPH_KEEPER_H
 
-#include "engine/engine.h"
+#include "engine/graph/graph.h"
+
+/* The size of a graph's layers; zeroes while it has none. */
+typedef struct LayerCounts
+{
+	uint64_t communities;
+	uint64_t upper_vertices;
+	uint64_t upper_edges;
+	uint64_t proxies;
+} LayerCounts;
 
 /* What the views of a graph ask of its layers. */
 typedef enum LayerDemand

@@ -8,7 +8,7 @@
 #ifndef INCGRAPH_NEIGHBORHOOD_KNN_SEARCH_H
 #define INCGRAPH_NEIGHBORHOOD_KNN_SEARCH_H
 
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 /* One of a vertex's nearest. With every byte 0xff, which makes the distance NaN, it is none. */
 typedef struct KnnRow

@@ -4,8 +4,8 @@
 #ifndef INCGRAPH_NEIGHBORHOOD_NEIGHBORHOOD_H
 #define INCGRAPH_NEIGHBORHOOD_NEIGHBORHOOD_H
 
-#include "engine/engine.h"
 #include "engine/graph/simple.h"
+#include "engine/view/view.h"
 
 /* Reading so many entries of a list costs about as much as one simple_adjacent(). */
 #define SCANS_PER_PROBE 32

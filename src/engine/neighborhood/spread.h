@@ -5,7 +5,7 @@
 #ifndef INCGRAPH_NEIGHBORHOOD_SPREAD_H
 #define INCGRAPH_NEIGHBORHOOD_SPREAD_H
 
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 /* Ends a thread's own data in an array of such, so that no two threads share a cache line. */
 #define THREAD_PADDING char padding[64]

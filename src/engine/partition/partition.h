@@ -6,9 +6,9 @@
 #ifndef INCGRAPH_PARTITION_H
 #define INCGRAPH_PARTITION_H
 
-#include "engine/engine.h"
 #include "engine/partition/frontier.h"
 #include "engine/partition/placement.h"
+#include "engine/view/view.h"
 
 typedef struct Partition Partition;
 

@@ -16,10 +16,10 @@
 #include <math.h>
 
 #include "engine/base/heap.h"
-#include "engine/engine.h"
 #include "engine/layers/layers.h"
 #include "engine/paths/ladder.h"
 #include "engine/paths/solver.h"
+#include "engine/view/view.h"
 
 /* In Offer.via, beside the parent: the edge left the value as it was. */
 #define VIA_PLATEAU ((uint32_t) 1 << 31)

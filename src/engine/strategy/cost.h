@@ -7,7 +7,7 @@
 #ifndef INCGRAPH_STRATEGY_COST_H
 #define INCGRAPH_STRATEGY_COST_H
 
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 #define STRATEGY_COUNT (STRATEGY_RECOMPUTE + 1)
 

@@ -9,7 +9,7 @@
 #ifndef INCGRAPH_SUMS_SOLVER_H
 #define INCGRAPH_SUMS_SOLVER_H
 
-#include "engine/engine.h"
+#include "engine/view/view.h"
 
 /* Doubles can honour this tolerance with this contraction, but not much more. */
 #define LEAST_TOLERANCE 1e-10

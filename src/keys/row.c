@@ -6,7 +6,9 @@
 
 #include <float.h>
 
-#include "keys/change.h"
+#include "utils/datum.h"
+
+#include "keys/row.h"
 
 #define FLAG_DELETE 0x01
 #define FLAG_HAS_KEY(i) (0x02 << (i))
@@ -152,4 +154,14 @@ change_decode(const char *bytes, const KeyType *key, GraphRow *row, int *sign)
 			bytes = get_bytes(bytes, &row->weights[i], sizeof(double));
 	}
 	return bytes;
+}
+
+bool
+rows_identical(const KeyType *key, const GraphRow *a, const GraphRow *b)
+{
+	for (int i = 0; i < 2; i++)
+		if (a->has_key[i] != b->has_key[i] || a->weights[i] != b->weights[i] ||
+			(a->has_key[i] && !datumIsEqual(a->keys[i], b->keys[i], key->by_value, key->length)))
+			return false;
+	return a->suspect == b->suspect;
 }

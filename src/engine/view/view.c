@@ -1,0 +1,19 @@
+#include "engine/view/view.h"
+
+#include <string.h>
+
+void
+view_phase(View *view, const char *name, double *since)
+{
+	Run *run = &view->run;
+	double now = clock_ms();
+	int i = 0;
+
+	while (i < run->phase_count && strcmp(run->phases[i].name, name) != 0)
+		i++;
+	if (i == run->phase_count && i < MAX_PHASES)
+		run->phases[run->phase_count++] = (Phase){name, 0};
+	if (i < MAX_PHASES)
+		run->phases[i].ms += now - *since;
+	*since = now;
+}
