@@ -90,7 +90,7 @@ view_compute(View *view, const Rows *stored)
 		view->algorithm->compute(view);
 	view->output.changed.all = true;
 	end_run(view, STRATEGY_RECOMPUTE, clock_ms() - start);
-	cost_learn_first(view, view->run.elapsed_ms, view->run.activations);
+	cost_learn_first(view, view->run.elapsed_ms, view->run.work);
 }
 
 /* False if it gave way. */
@@ -99,7 +99,7 @@ make_attempt(View *view, const Attempt *attempt)
 {
 	Run *run = &view->run;
 
-	run->budget = attempt->budget == UINT64_MAX ? UINT64_MAX : run->activations + attempt->budget;
+	run->budget = attempt->budget == UINT64_MAX ? UINT64_MAX : run->work + attempt->budget;
 	run->changed_rows = 0;
 	if (attempt->strategy == STRATEGY_FLAT)
 		return view->algorithm->repair(view);
@@ -136,11 +136,11 @@ view_update(View *view)
 	view->run.predicted_ms = decision.predicted_ms;
 	for (const Attempt *attempt = decision.attempts;; attempt++)
 	{
-		uint64_t before = view->run.activations;
+		uint64_t before = view->run.work;
 		bool finished = make_attempt(view, attempt);
 		double now = clock_ms();
 
-		cost_learn(view, &decision, attempt, finished, now - since, view->run.activations - before);
+		cost_learn(view, &decision, attempt, finished, now - since, view->run.work - before);
 		if (finished)
 		{
 			catch_up(view, &now);

@@ -21,7 +21,7 @@ repair_fitfully(View *view)
 	view->run.budget = random_below(&budgets, 1 << random_below(&budgets, 14));
 	if (sssp_algorithm.repair(view))
 		return true;
-	view->run.budget = random_chance(&budgets, 0.7) ? UINT64_MAX : 2 * view->run.activations;
+	view->run.budget = random_chance(&budgets, 0.7) ? UINT64_MAX : 2 * view->run.work;
 
 	bool finished = view->algorithm->repair_layered(view);
 
@@ -138,9 +138,9 @@ test_source_moves(Weights weights)
 		paths_move_source(world, 1 + random_below(&random, side * side), 1 + move);
 		world_commit(world);
 		expect_layered(&layered->view->run);
-		EXPECT_THAT(layered->view->run.activations < flat->view->run.activations,
-					"%llu against %llu", (unsigned long long) layered->view->run.activations,
-					(unsigned long long) flat->view->run.activations);
+		EXPECT_THAT(layered->view->run.work < flat->view->run.work, "%llu against %llu",
+					(unsigned long long) layered->view->run.work,
+					(unsigned long long) flat->view->run.work);
 		EXPECT(!world_idle(world, 100000));
 	}
 	EXPECT(memory_bytes(layered->memory) <=
@@ -190,7 +190,7 @@ test_catching_up(void)
 	paths_move_source(world, 3000, 2);
 	world_commit(world);
 	expect_layered(&view->run);
-	EXPECT(view->run.activations <= layered->view->run.activations * 5 / 4);
+	EXPECT(view->run.work <= layered->view->run.work * 5 / 4);
 	world_destroy(world);
 }
 

@@ -43,8 +43,7 @@ static bool
 starve(View *view, bool (*repair)(View *view))
 {
 	if (random_chance(&budgets, 0.6))
-		view->run.budget =
-			view->run.activations + random_below(&budgets, 1 << random_below(&budgets, 14));
+		view->run.budget = view->run.work + random_below(&budgets, 1 << random_below(&budgets, 14));
 
 	bool finished = repair(view);
 

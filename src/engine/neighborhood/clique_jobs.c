@@ -527,7 +527,7 @@ run_round(Round *round)
 
 	if (!view_spend(view, 0))
 		return CLIQUES_OVER_BUDGET;
-	round->allowance = view->run.budget - view->run.activations;
+	round->allowance = view->run.budget - view->run.work;
 	work_a_stint(worker_of(round->jobs, 0), round);
 	while (outcome_so_far(round) == CLIQUES_DONE &&
 		   (atomic_load(&round->next) < round->count || any_busy(round->jobs)))

@@ -32,7 +32,7 @@ spread_work(View *view, size_t count, size_t grain, CountingTask task, void *con
 		return false;
 	if (view->host->threads > 1 && count >= PARALLEL_GRAINS * grain)
 	{
-		Spread spread = {task, context, view->run.budget - view->run.activations, 0};
+		Spread spread = {task, context, view->run.budget - view->run.work, 0};
 
 		parallel_for(view->host, count, grain, run_within_allowance, &spread);
 		return view_spend(view, atomic_load(&spread.spent));

@@ -264,8 +264,8 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 		VECTOR_RESERVE(shortcuts->memory, scratch->fates, room);
 		VECTOR_RESERVE(shortcuts->memory, scratch->hops, room);
 
-		solver->tallies[thread].activations +=
-			table->members + table->members * scratch->rows.count / CELLS_PER_ACTIVATION;
+		solver->tallies[thread].activations += table->members;
+		solver->tallies[thread].cells += table->members * scratch->rows.count;
 		prefetch_bytes(community->members, table->members * sizeof(Vertex));
 		fold_rows(solver, table, scratch);
 		find_fates(solver, table, entries, scratch->fates.items);
@@ -293,4 +293,9 @@ assign_members(Selective *solver)
 	parallel_for(view->host, shortcuts->visited.count,
 				 members < LEAST_PARALLEL_MEMBERS ? shortcuts->visited.count : COMMUNITY_GRAIN,
 				 assign_communities, solver);
+	for (int i = 0; i < solver->ladder.lane_count; i++)
+	{
+		view_spend_cells(solver->view, solver->tallies[i].cells, PATH_CELLS_PER_EDGE);
+		solver->tallies[i].cells = 0;
+	}
 }

@@ -99,8 +99,7 @@ layered_cost(const Selective *solver, double flat)
 	double shut = (shortcuts->table_count - due) / (layers->community_count + 1.0);
 	double saved =
 		(double) layers->lower_edges - (double) layers->shortcuts -
-		((double) layers->members + (double) layers->cells[solver->flow] / CELLS_PER_ACTIVATION) /
-			2;
+		((double) layers->members + (double) layers->cells[solver->flow] / PATH_CELLS_PER_EDGE) / 2;
 
 	if (shut < LEAST_SHUT_SHARE)
 		return INFINITY;

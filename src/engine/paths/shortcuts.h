@@ -23,9 +23,6 @@ typedef uint16_t Hop;
 #define FOLD_BLOCK 16
 #define NO_WINNER (-1.0)
 
-/* Folding so many cells takes about the time of following one edge. */
-#define CELLS_PER_ACTIVATION 48
-
 /* From an entry to an exit. */
 typedef struct Shortcut
 {

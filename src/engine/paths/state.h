@@ -24,6 +24,9 @@
 /* In Offer.via, beside the parent: the edge left the value as it was. */
 #define VIA_PLATEAU ((uint32_t) 1 << 31)
 
+/* So many cells of a shortcut table are folded in about the time of following one edge. */
+#define PATH_CELLS_PER_EDGE 48
+
 typedef int32_t Level;
 
 typedef struct TreeLink
@@ -52,9 +55,10 @@ typedef struct Tally
 	VertexVector touched; /* may repeat; not kept once the solver is sweeping */
 	VertexVector orphans; /* on their way to the doubted */
 	uint64_t activations;
+	uint64_t cells; /* of shortcut tables; not among the activations above */
 	uint64_t settled;
 	uint64_t redone; /* improvements of vertices that the current round had already taken */
-	char apart[80];  /* keeps threads off each other's cache lines */
+	char apart[72];  /* keeps threads off each other's cache lines */
 } Tally;
 
 /* How fast large waves have settled. */

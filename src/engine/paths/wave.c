@@ -247,7 +247,7 @@ selective_settle(Selective *solver)
 		if (shared && start == 0)
 		{
 			start = clock_ms();
-			before = solver->view->run.activations;
+			before = solver->view->run.work;
 		}
 		if (shared)
 			selective_reserve_threads(solver, host->threads);
@@ -270,7 +270,7 @@ selective_settle(Selective *solver)
 			selective_next_round(solver);
 	}
 
-	uint64_t activations = solver->view->run.activations - before;
+	uint64_t activations = solver->view->run.work - before;
 
 	if (start > 0 && activations > arcs / 8)
 		learn_teamwork(&solver->teamwork, with_team, (clock_ms() - start) / (double) activations);

@@ -135,7 +135,7 @@ debt_of(Sum *sum, Vertex hub, double limit)
 static uint64_t
 activations_ever(const Sum *sum)
 {
-	return sum->activations + sum->view->run.activations;
+	return sum->activations + sum->view->run.work;
 }
 
 /* What hubs and the other vertices share. */

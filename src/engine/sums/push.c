@@ -147,15 +147,14 @@ PushOutcome
 sum_push(Sum *sum, bool to_the_end)
 {
 	const Run *run = &sum->view->run;
-	uint64_t patience = run->activations + NARROW_ROUND + UNPROVEN_SWEEPS * sum_sweep_cost(sum);
+	uint64_t patience = run->work + NARROW_ROUND + UNPROVEN_SWEEPS * sum_sweep_cost(sum);
 	int form = sum_form(sum);
 	double floor = ROUNDING_FLOOR;
 	Boost boost = sum_boost(sum, sum->noise);
 
 	for (uint64_t rounds = 1; sum->queue.count > 0 || sum_hubs_release(sum); rounds++)
 	{
-		bool suspect =
-			!sum_is_proportional(sum) && (run->activations > patience || !isfinite(sum->noise));
+		bool suspect = !sum_is_proportional(sum) && (run->work > patience || !isfinite(sum->noise));
 
 		if (!to_the_end && (suspect || sum_is_wide(sum)))
 			return PUSH_OUTGROWN;

@@ -115,8 +115,7 @@ sum_settle(Sum *sum)
 		if (sum->unmeasured)
 		{
 			/* Sweeps from the present values never cost more than starting over, so none stops. */
-			if (attempts == 0 &&
-				run->activations + LEAST_SWEEPS * sum_sweep_cost(sum) > run->budget)
+			if (attempts == 0 && run->work + LEAST_SWEEPS * sum_sweep_cost(sum) > run->budget)
 				return false;
 			sum->view->run.budget = UINT64_MAX;
 			to_the_end = sweep(sum, ++attempts);

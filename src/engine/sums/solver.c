@@ -85,7 +85,7 @@ publish(Sum *sum)
 	double mass = tally_value(sum->mass) + sum_hubs_show(sum);
 
 	sum->unfinished = false;
-	sum->activations += sum->view->run.activations;
+	sum->activations += sum->view->run.work;
 	output->summary.rows = sum->dormant ? 0 : sum->graph->vertices;
 	output->summary.slots = sum->graph->id_limit;
 	output->summary.slots_per_vertex = 1;

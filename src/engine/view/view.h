@@ -20,8 +20,9 @@ typedef struct Run
 	Strategy strategy;   /* the one that gave the result; never STRATEGY_AUTO */
 	double predicted_ms; /* NAN for a first computation */
 	double elapsed_ms;
-	uint64_t activations;  /* edges and shortcuts examined */
-	uint64_t budget;       /* the activations at which a repair is to give way */
+	uint64_t activations;  /* edges and shortcuts examined; this is what users see */
+	uint64_t work;         /* the same, with shortcut cells discounted: see view_spend_cells() */
+	uint64_t budget;       /* the work at which a repair is to give way */
 	uint64_t changed_rows; /* set from output.changed unless the algorithm has counted them */
 	Phase phases[MAX_PHASES];
 	int phase_count;
@@ -79,12 +80,27 @@ extern void view_phase(View *view, const char *name, double *since);
 static inline bool
 view_spend(View *view, uint64_t activations)
 {
-	uint64_t before = view->run.activations;
+	uint64_t before = view->run.work;
 
 	view->run.activations += activations;
-	if ((before ^ view->run.activations) >> 16)
+	view->run.work += activations;
+	if ((before ^ view->run.work) >> 16)
 		host_poll(view->host);
-	return view->run.activations <= view->run.budget;
+	return view->run.work <= view->run.budget;
+}
+
+/*
+ * Like view_spend(), for the cells of shortcut tables, each a shortcut from an entry to a member.
+ * Every cell is an activation. But cells lie in dense rows, and `cells_per_edge` of them are read
+ * in the time that one edge takes, so only that fraction of them counts as work.
+ */
+static inline bool
+view_spend_cells(View *view, uint64_t cells, uint64_t cells_per_edge)
+{
+	uint64_t work = cells / cells_per_edge;
+
+	view->run.activations += cells - work;
+	return view_spend(view, work);
 }
 
 #endif
