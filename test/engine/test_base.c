@@ -1,8 +1,10 @@
 /*
- * Regions, marks and parallel regions, and what becomes of them when the host refuses or cancels.
+ * Regions, marks, maps and parallel regions, and what becomes of them when the host refuses or
+ * cancels.
  */
 #include <string.h>
 
+#include "engine/base/intmap.h"
 #include "engine/base/marks.h"
 #include "engine/base/parallel.h"
 #include "harness/harness.h"
@@ -150,6 +152,30 @@ test_marks(void)
 	bed_finish();
 }
 
+/* The keys differ in either half, and the first is 0. */
+static void
+test_intmap(size_t expected)
+{
+	IntMap map = {0};
+
+	bed_init(1);
+	for (uint32_t count = ITEMS; count > 0; count /= 7)
+	{
+		uint32_t listed = 0;
+
+		intmap_reset(&map, bed.memory, sizeof(uint32_t), expected);
+		for (uint64_t i = 0; i < 2 * (uint64_t) count; i++)
+			*(uint32_t *) intmap_add(&map, i % count << (i % count % 2 * 32)) += i % count;
+		for (uint64_t i = 0; i < count; i++)
+			EXPECT(*(uint32_t *) intmap_find(&map, i << (i % 2 * 32)) == 2 * i);
+		for (size_t slot = 0; slot < map.slots; slot++)
+			listed += intmap_key_at(&map, slot) != UINT64_MAX;
+		EXPECT(map.count == count && listed == count && intmap_find(&map, 1) == NULL);
+		intmap_release(&map);
+	}
+	bed_finish();
+}
+
 static void
 visit_range(void *context, size_t first, size_t end, int thread)
 {
@@ -272,6 +298,8 @@ main(void)
 	test_limit(allocate_shared, 2 << 20, OUTCOME_FAILED);
 	test_limit(allocate_shared, SIZE_MAX - 8, OUTCOME_FAILED);
 	test_marks();
+	test_intmap(0);
+	test_intmap(ITEMS);
 	for (int threads = 1; threads <= 4; threads++)
 	{
 		test_loops(threads);

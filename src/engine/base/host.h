@@ -55,6 +55,17 @@ struct Host
  */
 extern void host_poll(Host *host);
 
+/* So many steps of a loop take a few milliseconds at most, even if each misses the cache. */
+#define POLL_INTERVAL 16384
+
+/* For a loop that counts its short steps one by one: polls at every POLL_INTERVAL-th. */
+static inline void
+host_poll_at(Host *host, uint64_t step)
+{
+	if (step % POLL_INTERVAL == POLL_INTERVAL - 1)
+		host_poll(host);
+}
+
 /* Gives up, from any thread. The hint is a constant sentence that names the fix. */
 extern _Noreturn void host_fail(Host *host, Failure failure, const char *hint, const char *format,
 								...) __attribute__((format(printf, 4, 5)));

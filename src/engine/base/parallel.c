@@ -232,9 +232,16 @@ run_slice(void *context, int thread, int threads)
 void
 parallel_for(Host *host, size_t count, size_t grain, RangeTask task, void *context)
 {
+	parallel_for_work(host, PARALLEL_WORK, count, grain, task, context);
+}
+
+void
+parallel_for_work(Host *host, uint64_t work, size_t count, size_t grain, RangeTask task,
+				  void *context)
+{
 	Loop loop = {.task = task, .context = context, .count = count, .grain = grain ? grain : 1};
 
-	if (host->threads > 1 && count > loop.grain)
+	if (parallel_pays(host, work) && count > loop.grain)
 	{
 		while (atomic_load(&loop.next) < count)
 			parallel_team(host, run_slice, &loop);

@@ -6,13 +6,26 @@
  * poll or barrier, and is raised on the main thread once the region is over. A task must not touch
  * shared allocations' lifetimes, compare keys through the host, or start another region.
  *
- * Waking the team costs some tens of microseconds, so callers go parallel only for more work than
- * that. With one thread, both calls run the task in place.
+ * With one thread, every call here runs its task in place.
  */
 #ifndef INCGRAPH_PARALLEL_H
 #define INCGRAPH_PARALLEL_H
 
 #include "engine/base/host.h"
+
+/*
+ * Waking the threads costs some tens of microseconds, so less work than this stays on one. Work is
+ * counted in arcs read from a list, which take a nanosecond or two each. Visiting a vertex, or any
+ * other step that is likely to miss the cache, counts as WORK_PER_VERTEX arcs.
+ */
+#define PARALLEL_WORK 32768
+#define WORK_PER_VERTEX 8
+
+static inline bool
+parallel_pays(const Host *host, uint64_t work)
+{
+	return host->threads > 1 && work >= PARALLEL_WORK;
+}
 
 /* Does the items [first, end). `thread` is below host->threads and picks per-thread scratch. */
 typedef void (*RangeTask)(void *context, size_t first, size_t end, int thread);
@@ -22,6 +35,10 @@ typedef void (*RangeTask)(void *context, size_t first, size_t end, int thread);
  * between slices of some milliseconds, so the loop may be long as long as one grain is short.
  */
 extern void parallel_for(Host *host, size_t count, size_t grain, RangeTask task, void *context);
+
+/* The same, but on the caller's thread alone unless parallel_pays() for the loop's total work. */
+extern void parallel_for_work(Host *host, uint64_t work, size_t count, size_t grain, RangeTask task,
+							  void *context);
 
 /*
  * Runs one body on each thread, for work that needs barriers. The host cannot be polled meanwhile:

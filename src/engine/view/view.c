@@ -17,3 +17,14 @@ view_phase(View *view, const char *name, double *since)
 		run->phases[i].ms += now - *since;
 	*since = now;
 }
+
+void
+view_show_vertex_rows(View *view, const void *records, uint32_t width, uint64_t rows)
+{
+	Output *output = &view->output;
+
+	output->summary.rows = rows;
+	output->summary.slots = view->graph->id_limit;
+	output->summary.slots_per_vertex = 1;
+	output->sheets[0] = (Sheet){records, width, view->graph->id_limit, &output->changed};
+}

@@ -76,6 +76,12 @@ view_rests(const View *view)
 /* For algorithms: adds the time since *since to the named phase, and sets *since to now. */
 extern void view_phase(View *view, const char *name, double *since);
 
+/*
+ * For algorithms with at most one row for each vertex: shows `records`, an array by vertex, as
+ * sheet 0. `rows` of them hold a row. Call it in every run, after the array has last moved.
+ */
+extern void view_show_vertex_rows(View *view, const void *records, uint32_t width, uint64_t rows);
+
 /* For algorithms, on the main thread: counts activations, and polls. False once over the budget. */
 static inline bool
 view_spend(View *view, uint64_t activations)
@@ -84,7 +90,7 @@ view_spend(View *view, uint64_t activations)
 
 	view->run.activations += activations;
 	view->run.work += activations;
-	if ((before ^ view->run.work) >> 16)
+	if (before / POLL_INTERVAL != view->run.work / POLL_INTERVAL)
 		host_poll(view->host);
 	return view->run.work <= view->run.budget;
 }
