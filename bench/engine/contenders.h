@@ -1,5 +1,5 @@
 /*
- * Those that are timed. Each puts a trial through and reports its steps.
+ * The systems that are timed. Each runs a trial and reports its steps.
  */
 #ifndef INCGRAPH_BENCH_CONTENDERS_H
 #define INCGRAPH_BENCH_CONTENDERS_H
@@ -11,6 +11,9 @@ extern void time_engine(Trial *trial, Strategy strategy);
 
 /* The engine starting over on the loaded graph. */
 extern void time_recompute(Trial *trial);
+
+/* For --quality: a partition or communities from scratch, at the end of each workload. */
+extern void time_afresh(Trial *trial);
 
 /* igraph from scratch, if it has the algorithm. Ends the program if igraph is not built in. */
 extern void time_igraph(Trial *trial);

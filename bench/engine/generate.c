@@ -35,7 +35,8 @@ add_street(EdgeList *list, uint64_t *random, Vertex from, Vertex to, uint32_t li
 
 /*
  * A square grid of two-way streets, a third of them missing, crossed by fast highways. Like a road
- * network it has 2.8 edges a vertex, and paths as long as the root of their number.
+ * network it has 2.8 edges a vertex, and paths about as long as the square root of
+ * the number of vertices.
  */
 static uint32_t
 generate_roads(EdgeList *list, uint64_t *random)

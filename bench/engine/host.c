@@ -3,11 +3,12 @@
 #include "host.h"
 
 #include <errno.h>
+#include <spawn.h>
 #include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "engine/base/openmp.h"
@@ -79,6 +80,52 @@ progress(const char *format, ...)
 	progress_shown = terminal;
 }
 
+FILE *
+file_open(const char *path, const char *mode)
+{
+	FILE *file = fopen(path, mode);
+
+	if (file == NULL)
+		die("cannot open %s: %s", path, strerror(errno));
+	return file;
+}
+
+void
+file_close(FILE *file, const char *path)
+{
+	if (ferror(file) || fclose(file) != 0)
+		die("cannot read or write %s: %s", path, strerror(errno));
+}
+
+Child
+child_start(const char *const *arguments)
+{
+	posix_spawn_file_actions_t actions;
+	pid_t pid;
+	int ends[2];
+
+	if (pipe(ends) != 0)
+		die("cannot make a pipe: %s", strerror(errno));
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+	posix_spawn_file_actions_addclose(&actions, ends[0]);
+	errno = posix_spawnp(&pid, arguments[0], &actions, NULL, (char *const *) arguments, environ);
+	if (errno != 0)
+		die("cannot start %s: %s", arguments[0], strerror(errno));
+	posix_spawn_file_actions_destroy(&actions);
+	close(ends[1]);
+	return (Child){pid, fdopen(ends[0], "r")};
+}
+
+bool
+child_finish(Child child)
+{
+	int status;
+
+	fclose(child.output);
+	return waitpid(child.pid, &status, 0) == child.pid && status == 0;
+}
+
 static bool
 charge(Host *host, int64_t bytes)
 {
@@ -93,7 +140,7 @@ do_nothing(Host *host)
 	(void) host;
 }
 
-/* Truly shared as in the server, since the kernel gives such memory other pages than the heap. */
+/* Really shared, as in the server: the kernel backs shared memory with another kind of page. */
 static void *
 map_shared(Host *host, size_t bytes)
 {

@@ -103,7 +103,7 @@ read_line(Lines *lines)
 	return unit >= 0 || lines->text.count > 1;
 }
 
-/* Commas come last, as the other kinds of file may have them in their numbers. */
+/* The comma is tried last, since files with other separators may have decimal commas. */
 static char
 find_separator(const char *text)
 {

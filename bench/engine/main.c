@@ -10,9 +10,9 @@
 #include "contenders.h"
 #include "host.h"
 
-static char scratch_directory[4096];
+static char scratch_directory[PATH_BYTES];
 
-/* libgomp has read its environment by now, so the server's setting takes a new start. */
+/* The server runs with OMP_WAIT_POLICY=passive. libgomp reads that before main(), so restart. */
 static void
 wait_passively(char **argv)
 {
@@ -59,6 +59,8 @@ run_trial(Trial *trial, bool with_igraph)
 	}
 	if (settings->repeats > 0)
 		time_recompute(trial);
+	if (trial_is_graded(trial))
+		time_afresh(trial);
 	if (with_igraph)
 		time_igraph(trial);
 	for (size_t i = 0; i < settings->peers.count; i++)
@@ -78,11 +80,14 @@ main(int argc, char **argv)
 	if (!edge_list_generate(&list, memory, &settings))
 		list = edge_list_read(memory, &settings);
 
-	Script script = script_create(memory, list, &settings);
+	settings_size_workloads(&settings, list.edges.count);
 
-	if (settings.directory == NULL && settings.peers.count > 0)
+	Script script = script_create(memory, list, &settings);
+	bool write_files = settings.directory != NULL || settings.peers.count > 0;
+
+	if (settings.directory == NULL && (write_files || settings.metis))
 		settings.directory = make_scratch_directory();
-	if (settings.directory != NULL)
+	if (write_files)
 		peer_write_files(&script, settings.directory);
 
 	report_header();

@@ -268,7 +268,7 @@ add_row(Reader *reader, Row row)
 		progress("reading %s: %zu edges", reader->lines.path, list->edges.count);
 }
 
-/* It holds until the next one is read, and has no fields at the end of the file. */
+/* The row is valid until the next one is read, and has no fields at the end of the file. */
 static Row
 next_row(Reader *reader)
 {

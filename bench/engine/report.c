@@ -1,7 +1,6 @@
 #include "report.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,7 +12,8 @@ report_header(void)
 	progress_clear();
 	puts("graph\tvertices\tedges\tsystem\talgorithm\tstrategy\tthreads\tstep\tsamples\t"
 		 "median_ms\tmean_ms\tp99_ms\tcheck\terror\tapply_ms\tidle_ms\tactivations\tchanged_rows\t"
-		 "memory_bytes\tcommunities\tupper_vertices\tupper_edges\tproxies\tchosen\tphases");
+		 "memory_bytes\tcommunities\tupper_vertices\tupper_edges\tproxies\tchosen\tphases\t"
+		 "quality\timbalance\tmoved");
 }
 
 void
@@ -83,6 +83,19 @@ print_engine_figures(const Step *step)
 			   step->runs.phases[i].ms / count);
 }
 
+static void
+print_grade(Grade grade)
+{
+	const double figures[] = {grade.quality, grade.imbalance, grade.moved};
+
+	for (size_t i = 0; i < sizeof figures / sizeof *figures; i++)
+	{
+		putchar('\t');
+		if (grade.graded && !isnan(figures[i]))
+			printf("%.*g", i == 0 ? 8 : 3, figures[i]);
+	}
+}
+
 void
 report_step(Trial *trial, Step *step)
 {
@@ -104,6 +117,7 @@ report_step(Trial *trial, Step *step)
 		print_engine_figures(step);
 	else
 		fputs("\t\t\t\t\t\t\t\t\t\t\t", stdout);
+	print_grade(step->grade);
 	putchar('\n');
 	fflush(stdout);
 	trial->wrong |= verdict.wrong;

@@ -7,7 +7,7 @@
 #include "engine/engine.h"
 #include "script.h"
 
-/* One algorithm at one number of threads, which all contenders are given. */
+/* One algorithm at one number of threads. Every contender gets the same trial. */
 typedef struct Trial
 {
 	Memory *memory;
@@ -16,7 +16,7 @@ typedef struct Trial
 	const Query *query;
 	int threads;
 
-	double *references[2]; /* verify.c's: before the first batch and after the last */
+	double *references[2]; /* expected values before the first batch and after the last */
 	bool wrong;            /* some check has failed */
 } Trial;
 
@@ -28,12 +28,23 @@ typedef struct Verdict
 	double error;
 } Verdict;
 
+/* The figures of --quality, as --help describes them. One that does not apply is NAN. */
+typedef struct Grade
+{
+	bool graded;
+	double quality;
+	double imbalance;
+	double moved;
+} Grade;
+
+/* One line of the table. */
 typedef struct Step
 {
 	const char *system;
 	const char *name;
 	VECTOR(double) samples; /* in ms, and in the trial's memory */
 	Verdict verdict;
+	Grade grade;
 
 	/* For the engine only. The amounts are sums over the samples. */
 	const char *strategy;
@@ -43,6 +54,12 @@ typedef struct Step
 	Run runs;
 	uint32_t chosen[STRATEGY_RECOMPUTE + 1];
 } Step;
+
+static inline bool
+trial_is_graded(const Trial *trial)
+{
+	return trial->settings->quality && trial->query->is_grouping;
+}
 
 extern void report_header(void);
 

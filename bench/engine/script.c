@@ -1,6 +1,5 @@
 #include "script.h"
 
-#include <stdio.h>
 #include <string.h>
 
 #include "host.h"
@@ -66,7 +65,7 @@ write_batch(Writer *writer, uint32_t deletes, uint32_t inserts)
 	end_batch(writer);
 }
 
-/* The source is a vertex of its own, whose one edge moves. In the end it comes home. */
+/* The source is an extra vertex with one edge, which each batch moves. The last moves it back. */
 static void
 write_moves(Writer *writer, uint32_t moves)
 {
@@ -102,7 +101,7 @@ write_workload(Writer *writer, WorkloadSetting setting)
 		snprintf(workload.name, sizeof workload.name, "batch-%u", setting.changes);
 		for (uint32_t i = 0; i < setting.batches; i++)
 		{
-			/* An odd change is a delete and an insert in turn. */
+			/* In batches of odd size, the extra change is a delete and an insert by turns. */
 			uint32_t inserts = (setting.changes + (writer->absent.count > level)) / 2;
 
 			write_batch(writer, setting.changes - inserts, inserts);
@@ -118,7 +117,7 @@ fits(const Writer *writer, WorkloadSetting setting)
 	return setting.changes <= writer->edges / 2;
 }
 
-/* One row in a hundred waits to be inserted, or as many as the largest batch needs. */
+/* Keeps 1% of the rows out of the load for later inserts, or as many as the largest batch needs. */
 static void
 hold_back_rows(Writer *writer, const Settings *settings)
 {
@@ -241,15 +240,20 @@ script_create(Memory *memory, EdgeList list, const Settings *settings)
 	return script;
 }
 
-bool *
-script_rows_after(const Script *script, Memory *memory, size_t batches)
+Graph *
+script_graph_after(const Script *script, Memory *memory, size_t batches)
 {
 	bool *present = memcpy(memory_alloc(memory, script->rows.count), script->loaded,
 						   script->rows.count * sizeof(bool));
 
 	for (size_t i = 0; i < script->starts.items[batches]; i++)
 		present[script->changes.items[i].row] = script->changes.items[i].sign > 0;
-	return present;
+
+	Graph *graph = script_load(script, memory, present);
+
+	graph_reserve(graph, script->id_limit);
+	memory_free(memory, present);
+	return graph;
 }
 
 Graph *

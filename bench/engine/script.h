@@ -1,5 +1,5 @@
 /*
- * What every contender is put through: the edges to load, and the batches that follow. Vertices are
+ * The input that every contender gets: the edges to load, and the batches that follow. Vertices are
  * numbered in the order in which the script first names them, as the server would.
  */
 #ifndef INCGRAPH_BENCH_SCRIPT_H
@@ -38,13 +38,13 @@ typedef struct Script
 	VECTOR(Workload) workloads;
 } Script;
 
-/* Takes the list's edges over. */
+/* Takes ownership of the list's edges. */
 extern Script script_create(Memory *memory, EdgeList list, const Settings *settings);
 
-/* Which rows are there after so many batches, in `memory`. */
-extern bool *script_rows_after(const Script *script, Memory *memory, size_t batches);
+/* Loads the graph as it is after so many batches, in a child of `memory`. */
+extern Graph *script_graph_after(const Script *script, Memory *memory, size_t batches);
 
-/* A graph of those rows, in a child of `memory`. */
+/* Loads the rows for which `present` is true, in a child of `memory`. */
 extern Graph *script_load(const Script *script, Memory *memory, const bool *present);
 
 static inline size_t

@@ -2,7 +2,6 @@
 
 #include <getopt.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -32,13 +31,16 @@ static const char *const help[] = {
 	"  --workloads LIST   run one after another, or none (2,100,10000). A number is the size of\n"
 	"                     batches that delete random rows and insert as many that were left out\n"
 	"                     of the load; move is the source moving to a random vertex. 100x50\n"
-	"                     and movex50 ask for 50 batches.\n"
+	"                     and movex50 ask for 50 batches, and 10% for a tenth of the edges.\n"
 	"  --repeats N        timings of starting over; 0 leaves them out (5)\n"
 	"  --seconds S        stop timing a workload after so long, and apply its rest at once (10)\n"
 	"  --idle STEPS       the most steps of untimed idle work before a batch (all there are)\n"
 	"  --check WHEN       check the rows: all after each batch, ends after the first computation\n"
 	"                     and each workload, or none (ends)\n"
 	"  --seed N           for the workloads and generated graphs (1)\n"
+	"  --quality          grade partitions and communities, beside a run afresh after each\n"
+	"                     workload. --seconds does not apply.\n"
+	"  --metis            the same, and partition by gpmetis and by hashing too\n"
 	"  --igraph           time igraph from scratch too\n"
 	"  --peer NAME=COMMAND  time another program too; may be repeated\n"
 	"  --write DIRECTORY  keep the files that such a program reads there\n"
@@ -50,6 +52,11 @@ static const char *const help[] = {
 	"are means for a batch. `chosen` counts the strategies that ran. memory_bytes and the\n"
 	"layers' counts are as the step left them. `error` is the distance from a reference result,\n"
 	"measured as `tolerance` is. The exit status is 1 if any `check` says wrong.\n"
+	"\n"
+	"`quality` is the cut pairs of neighbors, the replication factor or the modularity at the\n"
+	"end of a step, and `imbalance` the largest part over the mean, less 1. `moved` is the share\n"
+	"of the rows that ended the step in another part than they began it. For a run from scratch,\n"
+	"it is counted against the run before, with the parts renumbered to make it small.\n"
 	"\n"
 	"A peer is run by the shell as COMMAND ALGORITHM THREADS DIRECTORY, with ALGORITHM as given\n"
 	"to --algorithms. Vertices are numbered from 0, and an edge is a line FROM TO WEIGHT.\n"
@@ -76,6 +83,8 @@ static const struct option flags[] = {{"weight", required_argument, NULL, 'w'},
 									  {"idle", required_argument, NULL, 'i'},
 									  {"check", required_argument, NULL, 'c'},
 									  {"seed", required_argument, NULL, 'e'},
+									  {"quality", no_argument, NULL, 'q'},
+									  {"metis", no_argument, NULL, 'm'},
 									  {"igraph", no_argument, NULL, 'g'},
 									  {"peer", required_argument, NULL, 'p'},
 									  {"write", required_argument, NULL, 'W'},
@@ -155,6 +164,14 @@ query_option(const Query *query, const char *name)
 	return -1;
 }
 
+double
+query_value(const Query *query, const char *name, double fallback)
+{
+	int place = query_option(query, name);
+
+	return place >= 0 ? query->options.values[place] : fallback;
+}
+
 static const Algorithm *
 parse_algorithm(Memory *memory, const char *name)
 {
@@ -174,6 +191,8 @@ add_query(Settings *settings, Memory *memory, char *item)
 	double *values = query.options.values;
 
 	query.algorithm = algorithm;
+	query.is_grouping =
+		query_option(&query, "parts") >= 0 || strcmp(algorithm->name, "communities") == 0;
 	query.has_source = algorithm->sources == INCGRAPH_REQUIRED_SOURCES;
 	for (int i = 0; i < algorithm->option_count; i++)
 		values[i] = algorithm->options[i].required ? NAN : algorithm->options[i].fallback;
@@ -214,19 +233,36 @@ add_threads(Settings *settings, Memory *memory, char *item)
 static void
 add_workload(Settings *settings, Memory *memory, char *item)
 {
-	const char *kind = strsep(&item, "x");
-	WorkloadSetting workload = {.batches = MOVES};
+	char *kind = strsep(&item, "x");
+	char *suffix = kind + strcspn(kind, "%");
+	WorkloadSetting workload = {.percent = strcmp(suffix, "%") == 0};
 
 	if (strcmp(kind, "none") == 0)
 		return;
+	if (workload.percent)
+		*suffix = '\0';
 	if (strcmp(kind, "move") != 0)
-	{
-		workload.changes = (uint32_t) parse_whole("--workloads, besides move,", kind, 1, 1e9);
-		workload.batches = (uint32_t) fmax(10, fmin(5000, 50000.0 / workload.changes));
-	}
+		workload.changes = (uint32_t) parse_whole("--workloads, besides move,", kind, 1,
+												  workload.percent ? 50 : 1e9);
 	if (item != NULL)
 		workload.batches = (uint32_t) parse_whole("a workload's count of batches", item, 1, 1e8);
 	VECTOR_PUSH(memory, settings->workloads, workload);
+}
+
+void
+settings_size_workloads(Settings *settings, size_t edges)
+{
+	for (size_t i = 0; i < settings->workloads.count; i++)
+	{
+		WorkloadSetting *workload = &settings->workloads.items[i];
+
+		if (workload->percent)
+			workload->changes = (uint32_t) ((edges * workload->changes + 99) / 100);
+		if (workload->batches == 0)
+			workload->batches = workload->changes == 0
+									? MOVES
+									: (uint32_t) fmax(10, fmin(5000, 50000.0 / workload->changes));
+	}
 }
 
 static void
@@ -302,6 +338,12 @@ settings_parse(Memory *memory, int argc, char **argv)
 			case 'e':
 				settings.seed = (uint64_t) parse_whole("--seed", optarg, 0, UINT32_MAX);
 				break;
+			case 'q':
+				settings.quality = true;
+				break;
+			case 'm':
+				settings.quality = settings.metis = true;
+				break;
 			case 'g':
 				settings.igraph = true;
 				break;
@@ -320,6 +362,8 @@ settings_parse(Memory *memory, int argc, char **argv)
 	if (optind != argc - 1)
 		die("name one graph; see engine-bench --help");
 	settings.graph = argv[optind];
+	if (settings.quality)
+		settings.seconds = INFINITY;
 	parse_list(&settings, memory, queries, add_query);
 	parse_list(&settings, memory, strategies, add_strategy);
 	parse_list(&settings, memory, threads, add_threads);

@@ -13,12 +13,14 @@ typedef struct Query
 	const Algorithm *algorithm;
 	Options options;
 	bool has_source;
+	bool is_grouping; /* a partition or communities, which --quality grades */
 } Query;
 
 typedef struct WorkloadSetting
 {
 	uint32_t changes; /* in a batch; 0 if the source moves instead */
-	uint32_t batches;
+	uint32_t batches; /* 0 leaves the number to settings_size_workloads() */
+	bool percent;     /* `changes` was given in percent of the edges */
 } WorkloadSetting;
 
 typedef enum Checking
@@ -51,6 +53,8 @@ typedef struct Settings
 	uint32_t idle_steps;
 	Checking checking;
 
+	bool quality;
+	bool metis;
 	bool igraph;
 	VECTOR(Peer) peers;
 	const char *directory;
@@ -61,7 +65,13 @@ extern const char *const strategy_names[];
 /* Ends the program after --help or a mistake. */
 extern Settings settings_parse(Memory *memory, int argc, char **argv);
 
+/* Works out the workloads' sizes, once the graph's is known. */
+extern void settings_size_workloads(Settings *settings, size_t edges);
+
 /* The place of an option in Options.values, or -1. */
 extern int query_option(const Query *query, const char *name);
+
+/* An option's value, or `fallback` if the algorithm has no such option. */
+extern double query_value(const Query *query, const char *name, double fallback);
 
 #endif

@@ -3,6 +3,7 @@
  */
 #include "contenders.h"
 #include "host.h"
+#include "quality.h"
 #include "verify.h"
 
 static Step
@@ -12,7 +13,7 @@ engine_step(const char *name, const Graph *graph, Strategy strategy)
 		.system = "incgraph", .name = name, .strategy = strategy_names[strategy], .graph = graph};
 }
 
-/* Returns the time at which the graph had the batch. */
+/* Returns the time at which the graph was changed and the view's update began. */
 static double
 run_batch(View *view, const Change *first, const Change *end)
 {
@@ -37,7 +38,6 @@ time_batch(Trial *trial, Step *step, View *view, const Change *first, const Chan
 {
 	double start = clock_ms();
 	double applied = run_batch(view, first, end);
-
 	double elapsed = clock_ms() - start;
 
 	VECTOR_PUSH(trial->memory, step->samples, elapsed);
@@ -61,8 +61,18 @@ batch_start(const Script *script, size_t batch)
 	return script->changes.items + script->starts.items[batch];
 }
 
+/* `rows` holds the view's rows as the step before left them, if the trial is graded. */
 static void
-time_workload(Trial *trial, View *view, const Workload *workload)
+grade_and_report(Trial *trial, Step *step, const View *view, Assignment *rows)
+{
+	if (trial_is_graded(trial))
+		step->grade =
+			quality_grade(trial, view->graph, rows, assignment_of_view(trial, view), false);
+	report_step(trial, step);
+}
+
+static void
+time_workload(Trial *trial, View *view, const Workload *workload, Assignment *rows)
 {
 	const Script *script = trial->script;
 	Step step = engine_step(workload->name, view->graph, view->options.strategy);
@@ -86,9 +96,10 @@ time_workload(Trial *trial, View *view, const Workload *workload)
 	}
 	if (!check_each)
 		verify_view(trial, &step.verdict, view, batch);
-	report_step(trial, &step);
+	grade_and_report(trial, &step, view, rows);
 
-	/* The next workload begins on the same graph for all. */
+	/* If time ran out, apply the rest untimed: the next workload starts from the same graph for
+	 * all. */
 	if (batch < workload->end_batch)
 		run_batch(view, batch_start(script, batch), batch_start(script, workload->end_batch));
 }
@@ -112,16 +123,17 @@ time_engine(Trial *trial, Strategy strategy)
 	start = clock_ms();
 
 	View *view = trial_view(trial, graph, strategy);
+	Assignment rows = {0};
 
 	view_compute(view, NULL);
 	VECTOR_PUSH(trial->memory, step.samples, clock_ms() - start);
 	step_add_run(&step, &view->run);
 	step.idle_ms = pass_idle_time(trial, view);
 	verify_view(trial, &step.verdict, view, 0);
-	report_step(trial, &step);
+	grade_and_report(trial, &step, view, &rows);
 
 	for (size_t i = 0; i < script->workloads.count; i++)
-		time_workload(trial, view, &script->workloads.items[i]);
+		time_workload(trial, view, &script->workloads.items[i], &rows);
 	memory_destroy(graph->memory);
 }
 
@@ -133,7 +145,8 @@ time_recompute(Trial *trial)
 	View *view = trial_view(trial, graph, STRATEGY_RECOMPUTE);
 	Step step = engine_step("recompute", graph, STRATEGY_RECOMPUTE);
 
-	/* An empty batch might be spared the work, so a second copy of an edge comes and goes. */
+	/* An empty batch might be skipped, so a second copy of an edge is inserted and deleted by
+	 * turns. */
 	Change change = {.sign = 1};
 
 	while (!script->loaded[change.row])

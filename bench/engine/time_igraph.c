@@ -1,5 +1,5 @@
 /*
- * Times igraph from scratch on the loaded graph. Its errors end the program by its own handler.
+ * Times igraph from scratch on the loaded graph. Its default error handler ends the program.
  */
 #ifdef HAVE_IGRAPH
 #include <igraph.h>
@@ -32,14 +32,6 @@ typedef struct Method
 	const char *algorithm;
 	void (*solve)(Problem *problem);
 } Method;
-
-static double
-option_or(const Problem *problem, const char *name, double fallback)
-{
-	int place = query_option(problem->trial->query, name);
-
-	return place >= 0 ? problem->trial->query->options.values[place] : fallback;
-}
 
 static void
 take_paths(Problem *problem, igraph_matrix_t *found, double unreached)
@@ -118,9 +110,9 @@ solve_pagerank(Problem *problem)
 	igraph_vector_init(&found, 0);
 	igraph_personalized_pagerank_vs(
 		&problem->graph, IGRAPH_PAGERANK_ALGO_PRPACK, &found, NULL, igraph_vss_all(), true,
-		option_or(problem, "damping", 0.85),
+		query_value(problem->trial->query, "damping", 0.85),
 		problem->trial->query->has_source ? problem->source : igraph_vss_all(),
-		option_or(problem, "weighted", 1) != 0 ? &problem->weights : NULL, NULL);
+		query_value(problem->trial->query, "weighted", 1) != 0 ? &problem->weights : NULL, NULL);
 	take_vector(problem, &found);
 }
 
@@ -142,7 +134,9 @@ static const Method methods[] = {{"sssp", solve_sssp},
 								 {"triangles", solve_triangles},
 								 {0}};
 
-/* igraph counts an undirected loop twice, so an undirected edge is given as two, and a loop as one.
+/*
+ * igraph would count an undirected loop twice, so it gets a directed graph, with two arcs for an
+ * undirected edge and one for a loop.
  */
 static void
 build_graph(Problem *problem)

@@ -2,21 +2,14 @@
  * Times another program, by the protocol that --help describes.
  */
 #include <errno.h>
-#include <spawn.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "contenders.h"
 #include "host.h"
 #include "verify.h"
-
-#define PATH_BYTES 4096
-
-extern char **environ;
 
 typedef struct Reply
 {
@@ -32,20 +25,8 @@ create_file(const char *directory, const char *name)
 	char path[PATH_BYTES];
 
 	snprintf(path, sizeof path, "%s/%s", directory, name);
-
-	FILE *file = fopen(path, "w");
-
-	if (file == NULL)
-		die("cannot write %s: %s", path, strerror(errno));
 	progress("writing %s", path);
-	return file;
-}
-
-static void
-close_file(FILE *file, const char *directory)
-{
-	if (ferror(file) || fclose(file) != 0)
-		die("cannot write in %s: %s", directory, strerror(errno));
+	return file_open(path, "w");
 }
 
 static void
@@ -67,7 +48,7 @@ peer_write_files(const Script *script, const char *directory)
 	for (size_t row = 0; row < script->rows.count; row++)
 		if (script->loaded[row])
 			write_edge(file, script->rows.items[row]);
-	close_file(file, directory);
+	file_close(file, directory);
 
 	file = create_file(directory, "batches.txt");
 	for (size_t batch = 0; batch < script_batches(script); batch++)
@@ -82,7 +63,7 @@ peer_write_files(const Script *script, const char *directory)
 		for (size_t i = 0; i < count; i++)
 			write_edge(file, changes[i].edge);
 	}
-	close_file(file, directory);
+	file_close(file, directory);
 }
 
 void
@@ -97,34 +78,21 @@ peer_remove_files(const char *directory)
 	rmdir(directory);
 }
 
-/* The arguments reach the command as they are, whatever the shell would make of them. */
-static FILE *
-start_peer(const Trial *trial, const Peer *peer, const char *directory, pid_t *child)
+/* The arguments are passed through "$@", so that the shell does not interpret them. */
+static Child
+start_peer(const Trial *trial, const Peer *peer, const char *directory)
 {
 	size_t bytes = strlen(peer->command) + sizeof " \"$@\"";
 	char *command = memory_alloc(trial->memory, bytes);
 	char threads[16];
-	const char *arguments[] = {"sh",    "-c",      command, peer->name, trial->query->text,
-							   threads, directory, NULL};
-	posix_spawn_file_actions_t actions;
-	int ends[2];
 
 	snprintf(command, bytes, "%s \"$@\"", peer->command);
 	snprintf(threads, sizeof threads, "%d", trial->threads);
-	if (pipe(ends) != 0)
-		die("cannot make a pipe: %s", strerror(errno));
-	posix_spawn_file_actions_init(&actions);
-	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-	posix_spawn_file_actions_addclose(&actions, ends[0]);
-	errno = posix_spawnp(child, "sh", &actions, NULL, (char *const *) arguments, environ);
-	if (errno != 0)
-		die("cannot start %s: %s", peer->name, strerror(errno));
-	posix_spawn_file_actions_destroy(&actions);
-	close(ends[1]);
-	return fdopen(ends[0], "r");
+	return child_start((const char *[]){"sh", "-c", command, peer->name, trial->query->text,
+										threads, directory, NULL});
 }
 
-/* Reads the numbers that follow the word, if the line begins with it and has just so many. */
+/* True if the line is `word` followed by exactly `count` numbers, which it reads. */
 static bool
 parse_line(const char *line, const char *word, double *numbers, int count)
 {
@@ -171,20 +139,17 @@ ask_peer(const Trial *trial, const Peer *peer, const char *directory)
 {
 	Reply reply = {.load = {.system = peer->name, .name = "load"},
 				   .first = {.system = peer->name, .name = "first"}};
-	pid_t child;
-	FILE *output = start_peer(trial, peer, directory, &child);
+	Child child = start_peer(trial, peer, directory);
 	char line[256];
-	int status;
 
 	progress("%s: running %s", trial->query->text, peer->name);
-	while (fgets(line, sizeof line, output) != NULL)
+	while (fgets(line, sizeof line, child.output) != NULL)
 	{
 		line[strcspn(line, "\n")] = '\0';
 		if (!take_line(trial, &reply, line))
 			die("%s printed \"%s\", which the protocol in --help does not have", peer->name, line);
 	}
-	fclose(output);
-	if (waitpid(child, &status, 0) != child || status != 0)
+	if (!child_finish(child))
 		die("%s failed on %s", peer->name, trial->query->text);
 	if (reply.batches.count != 0 && reply.batches.count != script_batches(trial->script))
 		die("%s timed %zu of %zu batches", peer->name, reply.batches.count,

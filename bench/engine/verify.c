@@ -4,7 +4,7 @@
 
 #include "host.h"
 
-/* The reference is computed so much more exactly than asked. */
+/* The reference is computed with this fraction of the query's tolerance. */
 #define REFERENCE_SHARE 1e-3
 
 /* Sums of the same weights in another order round differently. */
@@ -57,17 +57,6 @@ count_faults(const View *view, const Graph *fresh)
 	return faults;
 }
 
-static Graph *
-fresh_graph(const Trial *trial, size_t batches)
-{
-	bool *present = script_rows_after(trial->script, trial->memory, batches);
-	Graph *graph = script_load(trial->script, trial->memory, present);
-
-	graph_reserve(graph, trial->script->id_limit);
-	memory_free(trial->memory, present);
-	return graph;
-}
-
 double *
 values_create(const Trial *trial)
 {
@@ -101,7 +90,8 @@ reference(Trial *trial, bool after_batches)
 		return trial->references[after_batches];
 
 	const Query *query = trial->query;
-	Graph *graph = fresh_graph(trial, after_batches ? script_batches(trial->script) : 0);
+	Graph *graph = script_graph_after(trial->script, trial->memory,
+									  after_batches ? script_batches(trial->script) : 0);
 	Options options = query->options;
 	int tolerance = query_option(query, "tolerance");
 
@@ -119,7 +109,7 @@ reference(Trial *trial, bool after_batches)
 	return trial->references[after_batches];
 }
 
-/* Whether the two label the same groups, each with one of its members. */
+/* Whether both describe the same groups. Each labels a group with one of its members. */
 static bool
 same_groups(const double *found, const double *expected, uint32_t ids)
 {
@@ -135,7 +125,7 @@ same_groups(const double *found, const double *expected, uint32_t ids)
 	return true;
 }
 
-/* A personalised rank is held to the sum of its absolute errors. */
+/* The tolerance of a personalized PageRank bounds the sum of the absolute errors. */
 static double
 measure_error(const Query *query, const double *found, const double *expected, uint32_t ids)
 {
@@ -165,8 +155,7 @@ Verdict
 verify_values(Trial *trial, const double *values, bool after_batches)
 {
 	const Query *query = trial->query;
-	int tolerance = query_option(query, "tolerance");
-	double allowed = tolerance >= 0 ? query->options.values[tolerance] : 0;
+	double allowed = query_value(query, "tolerance", 0);
 
 	if (trial->settings->checking == CHECK_NONE)
 		return (Verdict){0};
@@ -187,13 +176,13 @@ verify_view(Trial *trial, Verdict *verdict, const View *view, size_t batches)
 		return;
 	progress("%s: checking", trial->query->text);
 
-	Graph *fresh = fresh_graph(trial, batches);
+	Graph *fresh = script_graph_after(trial->script, trial->memory, batches);
 
 	verdict->checked = true;
 	verdict->wrong |= count_faults(view, fresh) > 0;
 	memory_destroy(fresh->memory);
 
-	/* To set beside the peers' errors. */
+	/* An approximate result's error is reported too, for comparison with the peers' errors. */
 	if (batches == 0 && view->algorithm->accuracy != ACCURACY_EXACT)
 	{
 		double *values = view_values(trial, view);
