@@ -140,7 +140,7 @@ algorithm_from_program(ProgramAlgorithm *result, const char *name, const Incgrap
 		*algorithm = (Algorithm){
 			.compute = compute,
 			.read = program->aggregate == INCGRAPH_MIN ? selective_read_min : selective_read_max,
-			.check = check_paths,
+			.check = check_path_program,
 			SELECTIVE_ALGORITHM("value", COLUMN_REAL),
 		};
 	algorithm->name = name;

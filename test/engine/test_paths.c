@@ -226,20 +226,31 @@ test_large_waves(Shape shape, Weights weights, int team)
 	world_destroy(world);
 }
 
-/* No bucket width suits these weights, and a search in no order would settle vertices many times.
+/*
+ * A search in no order reads each edge of these grids about five times, and eleven times with
+ * extreme weights. Rounds only approximate value order, and do worst on extreme weights, where a
+ * large value absorbs the small weights after it: a vertex that is settled too early then passes
+ * its value over a whole region before the mistake shows. That varies widely from one grid to the
+ * next, so the bound is on the sum over several.
  */
 static void
-test_settles_in_order(void)
+test_settles_in_order(const Algorithm *algorithm, Weights weights)
 {
-	for (Weights weights = 0; weights < WEIGHTS_COUNT; weights++)
-	{
-		World *world = paths_grid(70, weights, 1);
+	double activations = 0;
+	double edges = 0;
 
-		add_views(world, "source=0 strategy=flat");
-		for (int i = 0; i < world->subject_count; i++)
-			EXPECT(world->subjects[i]->view->run.activations < world->graph->edges * 3 / 2);
+	for (uint32_t side = 63; side <= 70; side++)
+	{
+		World *world = paths_grid(side, weights, 1);
+		View *view = world_add_view(world, algorithm, "source=0 strategy=flat")->view;
+
+		activations += (double) view->run.activations;
+		edges += (double) world->graph->edges;
 		world_destroy(world);
 	}
+	EXPECT_THAT(activations < edges * (weights == WEIGHTS_EXTREME ? 4 : 1.2),
+				"%s reads each edge %.2f times with weights=%d", algorithm->name,
+				activations / edges, weights);
 }
 
 static void
@@ -303,7 +314,8 @@ main(void)
 	test_zero_cycle_and_overflow();
 	test_work_follows_the_change();
 	test_recompute_keeps_parents();
-	test_settles_in_order();
+	for (size_t i = 0; i < COUNT_OF(algorithms) * WEIGHTS_COUNT; i++)
+		test_settles_in_order(algorithms[i / WEIGHTS_COUNT], i % WEIGHTS_COUNT);
 	test_checker();
 	test_histories();
 	for (uint64_t salt = 0; salt < 12; salt++)

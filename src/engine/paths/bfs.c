@@ -62,6 +62,6 @@ const Algorithm bfs_algorithm = {
 	.program = &program,
 	.compute = compute,
 	.read = read_depth,
-	.check = check_paths,
+	.check = check_bfs,
 	SELECTIVE_ALGORITHM("depth", COLUMN_INTEGER),
 };

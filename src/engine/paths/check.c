@@ -1,6 +1,7 @@
 /*
- * Dijkstra's search gives the values. Then the rows' tree is grown from its roots along the edges
- * that bear it out, so a row with a false parent, or on a cycle of parents, is never reached.
+ * Dijkstra's algorithm gives the best values. Then the tree that the rows claim is walked down from
+ * its roots, following only edges that give the child its best value. A row with a false parent, or
+ * on a cycle of parents, is never reached by that walk and counts as wrong.
  */
 #include "engine/paths/check.h"
 
@@ -12,33 +13,47 @@
 
 #define RELATIVE_ERROR 1e-9
 
-typedef struct Paths
+/* What the checker takes a path to be worth. */
+typedef struct PathRules
+{
+	enum
+	{
+		TOTAL_WEIGHT,
+		EDGE_COUNT,
+		LEAST_WEIGHT,
+		BY_PROGRAM,
+	} measure;
+	double sign; /* times a value, less is better */
+	double at_source;
+	double elsewhere; /* the initial value of other vertices */
+} PathRules;
+
+typedef struct PathCheck
 {
 	const Check *check;
-	const IncgraphProgram *program;
+	PathRules rules;
 	const Adjacency *edges;
-	double sign; /* times a value, less is better */
 	double absolute_error;
 	double *initial;
 	double *best;
 	const Cell **rows;
 	uint64_t steps;
-} Paths;
+} PathCheck;
 
 static bool
-better(const Paths *paths, double a, double b)
+better(const PathCheck *paths, double a, double b)
 {
-	return paths->sign * a < paths->sign * b;
+	return paths->rules.sign * a < paths->rules.sign * b;
 }
 
 static bool
-reached(const Paths *paths, double value)
+reached(const PathCheck *paths, double value)
 {
-	return paths->sign * value < INFINITY;
+	return paths->rules.sign * value < INFINITY;
 }
 
 static bool
-agree(const Paths *paths, double found, double expected)
+agree(const PathCheck *paths, double found, double expected)
 {
 	return rows_close(found, expected, RELATIVE_ERROR, paths->absolute_error);
 }
@@ -53,41 +68,48 @@ total_weight(Arcs arcs)
 	return total;
 }
 
+/* The value of a path after one more edge, whose tail's edges have the given total weight. */
 static double
-across(Paths *paths, double value, double weight, double total)
+across(PathCheck *paths, double value, double weight, double total)
 {
-	const IncgraphProgram *program = paths->program;
+	const IncgraphProgram *program = paths->check->algorithm->program;
 
 	rows_poll(paths->check, paths->steps++);
+	if (paths->rules.measure == TOTAL_WEIGHT)
+		return value + weight;
+	if (paths->rules.measure == EDGE_COUNT)
+		return value + 1;
+	if (paths->rules.measure == LEAST_WEIGHT)
+		return fmin(value, weight);
 	return program->extend(value, program->edge_value(weight, program->uses_out_total ? total : 0,
 													  paths->check->options->values));
 }
 
 static void
-set_initial_values(Paths *paths)
+set_initial_values(PathCheck *paths)
 {
 	const Graph *graph = paths->check->graph;
 	const Options *options = paths->check->options;
-	const IncgraphProgram *program = paths->program;
-	bool all = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
-	double at_source = program->initial(program->sources != INCGRAPH_NO_SOURCES, options->values);
-	double elsewhere = program->initial(all, options->values);
+	double at_source = paths->rules.at_source;
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 		paths->initial[vertex] =
-			graph_has_vertex(graph, vertex) ? elsewhere : paths->sign * INFINITY;
+			graph_has_vertex(graph, vertex) ? paths->rules.elsewhere : paths->rules.sign * INFINITY;
 	for (uint32_t i = 0; i < options->source_count; i++)
 		if (graph_has_vertex(graph, options->sources[i]))
 			paths->initial[options->sources[i]] = at_source;
 
-	/* Values that start on the far side of the unit lose their digits as they pass it. */
+	/*
+	 * A source's value that is better than the unit, such as a negative distance, cancels against
+	 * the edges that follow. What is left is only accurate relative to the source's value.
+	 */
 	paths->absolute_error = DBL_MIN;
-	if (isfinite(at_source) && better(paths, at_source, program->unit))
+	if (isfinite(at_source) && better(paths, at_source, paths->check->algorithm->program->unit))
 		paths->absolute_error += RELATIVE_ERROR * fabs(at_source);
 }
 
 static void
-find_best_values(Paths *paths)
+find_best_values(PathCheck *paths)
 {
 	Memory *memory = paths->check->memory;
 	uint32_t ids = paths->check->graph->id_limit;
@@ -98,7 +120,8 @@ find_best_values(Paths *paths)
 	{
 		paths->best[vertex] = paths->initial[vertex];
 		if (reached(paths, paths->best[vertex]))
-			heap_push(memory, &heap, (HeapEntry){paths->sign * paths->best[vertex], vertex, 0});
+			heap_push(memory, &heap,
+					  (HeapEntry){paths->rules.sign * paths->best[vertex], vertex, 0});
 		rows_poll(paths->check, paths->steps++);
 	}
 	while (heap.count > 0)
@@ -121,13 +144,13 @@ find_best_values(Paths *paths)
 			if (settled[head] || !better(paths, value, paths->best[head]))
 				continue;
 			paths->best[head] = value;
-			heap_push(memory, &heap, (HeapEntry){paths->sign * value, head, 0});
+			heap_push(memory, &heap, (HeapEntry){paths->rules.sign * value, head, 0});
 		}
 	}
 }
 
 static double
-row_value(const Paths *paths, const Cell *row)
+row_value(const PathCheck *paths, const Cell *row)
 {
 	return paths->check->algorithm->columns[1].type == COLUMN_REAL ? row[1].real
 																   : (double) row[1].integer;
@@ -135,7 +158,7 @@ row_value(const Paths *paths, const Cell *row)
 
 /* Whether each vertex's parents lead to a root along best edges. */
 static bool *
-find_rooted(Paths *paths)
+find_rooted(PathCheck *paths)
 {
 	Memory *memory = paths->check->memory;
 	uint32_t ids = paths->check->graph->id_limit;
@@ -175,18 +198,16 @@ find_rooted(Paths *paths)
 	return rooted;
 }
 
-uint64_t
-check_paths(const Check *check)
+static uint64_t
+count_wrong_rows(const Check *check, PathRules rules)
 {
 	const Graph *graph = check->graph;
-	const IncgraphProgram *program = check->algorithm->program;
-	bool inward = check->options->values[program->option_count] != 0;
+	bool inward = check->options->values[check->algorithm->program->option_count] != 0;
 	RowIndex index = rows_index(check);
-	Paths paths = {
+	PathCheck paths = {
 		.check = check,
-		.program = program,
+		.rules = rules,
 		.edges = inward ? &graph->in : &graph->out,
-		.sign = program->aggregate == INCGRAPH_MIN ? 1 : -1,
 		.initial = memory_alloc(check->memory, graph->id_limit * sizeof(double)),
 		.best = memory_alloc(check->memory, graph->id_limit * sizeof(double)),
 		.rows = index.by_vertex,
@@ -209,4 +230,38 @@ check_paths(const Check *check)
 		rows_poll(check, paths.steps++);
 	}
 	return wrong;
+}
+
+uint64_t
+check_sssp(const Check *check)
+{
+	return count_wrong_rows(check, (PathRules){TOTAL_WEIGHT, 1, 0, INFINITY});
+}
+
+uint64_t
+check_bfs(const Check *check)
+{
+	return count_wrong_rows(check, (PathRules){EDGE_COUNT, 1, 0, INFINITY});
+}
+
+uint64_t
+check_sswp(const Check *check)
+{
+	return count_wrong_rows(check, (PathRules){LEAST_WEIGHT, -1, INFINITY, -INFINITY});
+}
+
+uint64_t
+check_path_program(const Check *check)
+{
+	const IncgraphProgram *program = check->algorithm->program;
+	const Options *options = check->options;
+	bool all = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
+	PathRules rules = {
+		.measure = BY_PROGRAM,
+		.sign = program->aggregate == INCGRAPH_MIN ? 1 : -1,
+		.at_source = program->initial(program->sources != INCGRAPH_NO_SOURCES, options->values),
+		.elsewhere = program->initial(all, options->values),
+	};
+
+	return count_wrong_rows(check, rules);
 }

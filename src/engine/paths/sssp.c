@@ -53,6 +53,6 @@ const Algorithm sssp_algorithm = {
 	.program = &program,
 	.compute = compute,
 	.read = selective_read_min,
-	.check = check_paths,
+	.check = check_sssp,
 	SELECTIVE_ALGORITHM("distance", COLUMN_REAL),
 };

@@ -53,6 +53,6 @@ const Algorithm sswp_algorithm = {
 	.program = &program,
 	.compute = compute,
 	.read = selective_read_max,
-	.check = check_paths,
+	.check = check_sswp,
 	SELECTIVE_ALGORITHM("width", COLUMN_REAL),
 };

@@ -55,6 +55,29 @@ add(double a, double b)
 	return a + b;
 }
 
+static double
+zero_at_source(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? 0 : INFINITY;
+}
+
+static double
+infinite_at_source(bool is_source, const double *options)
+{
+	(void) options;
+	return is_source ? INFINITY : -INFINITY;
+}
+
+static double
+one(double weight, double out_total, const double *options)
+{
+	(void) weight;
+	(void) out_total;
+	(void) options;
+	return 1;
+}
+
 static const IncgraphOption scale = {
 	.name = "scale", .fallback = 0.25, .least = 0.01, .greatest = 9};
 static const IncgraphOption cap = {.name = "cap", .fallback = 20, .least = -9, .greatest = 1e9};
@@ -130,10 +153,28 @@ list_edges(const Table *table, bool inward)
 	return edges;
 }
 
+/* The built-in algorithms are stated again here, so that a mistake in one of their files shows. */
+static IncgraphProgram
+definition_of(const Algorithm *algorithm)
+{
+	IncgraphProgram program = {.sources = INCGRAPH_REQUIRED_SOURCES};
+	bool widest = strcmp(algorithm->name, "sswp") == 0;
+	bool hops = strcmp(algorithm->name, "bfs") == 0;
+
+	if (!widest && !hops && strcmp(algorithm->name, "sssp") != 0)
+		return *algorithm->program;
+	program.aggregate = widest ? INCGRAPH_MAX : INCGRAPH_MIN;
+	program.initial = widest ? infinite_at_source : zero_at_source;
+	program.edge_value = hops ? one : length;
+	program.extend = widest ? fmin : add;
+	return program;
+}
+
 static double *
 recompute(const Table *table, const View *view)
 {
-	const IncgraphProgram *program = view->algorithm->program;
+	const IncgraphProgram definition = definition_of(view->algorithm);
+	const IncgraphProgram *program = &definition;
 	const Options *options = &view->options;
 	double sign = program->aggregate == INCGRAPH_MIN ? 1 : -1;
 	bool all = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
