@@ -47,7 +47,7 @@ find_entry(const Community *community, Flow flow, Vertex vertex)
 void
 assign_trace_members(const Selective *solver, uint32_t index, ShortcutTable *table)
 {
-	const Layers *layers = solver->shortcuts->layers;
+	const Layers *layers = solver->shortcuts->tables.layers;
 	const Community *community = &layers->communities[index];
 
 	for (uint32_t i = 0; i < table->members; i++)
@@ -75,9 +75,9 @@ root_of(const ShortcutTable *table, Hop hop)
 void
 assign_trace_exits(const Selective *solver, uint32_t index)
 {
-	const Layers *layers = solver->shortcuts->layers;
+	const Layers *layers = solver->shortcuts->tables.layers;
 	const Vertex *exits = layers->communities[index].entries[flow_reverse(solver->flow)];
-	ShortcutTable *table = &solver->shortcuts->tables.items[index];
+	ShortcutTable *table = shortcuts_slot(solver->shortcuts, index);
 
 	if (table->traced != solver->shortcuts->tracing)
 	{
@@ -146,7 +146,7 @@ choose_rows(const Selective *solver, const ShortcutTable *table, const Vertex *e
 					   solver->values[entry] < INFINITY && !row_turns_back(solver, row, entry);
 
 		if (may_win || (row->events & ROW_TAKEN))
-			VECTOR_PUSH(solver->shortcuts->memory, scratch->rows,
+			VECTOR_PUSH(solver->shortcuts->tables.memory, scratch->rows,
 						(Labelled){solver->values[entry], solver->links[entry].level, i});
 	}
 	if (scratch->rows.count > 1)
@@ -247,7 +247,7 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 	for (size_t i = first; i < end; i++)
 	{
 		uint32_t index = shortcuts->visited.items[i];
-		const Community *community = &shortcuts->layers->communities[index];
+		const Community *community = &shortcuts->tables.layers->communities[index];
 		const Vertex *entries = community->entries[solver->flow];
 		ShortcutTable *table = shortcuts_table(shortcuts, index);
 
@@ -259,10 +259,10 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 
 		size_t room = (size_t) table->members + table->entries + FOLD_BLOCK;
 
-		VECTOR_RESERVE(shortcuts->memory, scratch->best, room);
-		VECTOR_RESERVE(shortcuts->memory, scratch->winners, room);
-		VECTOR_RESERVE(shortcuts->memory, scratch->fates, room);
-		VECTOR_RESERVE(shortcuts->memory, scratch->hops, room);
+		VECTOR_RESERVE(shortcuts->tables.memory, scratch->best, room);
+		VECTOR_RESERVE(shortcuts->tables.memory, scratch->winners, room);
+		VECTOR_RESERVE(shortcuts->tables.memory, scratch->fates, room);
+		VECTOR_RESERVE(shortcuts->tables.memory, scratch->hops, room);
 
 		solver->tallies[thread].activations += table->members;
 		solver->tallies[thread].cells += table->members * scratch->rows.count;

@@ -92,11 +92,11 @@ layered_cost(const Selective *solver, double flat)
 	const Layers *layers = graph->layers;
 	const Shortcuts *shortcuts = solver->shortcuts;
 
-	if (layers == NULL || shortcuts == NULL || shortcuts->epoch != layers->epoch)
+	if (layers == NULL || shortcuts == NULL || shortcuts->tables.epoch != layers->epoch)
 		return INFINITY;
 
-	double due = shortcuts_due(shortcuts, layers);
-	double shut = (shortcuts->table_count - due) / (layers->community_count + 1.0);
+	double due = tables_outdated(&shortcuts->tables, layers);
+	double shut = (shortcuts->tables.allocated - due) / (layers->community_count + 1.0);
 	double saved =
 		(double) layers->lower_edges - (double) layers->shortcuts -
 		((double) layers->members + (double) layers->cells[solver->flow] / PATH_CELLS_PER_EDGE) / 2;

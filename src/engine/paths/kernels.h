@@ -235,7 +235,8 @@ kernel_search_row(const IncgraphProgram *program, const Selective *solver, Draft
 			values[head] = extended;
 			draft->hops.items[head] = tail;
 			if (head < local.members)
-				heap_push(solver->shortcuts->memory, &draft->heap, (HeapEntry){extended, head, 0});
+				heap_push(solver->shortcuts->tables.memory, &draft->heap,
+						  (HeapEntry){extended, head, 0});
 		}
 		do
 		{

@@ -20,22 +20,23 @@ is_shut_in(const Selective *solver, Vertex vertex)
 {
 	const Shortcuts *shortcuts = solver->shortcuts;
 
-	return shortcuts_table(shortcuts, layers_place(shortcuts->layers, vertex).community) != NULL;
+	return shortcuts_table(shortcuts, layers_place(shortcuts->tables.layers, vertex).community) !=
+		   NULL;
 }
 
 /* Starts a table's notes for this run, if they are not started. */
 static void
 visit(Shortcuts *shortcuts, uint32_t community)
 {
-	ShortcutTable *table = &shortcuts->tables.items[community];
+	ShortcutTable *table = shortcuts_slot(shortcuts, community);
 
 	if (table->run == shortcuts->run)
 		return;
 	table->run = shortcuts->run;
 	table->opened = table->hit = table->recalled = false;
 	table->least_level = 0;
-	VECTOR_PUSH(shortcuts->memory, shortcuts->visited, community);
-	for (uint32_t i = 0; table->stamp != 0 && i < table->entries; i++)
+	VECTOR_PUSH(shortcuts->tables.memory, shortcuts->visited, community);
+	for (uint32_t i = 0; table->head.stamp != 0 && i < table->entries; i++)
 		table->rows[i].events = 0;
 }
 
@@ -43,14 +44,14 @@ static void
 open_community(Shortcuts *shortcuts, uint32_t community)
 {
 	visit(shortcuts, community);
-	shortcuts->tables.items[community].opened = true;
-	shortcuts->tables.items[community].traced = 0;
+	shortcuts_slot(shortcuts, community)->opened = true;
+	shortcuts_slot(shortcuts, community)->traced = 0;
 }
 
 static void
 open_around(Selective *solver, Vertex vertex)
 {
-	uint32_t community = layers_place(solver->shortcuts->layers, vertex).community;
+	uint32_t community = layers_place(solver->shortcuts->tables.layers, vertex).community;
 
 	if (community != NO_COMMUNITY)
 		open_community(solver->shortcuts, community);
@@ -63,7 +64,7 @@ open_below_tails(Selective *solver)
 {
 	for (size_t i = 0; i < solver->tails.list.count; i++)
 	{
-		UpperEdges ways = layers_upper_edges(solver->shortcuts->layers, solver->flow,
+		UpperEdges ways = layers_upper_edges(solver->shortcuts->tables.layers, solver->flow,
 											 solver->tails.list.items[i]);
 
 		for (uint32_t j = 0; j < ways.port_count; j++)
@@ -93,7 +94,7 @@ open_around_vertices(Selective *solver, const VertexVector *vertices)
 static inline UpperEdges
 ways_on(const Selective *solver, Flow flow, Vertex vertex)
 {
-	UpperEdges ways = layers_upper_edges(solver->shortcuts->layers, flow, vertex);
+	UpperEdges ways = layers_upper_edges(solver->shortcuts->tables.layers, flow, vertex);
 
 	for (uint32_t i = 0; i < ways.port_count && ways.filtered; i++)
 		if (shortcuts_table(solver->shortcuts, ways.ports[i].community) == NULL)
@@ -114,7 +115,7 @@ upper_tails(const Selective *solver, Vertex vertex)
 static void
 orphan_exits(Selective *solver, Port port, ShortcutTable *table)
 {
-	const Community *community = &solver->shortcuts->layers->communities[port.community];
+	const Community *community = &solver->shortcuts->tables.layers->communities[port.community];
 	const Vertex *exits = community->entries[flow_reverse(solver->flow)];
 
 	visit(solver->shortcuts, port.community);
@@ -156,7 +157,8 @@ offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint
 	row->events |= event;
 	if (!solver->kernels->take_shortcuts(
 			solver, entry, table->shortcuts + (size_t) port.entry * table->exits,
-			row->shortcut_count, solver->shortcuts->layers->communities[port.community].members))
+			row->shortcut_count,
+			solver->shortcuts->tables.layers->communities[port.community].members))
 		return;
 	row->events |= ROW_TAKEN;
 	if (solver->links[entry].level < table->least_level)
@@ -181,7 +183,7 @@ spread_upper(Selective *solver, Vertex vertex, const UpperEdges *ways)
 static void
 recall_entries(Selective *solver, Vertex vertex)
 {
-	const Layers *layers = solver->shortcuts->layers;
+	const Layers *layers = solver->shortcuts->tables.layers;
 	UpperEdges ways = layers_upper_edges(layers, flow_reverse(solver->flow), vertex);
 
 	for (uint32_t i = 0; i < ways.port_count; i++)
@@ -276,9 +278,9 @@ update(Selective *solver, const Layers *layers)
 	if (solver->view->options.strategy != STRATEGY_LAYERED)
 		return;
 	if (fresh)
-		shortcuts_make_all(solver);
+		tables_build_all(&solver->shortcuts->tables);
 	else if (!solver->shortcuts->idled)
-		shortcuts_make_some(solver);
+		tables_build_some(&solver->shortcuts->tables);
 	solver->shortcuts->idled = false;
 }
 
@@ -334,7 +336,7 @@ selective_repair_layered(View *view)
 		return false;
 	}
 
-	solver->rounded |= solver->shortcuts->table_count > 0;
+	solver->rounded |= solver->shortcuts->tables.allocated > 0;
 	assign_members(solver);
 	selective_publish(solver);
 	view_phase(view, "assign", &since);

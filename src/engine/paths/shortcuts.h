@@ -12,6 +12,7 @@
 #define INCGRAPH_PATHS_SHORTCUTS_H
 
 #include "engine/base/heap.h"
+#include "engine/layers/tables.h"
 #include "engine/paths/state.h"
 
 /* A hop is a local index: of a member, or the number of members plus that of an entry. */
@@ -50,15 +51,13 @@ typedef struct EntryRow
 
 typedef struct ShortcutTable
 {
-	uint64_t stamp; /* the community's, when the table was last finished; else 0 */
+	TableHead head; /* if it is filled, each row is right for some past state of the edges */
 	uint64_t run;   /* the last one that the three flags below, and the rows' events, are about */
 	bool opened;    /* by the batch, whatever the stamps say */
 	bool hit;       /* an entry is lost, so members may be */
 	bool recalled;  /* an exit is lost, so all entries are to make their offers again */
 	Level least_level; /* in that run: 0, or the lowest of an entry whose shortcut was taken */
-	bool pending;
-	bool wide;   /* cells are doubles; else floats, which hold these values exactly */
-	bool filled; /* each row is right for some past state of the community's edges */
+	bool wide;         /* cells are doubles; else floats, which hold these values exactly */
 	uint16_t members;
 	uint16_t entries;
 	uint16_t exits;
@@ -70,9 +69,7 @@ typedef struct ShortcutTable
 	Hop *hops;       /* likewise */
 	Hop *parents;    /* of the members in the view's tree, if `traced` is current */
 	Hop *exit_roots; /* once hit: the entry that each exit hangs below through this community */
-	size_t bytes;
 
-	uint64_t shape;
 	uint64_t traced;
 } ShortcutTable;
 
@@ -80,7 +77,6 @@ typedef struct ShortcutTable
 typedef struct Draft
 {
 	uint32_t community;
-	uint64_t stamp; /* that it works from; 0 while it holds no community */
 	uint32_t next_row;
 	bool broken;     /* an edge improves a value, or gives NaN */
 	bool too_narrow; /* a value is no float */
@@ -123,16 +119,8 @@ typedef struct Assignment
 
 typedef struct Shortcuts
 {
-	Memory *memory;
-	const Layers *layers;
-	uint64_t epoch;
-	LayersCursor cursor;
-	VECTOR(ShortcutTable) tables; /* by community */
-	VECTOR(uint32_t) pending;     /* whose tables are to be looked at */
-	size_t bytes;                 /* of all tables */
-	uint32_t table_count;
+	TableSet tables;
 	bool idled;      /* since the last layered run */
-	bool complete;   /* at some time, no table was due */
 	bool wide;       /* new tables are */
 	uint64_t *moved; /* a bit for each id: its edges changed since its community's table was made */
 	size_t moved_words;
@@ -160,18 +148,11 @@ extern void shortcuts_note_changes(Selective *solver);
 /* Gives the solver shortcuts for these layers; true if they are new, and so have no table yet. */
 extern bool shortcuts_attach(Selective *solver, const Layers *layers);
 
-/* Makes or repairs every table that is due, side by side. */
-extern void shortcuts_make_all(Selective *solver);
-
-/* Does about a millisecond of the same; true if there is more. */
-extern bool shortcuts_make_some(Selective *solver);
-
 /* selective_table.c: what is in one. Any thread may call. */
 
-extern void draft_begin(Draft *draft, const Selective *solver, uint32_t community);
-
-/* Makes or repairs the next row; false if there is none, or if the draft has failed. */
-extern bool draft_next_row(Draft *draft, const Selective *solver);
+/* TableMethods.begin and advance. A step makes or repairs one row. */
+extern void draft_begin(View *view, uint32_t community, int thread, uint64_t *work);
+extern BuildStatus draft_next_row(View *view, int thread, uint64_t *work);
 
 /* selective_assign.c */
 
@@ -184,11 +165,11 @@ extern void assign_trace_exits(const Selective *solver, uint32_t community);
 /* Gives the members of the visited communities what their entries now offer. */
 extern void assign_members(Selective *solver);
 
-/* At most so many communities wait for a table to be made or repaired. */
-static inline double
-shortcuts_due(const Shortcuts *shortcuts, const Layers *layers)
+/* A community's table, current or not. */
+static inline ShortcutTable *
+shortcuts_slot(const Shortcuts *shortcuts, uint32_t community)
 {
-	return (double) shortcuts->pending.count + (double) (layers->clock - shortcuts->cursor.seen);
+	return (ShortcutTable *) shortcuts->tables.items + community;
 }
 
 /* The table of a community that is shut, or NULL. */
@@ -198,21 +179,21 @@ shortcuts_table(const Shortcuts *shortcuts, uint32_t community)
 	if (community >= shortcuts->tables.count)
 		return NULL;
 
-	ShortcutTable *table = &shortcuts->tables.items[community];
+	ShortcutTable *table = shortcuts_slot(shortcuts, community);
 	bool opened = table->opened && table->run == shortcuts->run;
+	bool current = table->head.stamp == shortcuts->tables.layers->communities[community].stamp;
 
-	return table->stamp == shortcuts->layers->communities[community].stamp && !opened ? table
-																					  : NULL;
+	return current && !opened ? table : NULL;
 }
 
 /* The vertex has a parent that its community's table did not give it. Any thread may call. */
 static inline void
 shortcuts_untrace(const Shortcuts *shortcuts, Vertex vertex)
 {
-	uint32_t community = layers_place(shortcuts->layers, vertex).community;
+	uint32_t community = layers_place(shortcuts->tables.layers, vertex).community;
 
 	if (community < shortcuts->tables.count)
-		__atomic_store_n(&shortcuts->tables.items[community].traced, 0, __ATOMIC_RELAXED);
+		__atomic_store_n(&shortcuts_slot(shortcuts, community)->traced, 0, __ATOMIC_RELAXED);
 }
 
 /* Whether all paths of an entry's row go back through its own parent, and so improve nothing. */

@@ -240,7 +240,7 @@ selective_compute(View *view, const SelectiveKernels *kernels)
 	if (view->options.strategy == STRATEGY_LAYERED)
 	{
 		shortcuts_attach(solver, layers_require(view->graph));
-		shortcuts_make_all(solver);
+		tables_build_all(&solver->shortcuts->tables);
 	}
 }
 

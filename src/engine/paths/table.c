@@ -34,30 +34,31 @@ value_edges(Draft *draft, const Selective *solver, const Community *community)
 }
 
 void
-draft_begin(Draft *draft, const Selective *solver, uint32_t index)
+draft_begin(View *view, uint32_t index, int thread, uint64_t *work)
 {
-	const Shortcuts *shortcuts = solver->shortcuts;
-	const Community *community = &shortcuts->layers->communities[index];
-	const ShortcutTable *table = &shortcuts->tables.items[index];
-	Memory *memory = shortcuts->memory;
+	const Selective *solver = view->state;
+	Shortcuts *shortcuts = solver->shortcuts;
+	Draft *draft = &shortcuts->drafts[thread];
+	const Community *community = &shortcuts->tables.layers->communities[index];
+	const ShortcutTable *table = shortcuts_slot(shortcuts, index);
+	Memory *memory = shortcuts->tables.memory;
 	size_t nodes =
 		(size_t) table->members + (table->exits > table->entries ? table->exits : table->entries);
 
 	draft->community = index;
-	draft->stamp = community->stamp;
 	draft->next_row = 0;
 	draft->broken = draft->too_narrow = false;
-	draft->activations += 4 * (uint64_t) community->edges + nodes;
+	*work += 4 * (uint64_t) community->edges + nodes;
 	VECTOR_RESERVE(memory, draft->values, nodes);
 	VECTOR_RESERVE(memory, draft->hops, nodes);
 	VECTOR_RESERVE(memory, draft->flags, nodes);
 	VECTOR_RESERVE(memory, draft->lost, nodes);
-	layers_local_graph(shortcuts->layers, index, solver->flow, &draft->local, memory);
+	layers_local_graph(shortcuts->tables.layers, index, solver->flow, &draft->local, memory);
 	value_edges(draft, solver, community);
-	if (!table->filled)
+	if (!table->head.filled)
 		return;
 
-	layers_local_graph(shortcuts->layers, index, flow_reverse(solver->flow), &draft->reverse,
+	layers_local_graph(shortcuts->tables.layers, index, flow_reverse(solver->flow), &draft->reverse,
 					   memory);
 	draft->moved.count = 0;
 	for (uint32_t i = 0; i < table->members; i++)
@@ -108,7 +109,7 @@ only_head(const LocalGraph *local, const Community *community, Hop entry)
 static void
 store_row(Draft *draft, const Selective *solver, const ShortcutTable *table, size_t row)
 {
-	const Community *community = &solver->shortcuts->layers->communities[draft->community];
+	const Community *community = &solver->shortcuts->tables.layers->communities[draft->community];
 	const Vertex *exits = community->entries[flow_reverse(solver->flow)];
 	const double *values = draft->values.items;
 	const Hop *hops = draft->hops.items;
@@ -219,30 +220,34 @@ resume_row(Draft *draft, Memory *memory)
 	}
 }
 
-bool
-draft_next_row(Draft *draft, const Selective *solver)
+BuildStatus
+draft_next_row(View *view, int thread, uint64_t *work)
 {
-	const ShortcutTable *table = &solver->shortcuts->tables.items[draft->community];
+	const Selective *solver = view->state;
+	Draft *draft = &solver->shortcuts->drafts[thread];
+	const ShortcutTable *table = shortcuts_slot(solver->shortcuts, draft->community);
 	double unit = selective_orient(solver->program, solver->program->unit);
 	size_t row = draft->next_row;
 	Hop entry = table->members + row;
 
-	if (row == table->entries || draft->broken || draft->too_narrow)
-		return false;
+	if (row == table->entries)
+		return BUILD_DONE;
 
+	draft->activations = table->members + table->exits;
 	draft->heap.count = 0;
-	if (table->filled)
+	if (table->head.filled)
 	{
 		load_row(draft, table, row);
 		trim_row(draft, solver, entry, unit);
-		resume_row(draft, solver->shortcuts->memory);
+		resume_row(draft, solver->shortcuts->tables.memory);
 	}
 	else
 		clear_cells(draft, 0, (size_t) table->members + table->exits);
 	solver->kernels->search_row(solver, draft, entry, unit);
-	if (!draft->broken)
-		store_row(draft, solver, table, row);
-	draft->activations += table->members + table->exits;
+	*work += draft->activations;
+	if (draft->broken)
+		return BUILD_FAILED;
+	store_row(draft, solver, table, row);
 	draft->next_row++;
-	return true;
+	return draft->too_narrow ? BUILD_AGAIN : BUILD_UNFINISHED;
 }

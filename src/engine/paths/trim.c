@@ -53,7 +53,7 @@ skip_of(const Overlay *overlay)
 static inline bool
 reads_real_edges(const Selective *solver, bool layered, Vertex vertex)
 {
-	Place place = layered ? layers_place(solver->shortcuts->layers, vertex) : (Place){0};
+	Place place = layered ? layers_place(solver->shortcuts->tables.layers, vertex) : (Place){0};
 
 	return place.community != NO_COMMUNITY || place.index == NO_GATE;
 }

@@ -7,8 +7,8 @@
 #include "engine/base/parallel.h"
 #include "engine/sums/layered.h"
 
-/* Less work than this stays on one thread. */
-#define PARALLEL_MEMBERS 6000
+/* So many cells of a table are multiplied in about the time of following one edge. */
+#define SUM_CELLS_PER_EDGE 16
 
 /* A proposed step below this share of the threshold is not worth sending. */
 #define LEAST_STEP_SHARE 0.25
@@ -105,10 +105,10 @@ take_step(int form, Stay *stay, uint32_t member, double step, bool queueing)
 static double
 pending_at(const Stay *stay, const SumTable *table, uint32_t entry)
 {
-	const Shortcuts *shortcuts = stay->sum->shortcuts;
+	const SumShortcuts *shortcuts = stay->sum->shortcuts;
 	Vertex vertex = stay->community->entries[shortcuts->flow][entry];
 	uint32_t gate = layers_place(stay->layers, vertex).index;
-	double pending = gate != NO_GATE ? shortcuts->ascent->pending.items[gate] : 0;
+	double pending = gate != NO_GATE ? shortcuts->scratch->pending.items[gate] : 0;
 
 	return stay->sum->program->backward ? pending : pending * table->scales[entry];
 }
@@ -117,7 +117,7 @@ pending_at(const Stay *stay, const SumTable *table, uint32_t entry)
 static double
 propose(Stay *stay)
 {
-	const SumTable *table = &stay->sum->shortcuts->tables.items[stay->index];
+	const SumTable *table = sum_table(stay->sum->shortcuts, stay->index);
 	float *proposed = stay->insider->proposed.items;
 	double unit = 0;
 
@@ -130,8 +130,13 @@ propose(Stay *stay)
 
 		if (!(fabs(share) > LEAST_ENTRY_SHARE))
 			continue;
-		vectors_add_scaled(proposed, shortcuts_row(table, entry), (float) share, table->members);
-		stay->insider->activations += table->members / LANES + 1;
+
+		const float *row = sum_table_row(table, entry);
+
+#pragma omp simd
+		for (uint32_t member = 0; member < table->members; member++)
+			proposed[member] += (float) share * row[member];
+		stay->insider->cells += table->members;
 	}
 	return unit;
 }
@@ -185,7 +190,7 @@ push(int form, Stay *stay)
 			if (gain == 0)
 				sum->residuals[vertex] = 0;
 			else if (turn > MAX_INSIDE_ROUNDS)
-				VECTOR_PUSH(sum->shortcuts->memory, insider->restless, vertex);
+				VECTOR_PUSH(sum->shortcuts->tables.memory, insider->restless, vertex);
 			else if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
 				take_step(form, stay, round[i], gain * sum->residuals[vertex], true);
 		}
@@ -214,14 +219,14 @@ make_room(Insider *insider, Memory *memory, size_t members)
 SUM_KERNEL void
 visit(int form, const Job *job, uint32_t index, Insider *insider)
 {
-	const Shortcuts *shortcuts = job->sum->shortcuts;
+	const SumShortcuts *shortcuts = job->sum->shortcuts;
 	Stay stay = {.sum = job->sum,
-				 .layers = shortcuts->layers,
+				 .layers = shortcuts->tables.layers,
 				 .insider = insider,
 				 .index = index,
-				 .community = &shortcuts->layers->communities[index]};
+				 .community = &shortcuts->tables.layers->communities[index]};
 
-	make_room(insider, shortcuts->memory, stay.community->member_count);
+	make_room(insider, shortcuts->tables.memory, stay.community->member_count);
 	stay.queue = insider->queues[0].items;
 	if (job->assigning)
 		assign(form, &stay);
@@ -234,7 +239,7 @@ visit(int form, const Job *job, uint32_t index, Insider *insider)
 					 (insider->states.items[member] & STATE_LEAVES) != 0,
 					 insider->taken.items[member]};
 
-		VECTOR_PUSH(shortcuts->memory, insider->steps, step);
+		VECTOR_PUSH(shortcuts->tables.memory, insider->steps, step);
 		insider->states.items[member] = 0;
 		insider->taken.items[member] = 0;
 	}
@@ -246,7 +251,7 @@ static void
 visit_range(void *context, size_t first, size_t end, int thread)
 {
 	const Job *job = context;
-	Ascent *ascent = job->sum->shortcuts->ascent;
+	LayeredScratch *ascent = job->sum->shortcuts->scratch;
 
 	for (size_t i = first; i < end; i++)
 		SUM_DISPATCH(job->form, visit, job, ascent->communities.list.items[i],
@@ -256,7 +261,7 @@ visit_range(void *context, size_t first, size_t end, int thread)
 SUM_KERNEL void
 send_outside(int form, Sum *sum, Step step)
 {
-	const Layers *layers = sum->shortcuts->layers;
+	const Layers *layers = sum->shortcuts->tables.layers;
 	uint32_t community = layers_place(layers, step.vertex).community;
 	Arcs arcs = adjacency_arcs(sum->downstream, step.vertex);
 	double amount = step.size * sum_sender_part(form, sum, step.vertex);
@@ -287,24 +292,25 @@ collect(const Job *job, Insider *insider)
 		sum_enqueue(sum, insider->restless.items[i]);
 	sum->noise += insider->noise;
 	view_spend(sum->view, insider->activations);
+	view_spend_cells(sum->view, insider->cells, SUM_CELLS_PER_EDGE);
 	insider->steps.count = insider->restless.count = 0;
 	insider->noise = 0;
-	insider->activations = 0;
+	insider->activations = insider->cells = 0;
 }
 
 void
 sum_settle_inside(Sum *sum, bool assigning)
 {
-	Ascent *ascent = sum->shortcuts->ascent;
+	LayeredScratch *ascent = sum->shortcuts->scratch;
 	Host *host = sum->view->host;
 	Job job = {sum, sum_form(sum), assigning};
 	size_t count = ascent->communities.list.count;
 	size_t members = 0;
 
 	for (size_t i = 0; i < count; i++)
-		members +=
-			sum->shortcuts->layers->communities[ascent->communities.list.items[i]].member_count;
-	parallel_for(host, count, members < PARALLEL_MEMBERS ? count : 1, visit_range, &job);
+		members += sum->shortcuts->tables.layers->communities[ascent->communities.list.items[i]]
+					   .member_count;
+	parallel_for_work(host, members * WORK_PER_VERTEX, count, 1, visit_range, &job);
 	for (int thread = 0; thread < host->threads; thread++)
 		collect(&job, &ascent->insiders[thread]);
 	marks_clear(&ascent->communities);

@@ -17,27 +17,27 @@
 #define MAX_UPPER_ROUNDS 20000
 #define MAX_UPPER_GROWTH 1e3
 
-static Ascent *
-prepare(Shortcuts *shortcuts)
+static LayeredScratch *
+prepare(SumShortcuts *shortcuts)
 {
-	Memory *memory = shortcuts->memory;
+	Memory *memory = shortcuts->tables.memory;
 
-	if (shortcuts->ascent == NULL)
-		shortcuts->ascent = memory_zeroed(memory, sizeof(Ascent));
+	if (shortcuts->scratch == NULL)
+		shortcuts->scratch = memory_zeroed(memory, sizeof(LayeredScratch));
 
-	Ascent *ascent = shortcuts->ascent;
+	LayeredScratch *ascent = shortcuts->scratch;
 
-	while (ascent->pending.count < shortcuts->layers->gate_limit)
+	while (ascent->pending.count < shortcuts->tables.layers->gate_limit)
 		VECTOR_PUSH(memory, ascent->pending, 0);
-	marks_reserve(&ascent->gates, memory, shortcuts->layers->gate_limit);
-	marks_reserve(&ascent->communities, memory, shortcuts->layers->community_limit);
+	marks_reserve(&ascent->gates, memory, shortcuts->tables.layers->gate_limit);
+	marks_reserve(&ascent->communities, memory, shortcuts->tables.layers->community_limit);
 	return ascent;
 }
 
 static void
 upload(Sum *sum)
 {
-	const Shortcuts *shortcuts = sum->shortcuts;
+	const SumShortcuts *shortcuts = sum->shortcuts;
 	size_t kept = 0;
 
 	for (size_t i = 0; i < sum->hubs.count; i++)
@@ -46,7 +46,7 @@ upload(Sum *sum)
 	for (size_t i = 0; i < sum->queue.count; i++)
 	{
 		Vertex vertex = sum->queue.items[i];
-		uint32_t community = layers_place(shortcuts->layers, vertex).community;
+		uint32_t community = layers_place(shortcuts->tables.layers, vertex).community;
 
 		if (community == NO_COMMUNITY)
 		{
@@ -54,23 +54,23 @@ upload(Sum *sum)
 			continue;
 		}
 		sum->flags[vertex] &= ~FLAG_QUEUED;
-		marks_add(&shortcuts->ascent->communities, community);
+		marks_add(&shortcuts->scratch->communities, community);
 	}
 	sum->queue.count = kept;
 	sum_settle_inside(sum, false);
 }
 
-/* Notes that the wave has come to a community, and finds what its probes are worth now. */
+/* Notes that the wave has come to a community, and finds what its references are worth now. */
 static void
 reach(Sum *sum, uint32_t index)
 {
-	const Shortcuts *shortcuts = sum->shortcuts;
+	const SumShortcuts *shortcuts = sum->shortcuts;
 
-	if (!marks_add(&shortcuts->ascent->communities, index))
+	if (!marks_add(&shortcuts->scratch->communities, index))
 		return;
 
-	const Community *community = &shortcuts->layers->communities[index];
-	SumTable *table = &shortcuts->tables.items[index];
+	const Community *community = &shortcuts->tables.layers->communities[index];
+	SumTable *table = sum_table(shortcuts, index);
 	Flow side = sum->program->backward ? flow_reverse(shortcuts->flow) : shortcuts->flow;
 
 	for (uint32_t port = 0; port < community->entry_count[side]; port++)
@@ -78,18 +78,18 @@ reach(Sum *sum, uint32_t index)
 		Vertex tail = community->entries[side][port];
 
 		table->scales[port] =
-			sum_worth(sum, table->probes[port], sum->totals[tail], sum->flags[tail]);
+			sum_worth(sum, table->references[port], sum->totals[tail], sum->flags[tail]);
 	}
 }
 
 static void
 advance_exits(Sum *sum, Port port, double step)
 {
-	const Shortcuts *shortcuts = sum->shortcuts;
-	const SumTable *table = &shortcuts->tables.items[port.community];
-	const Vertex *exits =
-		shortcuts->layers->communities[port.community].entries[flow_reverse(shortcuts->flow)];
-	const float *cells = shortcuts_row(table, port.entry) + table->members;
+	const SumShortcuts *shortcuts = sum->shortcuts;
+	const SumTable *table = sum_table(shortcuts, port.community);
+	const Vertex *exits = shortcuts->tables.layers->communities[port.community]
+							  .entries[flow_reverse(shortcuts->flow)];
+	const float *cells = sum_table_row(table, port.entry) + table->members;
 	bool backward = sum->program->backward;
 	double amount = backward ? step : step * table->scales[port.entry];
 
@@ -108,14 +108,14 @@ advance_exits(Sum *sum, Port port, double step)
 SUM_KERNEL void
 send_some(int form, Sum *sum, Vertex sender, Arcs arcs, double step, bool downward)
 {
-	const Shortcuts *shortcuts = sum->shortcuts;
+	const SumShortcuts *shortcuts = sum->shortcuts;
 	double amount = step * sum_sender_part(form, sum, sender);
 
 	for (uint32_t i = 0; i < arcs.degree; i++)
 	{
 		Vertex receiver = arcs.ends[i];
 
-		if (shortcuts_hold(shortcuts, layers_place(shortcuts->layers, receiver).community) !=
+		if (sum_has_table(shortcuts, layers_place(shortcuts->tables.layers, receiver).community) !=
 			downward)
 			continue;
 
@@ -132,12 +132,12 @@ send_some(int form, Sum *sum, Vertex sender, Arcs arcs, double step, bool downwa
 SUM_KERNEL void
 step_up(int form, Sum *sum, Vertex vertex, double step)
 {
-	Shortcuts *shortcuts = sum->shortcuts;
-	UpperEdges edges = layers_upper_edges(shortcuts->layers, shortcuts->flow, vertex);
+	SumShortcuts *shortcuts = sum->shortcuts;
+	UpperEdges edges = layers_upper_edges(shortcuts->tables.layers, shortcuts->flow, vertex);
 	uint32_t held = 0;
 
 	for (uint32_t i = 0; i < edges.port_count; i++)
-		if (shortcuts_hold(shortcuts, edges.ports[i].community))
+		if (sum_has_table(shortcuts, edges.ports[i].community))
 		{
 			reach(sum, edges.ports[i].community);
 			advance_exits(sum, edges.ports[i], step);
@@ -149,10 +149,10 @@ step_up(int form, Sum *sum, Vertex vertex, double step)
 		return;
 	}
 
-	uint32_t gate = layers_place(shortcuts->layers, vertex).index;
+	uint32_t gate = layers_place(shortcuts->tables.layers, vertex).index;
 
-	marks_add(&shortcuts->ascent->gates, gate);
-	sum->noise += fabs(shortcuts->ascent->pending.items[gate] += step);
+	marks_add(&shortcuts->scratch->gates, gate);
+	sum->noise += fabs(shortcuts->scratch->pending.items[gate] += step);
 	send_some(form, sum, vertex,
 			  held == edges.port_count ? edges.arcs : adjacency_arcs(sum->downstream, vertex), step,
 			  false);
@@ -201,18 +201,18 @@ iterate_upper(int form, Sum *sum)
 SUM_KERNEL void
 assign(int form, Sum *sum)
 {
-	const Shortcuts *shortcuts = sum->shortcuts;
-	Ascent *ascent = shortcuts->ascent;
+	const SumShortcuts *shortcuts = sum->shortcuts;
+	LayeredScratch *ascent = shortcuts->scratch;
 
 	for (size_t i = 0; i < ascent->gates.list.count; i++)
 	{
 		uint32_t gate = ascent->gates.list.items[i];
-		Vertex vertex = shortcuts->layers->gates[gate].vertex;
-		UpperEdges edges = layers_upper_edges(shortcuts->layers, shortcuts->flow, vertex);
+		Vertex vertex = shortcuts->tables.layers->gates[gate].vertex;
+		UpperEdges edges = layers_upper_edges(shortcuts->tables.layers, shortcuts->flow, vertex);
 		double pending = ascent->pending.items[gate];
 
 		for (uint32_t port = 0; port < edges.port_count; port++)
-			if (shortcuts_hold(shortcuts, edges.ports[port].community))
+			if (sum_has_table(shortcuts, edges.ports[port].community))
 				advance_exits(sum, edges.ports[port], -pending);
 		send_some(form, sum, vertex, adjacency_arcs(sum->downstream, vertex), pending, true);
 	}

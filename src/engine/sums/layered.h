@@ -26,6 +26,7 @@ typedef struct Insider
 	VertexVector restless; /* members left over the threshold */
 	double noise;
 	uint64_t activations;
+	uint64_t cells; /* of tables; not among the activations */
 
 	VECTOR(float) proposed; /* by member */
 	VECTOR(double) taken;   /* by member; all 0 between communities */
@@ -35,13 +36,13 @@ typedef struct Insider
 	char padding[64]; /* keeps threads out of each other's cache lines */
 } Insider;
 
-typedef struct Ascent
+typedef struct LayeredScratch
 {
 	VECTOR(double) pending; /* by gate: its steps that members have yet to get */
 	Marks gates;            /* those with something pending */
 	Marks communities;      /* those to be worked inside next */
 	Insider insiders[MAX_THREADS];
-} Ascent;
+} LayeredScratch;
 
 /* sum_layered.c */
 
@@ -51,8 +52,9 @@ extern bool sum_settle_layered(Sum *sum, double *since);
 /* sum_inside.c */
 
 /*
- * Settles the members of Ascent.communities, side by side, and clears that set. If `assigning`, the
- * members first take the steps that the tables propose for what is pending at the entries.
+ * Settles the members of LayeredScratch.communities, side by side, and clears that set. If
+ * `assigning`, the members first take the steps that the tables propose for what is pending at the
+ * entries.
  */
 extern void sum_settle_inside(Sum *sum, bool assigning);
 

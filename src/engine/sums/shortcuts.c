@@ -1,188 +1,293 @@
 /*
- * Keeps a sum's shortcut tables in step with the layers: which are stale, their memory, and when
- * they are made again.
+ * Builds a sum's table for one community: it puts a unit step at each entry, and sweeps over the
+ * members until nothing moves (Layph, section IV). layers/tables.c decides when.
  */
 #include "engine/sums/shortcuts.h"
 
-#include "engine/base/parallel.h"
+#include <string.h>
 
-#define IDLE_ACTIVATIONS 400000
-#define POLL_ACTIVATIONS 1000000
+/* So many entries' rows are solved at once, which lets the compiler use vector instructions. */
+#define LANES 16
 
-/* Less work than this, in edges of the communities, stays on one thread. */
-#define PARALLEL_EDGES 4000
+/*
+ * Sweeps end once no cell moves by more than this times their number, since rounding builds up in
+ * a slow iteration. What a table misses stays in the residuals, for a later pass of the run.
+ */
+#define CELL_PRECISION 5e-8F
+#define MAX_TABLE_SWEEPS 2000
 
-static Shortcuts *
-create(Sum *sum, const Layers *layers)
-{
-	Memory *memory = memory_create_child(sum->view->memory);
-	Shortcuts *shortcuts = memory_zeroed(memory, sizeof(Shortcuts));
+/* A build fails if a cell moves by more, so that sums of cells stay far from a float's limit. */
+#define GREATEST_CHANGE 1e6F
 
-	shortcuts->memory = memory;
-	shortcuts->epoch = layers->epoch;
-	shortcuts->flow = sum->downstream == &sum->graph->out ? FLOW_OUT : FLOW_IN;
-	shortcuts->shops = memory_zeroed(memory, MAX_THREADS * sizeof(Workshop));
-	shortcuts->old = layers->clock;
-	return shortcuts;
-}
+/* Added to every cell, so that far members' cells never become denormal, which is slow. */
+#define LEAST_CELL 1e-20F
 
-Shortcuts *
-shortcuts_follow(Sum *sum, const Layers *layers)
-{
-	if (sum->shortcuts != NULL && (layers == NULL || layers->epoch != sum->shortcuts->epoch))
-	{
-		memory_destroy(sum->shortcuts->memory);
-		sum->shortcuts = NULL;
-	}
-	if (layers == NULL)
-		return NULL;
-	if (sum->shortcuts == NULL)
-		sum->shortcuts = create(sum, layers);
-
-	Shortcuts *shortcuts = sum->shortcuts;
-	uint32_t community;
-
-	shortcuts->layers = layers;
-	while (shortcuts->tables.count < layers->community_limit)
-		VECTOR_PUSH(shortcuts->memory, shortcuts->tables, (SumTable){0});
-	marks_reserve(&shortcuts->stale, shortcuts->memory, layers->community_limit);
-	while (layers_next_stamped(layers, &shortcuts->cursor, &community))
-		if (!shortcuts_hold(shortcuts, community))
-			marks_add(&shortcuts->stale, community);
-	return shortcuts;
-}
-
-/* Gives the table a block of the community's size. False if no table is to be made for now. */
 static bool
-provide_block(const Sum *sum, uint32_t index)
+is_touched(const View *view, uint32_t community)
 {
-	Shortcuts *shortcuts = sum->shortcuts;
-	const Community *community = &shortcuts->layers->communities[index];
-	SumTable *table = &shortcuts->tables.items[index];
+	const SumShortcuts *shortcuts = ((const Sum *) view->state)->shortcuts;
 
-	if (community->open && community->member_count > 0)
-		return false;
-
-	SumTable sized = {.members = community->member_count,
-					  .entries = community->entry_count[shortcuts->flow],
-					  .exits = community->entry_count[flow_reverse(shortcuts->flow)]};
-	size_t tails = sum->program->backward ? sized.exits : sized.entries;
-
-	if (table->cells != NULL && table->members == sized.members &&
-		table->entries == sized.entries && table->exits == sized.exits)
-		return true;
-	memory_free_shared(shortcuts->memory, table->probes, table->bytes);
-	shortcuts->bytes -= table->bytes;
-	*table = (SumTable){0};
-
-	sized.bytes = 2 * tails * sizeof(double) +
-				  (size_t) sized.entries * (sized.members + sized.exits) * sizeof(float);
-	if (sized.members == 0 || sized.entries == 0 ||
-		shortcuts->bytes + sized.bytes > shortcuts->layers->shortcut_bytes)
-		return false;
-	sized.probes = memory_alloc_shared(shortcuts->memory, sized.bytes);
-	sized.scales = sized.probes + tails;
-	sized.cells = (float *) (sized.scales + tails);
-	shortcuts->bytes += sized.bytes;
-	*table = sized;
-	return true;
-}
-
-typedef struct Repair
-{
-	const Sum *sum;
-	VECTOR(uint32_t) communities;
-} Repair;
-
-static void
-make_tables(void *context, size_t first, size_t end, int thread)
-{
-	const Repair *repair = context;
-	Workshop *shop = &repair->sum->shortcuts->shops[thread];
-
-	for (size_t i = first; i < end; i++)
-	{
-		workshop_begin(shop, repair->sum, repair->communities.items[i]);
-		while (!workshop_continue(shop, repair->sum, POLL_ACTIVATIONS))
-			host_poll(repair->sum->view->host);
-	}
+	return shortcuts->tables.layers->communities[community].stamp > shortcuts->batch_start;
 }
 
 static uint32_t
-take_stale(Shortcuts *shortcuts, size_t place)
+tail_ports(const Sum *sum, const SumTable *table)
 {
-	Marks *stale = &shortcuts->stale;
-	uint32_t community = stale->list.items[place];
-
-	stale->list.items[place] = stale->list.items[--stale->list.count];
-	stale->bits[community / 64] &= ~((uint64_t) 1 << (community % 64));
-	return community;
+	return sum->program->backward ? table->exits : table->entries;
 }
 
-void
-shortcuts_repair(Sum *sum)
+static bool
+allocate(View *view, uint32_t index)
 {
-	Shortcuts *shortcuts = sum->shortcuts;
-	const Community *communities = shortcuts->layers->communities;
-	Host *host = sum->view->host;
-	Repair repair = {.sum = sum};
-	uint64_t edges = 0;
+	const Sum *sum = view->state;
+	SumShortcuts *shortcuts = sum->shortcuts;
+	const Community *community = &shortcuts->tables.layers->communities[index];
+	SumTable *table = sum_table(shortcuts, index);
 
-	if (shortcuts->shops[0].stamp != 0)
-		marks_add(&shortcuts->stale, shortcuts->shops[0].community);
-	shortcuts->shops[0].stamp = 0;
-	for (size_t place = shortcuts->stale.list.count; place-- > 0;)
-	{
-		if (communities[shortcuts->stale.list.items[place]].stamp > shortcuts->old)
-			continue;
+	table->members = community->member_count;
+	table->entries = community->entry_count[shortcuts->flow];
+	table->exits = community->entry_count[flow_reverse(shortcuts->flow)];
 
-		uint32_t community = take_stale(shortcuts, place);
+	size_t tails = tail_ports(sum, table);
+	size_t cells = (size_t) table->entries * (table->members + table->exits);
+	size_t bytes = 2 * tails * sizeof(double) + cells * sizeof(float);
 
-		if (provide_block(sum, community))
-		{
-			VECTOR_PUSH(shortcuts->memory, repair.communities, community);
-			edges += communities[community].edges;
-		}
-	}
-	parallel_for(host, repair.communities.count,
-				 edges < PARALLEL_EDGES ? repair.communities.count : 1, make_tables, &repair);
-	VECTOR_FREE(shortcuts->memory, repair.communities);
-	for (int thread = 0; thread < host->threads; thread++)
-	{
-		view_spend(sum->view, shortcuts->shops[thread].activations);
-		shortcuts->shops[thread].activations = 0;
-	}
-	shortcuts->complete = true;
+	if (cells == 0 || tables_allocate(&shortcuts->tables, index, bytes) == NULL)
+		return false;
+	table->references = table->head.block;
+	table->scales = table->references + tails;
+	table->cells = (float *) (table->scales + tails);
+	return true;
 }
 
-bool
-shortcuts_repair_some(Sum *sum)
+/*
+ * Sets each coefficient to its edge's value. The first pass only chooses each tail port's reference
+ * edge, the one of the greatest value, and the second divides the port's edges by that.
+ */
+static void
+evaluate_edges(SumBuilder *builder, const Sum *sum, bool choosing)
 {
-	Shortcuts *shortcuts = sum->shortcuts;
-	Workshop *shop = &shortcuts->shops[0];
+	const SumShortcuts *shortcuts = sum->shortcuts;
+	const Community *community = &shortcuts->tables.layers->communities[builder->community];
+	const Vertex *entries = community->entries[shortcuts->flow];
+	const Vertex *exits = community->entries[flow_reverse(shortcuts->flow)];
+	const LocalGraph *local = &builder->local;
+	SumTable *table = sum_table(shortcuts, builder->community);
+	uint32_t members = table->members;
 
-	/* If a batch has touched the community since, it is among the stale ones again. */
-	if (shop->stamp != 0 && shop->stamp != shortcuts->layers->communities[shop->community].stamp)
-		shop->stamp = 0;
-	while (shop->activations < IDLE_ACTIVATIONS)
-	{
-		if (shop->stamp != 0)
-			workshop_continue(shop, sum, IDLE_ACTIVATIONS - shop->activations);
-		else if (shortcuts->stale.list.count > 0)
+	for (uint32_t row = 0; row < members + table->exits; row++)
+		for (uint32_t i = local->starts.items[row]; i < local->starts.items[row + 1]; i++)
 		{
-			uint32_t community = take_stale(shortcuts, shortcuts->stale.list.count - 1);
+			uint32_t end = local->ends.items[i];
+			uint32_t tail = sum->program->backward ? row : end;
 
-			shop->activations += IDLE_ACTIVATIONS / 1000;
-			if (!shortcuts_hold(shortcuts, community) && provide_block(sum, community))
-				workshop_begin(shop, sum, community);
+			if (choosing && tail < members)
+				continue;
+
+			Vertex sender = end < members ? community->members[end] : entries[end - members];
+			Vertex receiver = row < members ? community->members[row] : exits[row - members];
+			double value = sum_arc_worth(sum, sender, receiver, local->weights.items[i]);
+
+			if (tail < members)
+				builder->coefficients.items[i] = (float) value;
+			else if (!choosing)
+				builder->coefficients.items[i] =
+					value == 0 ? 0 : (float) (value / table->scales[tail - members]);
+			else if (fabs(value) > fabs(table->scales[tail - members]))
+			{
+				table->scales[tail - members] = value;
+				table->references[tail - members] = local->weights.items[i];
+			}
 		}
+}
+
+/*
+ * Rewrites a member's equation x = loop * x + inflow as x = inflow / (1 - loop). Iterating on a
+ * heavy self-loop would be slow, and would magnify the rounding. A fixed source takes nothing in.
+ */
+static void
+eliminate_self_loops(SumBuilder *builder, uint32_t member, bool is_fixed)
+{
+	const uint32_t *starts = builder->local.starts.items;
+	float *coefficients = builder->coefficients.items;
+	double loop = 0;
+
+	for (uint32_t i = starts[member]; i < starts[member + 1]; i++)
+		if (builder->local.ends.items[i] == member)
+		{
+			loop += coefficients[i];
+			coefficients[i] = 0;
+		}
+	for (uint32_t i = starts[member]; i < starts[member + 1] && (loop != 0 || is_fixed); i++)
+		coefficients[i] = is_fixed ? 0 : (float) (coefficients[i] / (1 - loop));
+}
+
+static uint32_t
+lanes_in_use(const SumBuilder *builder, const SumTable *table)
+{
+	uint32_t left = table->entries - builder->first_entry;
+
+	return left < LANES ? left : LANES;
+}
+
+/* Starts on the next rows, from their old cells if there are any, which saves half the sweeps. */
+static void
+load_lanes(SumBuilder *builder, const SumTable *table)
+{
+	float *lanes = builder->lanes.items;
+
+	memset(lanes, 0, (size_t) (table->members + table->entries) * LANES * sizeof(float));
+	for (uint32_t lane = 0; lane < lanes_in_use(builder, table); lane++)
+	{
+		const float *row = sum_table_row(table, builder->first_entry + lane);
+
+		lanes[(table->members + builder->first_entry + lane) * LANES + lane] = 1;
+		for (uint32_t member = 0; member < table->members && table->head.filled; member++)
+			lanes[member * LANES + lane] = row[member];
+	}
+	builder->sweeps = 0;
+}
+
+/* What a member or exit receives from its senders, in each lane. */
+SUM_KERNEL void
+gather(const SumBuilder *builder, size_t row, float *restrict inflow)
+{
+	const uint32_t *starts = builder->local.starts.items;
+
+#pragma GCC unroll 16
+	for (int lane = 0; lane < LANES; lane++)
+		inflow[lane] = LEAST_CELL;
+	for (uint32_t i = starts[row]; i < starts[row + 1]; i++)
+	{
+		const float *sender = builder->lanes.items + (size_t) builder->local.ends.items[i] * LANES;
+
+#pragma GCC unroll 16
+		for (int lane = 0; lane < LANES; lane++)
+			inflow[lane] += builder->coefficients.items[i] * sender[lane];
+	}
+}
+
+/* One Gauss-Seidel sweep over the members. Returns the greatest change. */
+static float
+sweep_lanes(SumBuilder *builder)
+{
+	float changes[LANES] = {0};
+	float greatest = 0;
+
+	for (size_t member = 0; member < builder->local.members; member++)
+	{
+		float *cells = builder->lanes.items + member * LANES;
+		float inflow[LANES];
+
+		gather(builder, member, inflow);
+#pragma GCC unroll 4
+		for (int lane = 0; lane < LANES; lane++)
+		{
+			float change = fabsf(inflow[lane] - cells[lane]);
+
+			cells[lane] = inflow[lane];
+			changes[lane] = change > changes[lane] ? change : changes[lane];
+		}
+	}
+	for (int lane = 0; lane < LANES; lane++)
+		greatest = changes[lane] > greatest ? changes[lane] : greatest;
+	return greatest;
+}
+
+/* Copies the solved rows into the table, with their exits' cells. False if a cell is not finite. */
+static bool
+store_lanes(const SumBuilder *builder, const SumTable *table)
+{
+	uint32_t used = lanes_in_use(builder, table);
+	bool finite = true;
+
+	for (size_t column = 0; column < table->members + table->exits; column++)
+	{
+		float cells[LANES];
+
+		if (column < table->members)
+			memcpy(cells, builder->lanes.items + column * LANES, sizeof cells);
 		else
-			break;
+			gather(builder, column, cells);
+		for (uint32_t lane = 0; lane < used; lane++)
+		{
+			sum_table_row(table, builder->first_entry + lane)[column] = cells[lane];
+			finite &= isfinite(cells[lane]) != 0;
+		}
 	}
-	shop->activations = 0;
+	return finite;
+}
 
-	bool more = shop->stamp != 0 || shortcuts->stale.list.count > 0;
+static void
+begin(View *view, uint32_t community, int thread, uint64_t *work)
+{
+	const Sum *sum = view->state;
+	SumShortcuts *shortcuts = sum->shortcuts;
+	const Layers *layers = shortcuts->tables.layers;
+	Memory *memory = shortcuts->tables.memory;
+	SumBuilder *builder = &shortcuts->builders[thread];
+	SumTable *table = sum_table(shortcuts, community);
 
-	shortcuts->complete |= !more;
-	return more;
+	builder->community = community;
+	builder->first_entry = 0;
+	layers_local_graph(layers, community, flow_reverse(shortcuts->flow), &builder->local, memory);
+
+	size_t edges = builder->local.starts.items[table->members + table->exits];
+
+	VECTOR_RESERVE(memory, builder->coefficients, edges);
+	VECTOR_RESERVE(memory, builder->lanes, (size_t) (table->members + table->entries) * LANES);
+	for (uint32_t tail = 0; tail < tail_ports(sum, table); tail++)
+		table->references[tail] = table->scales[tail] = 0;
+	evaluate_edges(builder, sum, true);
+	evaluate_edges(builder, sum, false);
+	for (uint32_t member = 0; member < table->members; member++)
+		eliminate_self_loops(builder, member,
+							 sum->gains[layers->communities[community].members[member]] == 0);
+	load_lanes(builder, table);
+	*work += 4 * edges;
+}
+
+static BuildStatus
+advance(View *view, int thread, uint64_t *work)
+{
+	SumShortcuts *shortcuts = ((const Sum *) view->state)->shortcuts;
+	SumBuilder *builder = &shortcuts->builders[thread];
+	const SumTable *table = sum_table(shortcuts, builder->community);
+	float change = sweep_lanes(builder);
+
+	*work += builder->local.starts.items[table->members] + table->members;
+	if (change >= GREATEST_CHANGE)
+		return BUILD_FAILED;
+	if (change > CELL_PRECISION * (float) ++builder->sweeps && builder->sweeps < MAX_TABLE_SWEEPS)
+		return BUILD_UNFINISHED;
+	if (!store_lanes(builder, table))
+		return BUILD_FAILED;
+	builder->first_entry += LANES;
+	if (builder->first_entry >= table->entries)
+		return BUILD_DONE;
+	load_lanes(builder, table);
+	return BUILD_UNFINISHED;
+}
+
+SumShortcuts *
+sum_follow_layers(Sum *sum, const Layers *layers)
+{
+	static const TableMethods methods = {
+		.set_bytes = sizeof(SumShortcuts),
+		.table_bytes = sizeof(SumTable),
+		.step_work = 400000,
+		.is_touched = is_touched,
+		.allocate = allocate,
+		.begin = begin,
+		.advance = advance,
+	};
+
+	sum->shortcuts = tables_follow(sum->shortcuts, layers);
+	if (sum->shortcuts == NULL && layers != NULL)
+	{
+		sum->shortcuts = tables_create(sum->view, &methods, layers);
+		sum->shortcuts->flow = sum->downstream == &sum->graph->out ? FLOW_OUT : FLOW_IN;
+		sum->shortcuts->batch_start = layers->clock;
+	}
+	return sum->shortcuts;
 }

@@ -157,7 +157,7 @@ accumulative_compute(View *view, const SumRule *rule)
 	start_over(view->state);
 	publish(view->state);
 	if (view->options.strategy == STRATEGY_LAYERED)
-		shortcuts_follow(view->state, layers_require(view->graph));
+		sum_follow_layers(view->state, layers_require(view->graph));
 }
 
 /* Takes in the batch, unless a repair that gave way has. False if that leaves nothing to settle. */
@@ -205,12 +205,12 @@ accumulative_repair(View *view)
 static void
 update_shortcuts(Sum *sum, const Layers *layers)
 {
-	Shortcuts *shortcuts = shortcuts_follow(sum, layers);
+	SumShortcuts *shortcuts = sum_follow_layers(sum, layers);
 
 	if (shortcuts != NULL && sum->view->options.strategy == STRATEGY_LAYERED)
 	{
-		shortcuts_repair(sum);
-		shortcuts->old = layers->clock;
+		view_spend(sum->view, tables_build_all(&shortcuts->tables));
+		shortcuts->batch_start = layers->clock;
 	}
 }
 
@@ -258,7 +258,7 @@ accumulative_idle(View *view)
 
 	if (view->graph->layers == NULL || !wanted)
 	{
-		shortcuts_follow(sum, NULL);
+		sum_follow_layers(sum, NULL);
 		sum->upkeep_ms = 0;
 		return false;
 	}
@@ -267,9 +267,9 @@ accumulative_idle(View *view)
 
 	double start = clock_ms();
 
-	shortcuts_follow(sum, view->graph->layers);
+	sum_follow_layers(sum, view->graph->layers)->batch_start = view->graph->layers->clock;
 
-	bool more = shortcuts_repair_some(sum);
+	bool more = tables_build_some(&sum->shortcuts->tables);
 
 	if (strategy == STRATEGY_AUTO)
 		sum->upkeep_ms += clock_ms() - start;
@@ -281,13 +281,13 @@ static bool
 layers_may_help(const Sum *sum)
 {
 	const Layers *layers = sum->graph->layers;
-	const Shortcuts *shortcuts = sum->shortcuts;
+	const TableSet *tables = sum->shortcuts != NULL ? &sum->shortcuts->tables : NULL;
 
 	if (layers == NULL || sum->dormant)
 		return false;
 	return batch_size(&sum->graph->batch) >= MANY_WAVES ||
-		   (shortcuts != NULL && shortcuts->epoch == layers->epoch && shortcuts->complete &&
-			shortcuts->stale.list.count <= layers->community_count / 2);
+		   (tables != NULL && tables->epoch == layers->epoch && tables->complete &&
+			tables_outdated(tables, layers) <= layers->community_count / 2.0);
 }
 
 /* How many thresholds' worth of value an edge carries, or is about to. */

@@ -128,8 +128,8 @@ typedef struct Sum
 	uint64_t spread_at;   /* `activations` then, with those of that run so far */
 	uint64_t activations; /* of all finished runs */
 
-	struct Shortcuts *shortcuts; /* NULL until layers are used */
-	double upkeep_ms;            /* of idle time, spent on them */
+	struct SumShortcuts *shortcuts; /* NULL until layers are used */
+	double upkeep_ms;               /* of idle time, spent on them */
 
 	bool dormant;    /* no source is a vertex: there are no rows, and nothing is kept up */
 	bool unfinished; /* a repair gave way after taking in the batch */

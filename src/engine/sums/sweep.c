@@ -6,8 +6,8 @@
  */
 #include <string.h>
 
+#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
-#include "engine/sums/cpu.h"
 #include "engine/sums/state.h"
 
 /* Longer lists are summed in blocks of this many terms, so rounding does not grow with degree. */
