@@ -152,7 +152,7 @@ algorithm_from_program(ProgramAlgorithm *result, const char *name, const Incgrap
 		result->options[algorithm->option_count] = program->options[algorithm->option_count];
 
 	if (program->aggregate == INCGRAPH_SUM)
-		return accumulative_adopt(result);
+		return sums_adopt(result);
 	result->options[algorithm->option_count++] = (IncgraphOption) SELECTIVE_DIRECTION;
 	return NULL;
 }

@@ -241,10 +241,10 @@ static const IncgraphProgram walk = {
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = &damping,
 	.option_count = 1,
-	.initial = accumulative_one_at_sources,
-	.edge_value = accumulative_share,
+	.initial = sums_one_at_sources,
+	.edge_value = sums_share,
 	.uses_out_total = true,
-	.extend = accumulative_multiply,
+	.extend = sums_multiply,
 	.unit = 1,
 };
 

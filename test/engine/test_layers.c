@@ -15,7 +15,7 @@ compute_nothing(View *view)
 {
 	view->state = view;
 	if (view->options.strategy == STRATEGY_LAYERED)
-		EXPECT(layers_require(view->graph)->open_count == 0);
+		EXPECT(layers_require(view->graph)->dirty_count == 0);
 }
 
 static bool
@@ -132,7 +132,7 @@ audit_upper_vertex(const Layers *layers, Vertex vertex, Flow flow)
 
 		if (community == NO_COMMUNITY)
 			print += print_edge(vertex, arcs.ends[i], arcs.weights[i]);
-		else if (edges.filtered || !layers->communities[community].open)
+		else if (edges.filtered || !layers->communities[community].dirty)
 			EXPECT(has_port(edges, community));
 	}
 	for (uint32_t i = 0; i < edges.arcs.degree; i++)
@@ -166,7 +166,7 @@ audit_vertices(const Layers *layers)
 			uint32_t other = layers_place(layers, arcs.ends[i]).community;
 
 			EXPECT(other == NO_COMMUNITY || other == place.community ||
-				   (own->open && layers->communities[other].open));
+				   (own->dirty && layers->communities[other].dirty));
 		}
 	}
 }
@@ -187,7 +187,7 @@ audit_stamps(const Layers *layers, Memo *memo)
 		uint64_t edges = print_real_edges(layers, community, FLOW_OUT);
 
 		if (known && community->stamp == memo->stamps[i])
-			EXPECT(community->open || edges == memo->edge_prints[i]);
+			EXPECT(community->dirty || edges == memo->edge_prints[i]);
 		else
 			EXPECT(yielded[i] && community->stamp > memo->stamps[i]);
 		if (known && community->shape == memo->shapes[i])
@@ -218,10 +218,10 @@ audit(World *world, Memo *memo)
 		const Community *community = &layers->communities[i];
 
 		sums.community_count += community->member_count > 0;
-		sums.open_count += community->open;
+		sums.dirty_count += community->dirty;
 		sums.members += community->member_count;
 		sums.shortcuts += (uint64_t) community->entry_count[0] * community->entry_count[1];
-		for (int flow = 0; flow < 2 && !community->open && community->member_count > 0; flow++)
+		for (int flow = 0; flow < 2 && !community->dirty && community->member_count > 0; flow++)
 		{
 			layers_local_graph(layers, i, flow, &local, memory);
 			EXPECT(print_local_edges(community, flow, &local) ==
@@ -229,7 +229,7 @@ audit(World *world, Memo *memo)
 		}
 	}
 	EXPECT(sums.community_count == layers->community_count && sums.members == layers->members);
-	EXPECT(sums.open_count == layers->open_count && sums.shortcuts == layers->shortcuts);
+	EXPECT(sums.dirty_count == layers->dirty_count && sums.shortcuts == layers->shortcuts);
 	if (memo != NULL)
 		audit_stamps(layers, memo);
 	memory_destroy(memory);
@@ -390,14 +390,14 @@ test_a_batch_stamps_what_it_touches(void)
 	world_commit(world);
 	EXPECT(layers_next_stamped(layers, &cursor, &index) && index == 0);
 	EXPECT(!layers_next_stamped(layers, &cursor, &index));
-	EXPECT(!first->open && first->shape == shape && !world_idle(world, 1));
+	EXPECT(!first->dirty && first->shape == shape && !world_idle(world, 1));
 
 	uint64_t members = layers->members;
 
 	table_insert(world->table, keys[first->members[0]], keys[second->members[0]], 1);
 	world_commit(world);
-	EXPECT(layers->open_count == 2 && !world_idle(world, UNTIL_DONE));
-	EXPECT(layers->open_count == 0 && layers->members == members - 1);
+	EXPECT(layers->dirty_count == 2 && !world_idle(world, UNTIL_DONE));
+	EXPECT(layers->dirty_count == 0 && layers->members == members - 1);
 	world_destroy(world);
 }
 
@@ -414,7 +414,7 @@ test_star(void)
 	load_with_view(world, "strategy=layered");
 	audit(world, NULL);
 	EXPECT(engine_layer_counts(world->graph).upper_vertices < 20);
-	EXPECT(layers_upper_without_proxies(world->graph->layers, world->memory) > 30000);
+	EXPECT(engine_layer_counts(world->graph).proxies >= 40000 / MAX_MEMBERS);
 	world_destroy(world);
 }
 

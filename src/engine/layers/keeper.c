@@ -139,8 +139,8 @@ has_work(const LayerKeeper *keeper)
 {
 	const Structure *structure = keeper->structure;
 
-	return structure == NULL || structure->open_community != NO_COMMUNITY ||
-		   structure->unlisted_gate != NO_GATE || planner_busy(keeper->planner) ||
+	return structure == NULL || structure->first_dirty != NO_COMMUNITY ||
+		   structure->first_unlisted != NO_BOUNDARY || planner_busy(keeper->planner) ||
 		   keeper->freed.count > 0 || loose_vertices_are_due(keeper);
 }
 
@@ -164,11 +164,11 @@ work_a_little(LayerKeeper *keeper)
 	Structure *structure = keeper->structure;
 	bool planning = planner_busy(keeper->planner);
 
-	if (structure->open_community != NO_COMMUNITY)
-		structure_close_next(structure, &keeper->freed);
+	if (structure->first_dirty != NO_COMMUNITY)
+		structure_refresh_next(structure, &keeper->freed);
 	else if (!planning && keeper->freed.count > 0)
 		planner_start(keeper->planner, &keeper->freed);
-	else if (structure->unlisted_gate != NO_GATE && (!planning || keeper->complete))
+	else if (structure->first_unlisted != NO_BOUNDARY && (!planning || keeper->complete))
 		structure_list_next(structure);
 	else if (planning)
 		planner_step(keeper->planner, SLICE_WORK);

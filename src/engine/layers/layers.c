@@ -1,11 +1,9 @@
 /*
- * What views read from the layers.
+ * What views read from the layers: the stream of new stamps, and a copy of one community's edges.
  */
 #include "engine/layers/layers.h"
 
 #include <string.h>
-
-#include "engine/cluster/tally.h"
 
 bool
 layers_next_stamped(const Layers *layers, LayersCursor *cursor, uint32_t *community)
@@ -28,7 +26,7 @@ layers_next_stamped(const Layers *layers, LayersCursor *cursor, uint32_t *commun
 	return false;
 }
 
-/* The port has to be among them. */
+/* Binary search for a port that is known to be in the list. */
 static uint32_t
 find_port(const Vertex *ports, uint32_t count, Vertex port)
 {
@@ -80,8 +78,9 @@ fill_member_rows(const Layers *layers, const Community *community, Flow flow, Lo
 }
 
 /*
- * Goes over the edges from entries, which it finds at the members because an entry may be a hub. It
- * advances the entry's count, and with `store` puts the edge where the count was.
+ * One pass of a counting sort of the edges from entries to members. It reads them at the members,
+ * because an entry may be a hub. It advances the entry's count, and with `store` puts the edge
+ * where the count was.
  */
 static void
 visit_entry_edges(const Layers *layers, const Community *community, Flow flow, LocalGraph *local,
@@ -138,64 +137,4 @@ layers_local_graph(const Layers *layers, uint32_t community, Flow flow, LocalGra
 	}
 	resize_edges(local, memory, count);
 	visit_entry_edges(layers, source, flow, local, cells, true);
-}
-
-/* The community at the other end of most of the vertex's edges, or NO_COMMUNITY. */
-static uint32_t
-find_home(const Layers *layers, Vertex vertex, Tally *tally)
-{
-	Subtotal home = {NO_COMMUNITY, 0};
-
-	tally_clear(tally);
-	for (Flow flow = FLOW_OUT; flow <= FLOW_IN; flow++)
-	{
-		Arcs arcs = adjacency_arcs(flow_adjacency(layers->graph, flow), vertex);
-
-		for (uint32_t i = 0; i < arcs.degree; i++)
-			if (layers_place(layers, arcs.ends[i]).community != NO_COMMUNITY)
-				tally_add(tally, layers_place(layers, arcs.ends[i]).community, 1);
-	}
-	for (size_t i = 0; i < tally->sums.count; i++)
-		if (tally->sums.items[i].weight > home.weight)
-			home = tally->sums.items[i];
-	return home.key;
-}
-
-uint64_t
-layers_upper_without_proxies(const Layers *layers, Memory *parent)
-{
-	const Graph *graph = layers->graph;
-	Memory *memory = memory_create_child(parent);
-	Tally tally = {memory,
-				   .slots = memory_zeroed(memory, layers->community_limit * sizeof(uint32_t))};
-	bool *lifted = memory_zeroed(memory, graph->id_limit);
-	uint64_t count = 0;
-
-	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
-	{
-		if (!graph_has_vertex(graph, vertex) ||
-			layers_place(layers, vertex).community != NO_COMMUNITY)
-			continue;
-
-		uint32_t home = find_home(layers, vertex, &tally);
-
-		count++;
-		for (Flow flow = FLOW_OUT; flow <= FLOW_IN; flow++)
-		{
-			Arcs arcs = adjacency_arcs(flow_adjacency(graph, flow), vertex);
-
-			for (uint32_t i = 0; i < arcs.degree; i++)
-			{
-				uint32_t community = layers_place(layers, arcs.ends[i]).community;
-
-				if (community == NO_COMMUNITY || community == home || lifted[arcs.ends[i]])
-					continue;
-				lifted[arcs.ends[i]] = true;
-				count++;
-			}
-		}
-		host_poll(graph->host);
-	}
-	memory_destroy(memory);
-	return count;
 }

@@ -1,31 +1,39 @@
+/*
+ * A plan is a state machine, so that it can stop after any vertex. A node is a vertex of the
+ * present round, numbered densely as the clustering needs it.
+ */
 #include "engine/layers/plan.h"
 
 #include "engine/cluster/louvain.h"
 #include "engine/cluster/separator.h"
 
 #define NO_NODE UINT32_MAX
+
+/* The cap on a group's size, in the first round and the last. A group may end a quarter above it.
+ */
 #define FIRST_CAP 6144
 #define LEAST_CAP 12
 
-/* A community is read in one step, so it has at most about twice so many ends of edges. */
+/* A community is read within one idle step, so it may have only about twice this many arcs. */
 #define STEP_ARCS 500000
 
 /* Giving back so much memory takes about as long as reading one arc. */
 #define FREED_BYTES_PER_ARC 128
 
-typedef enum Stage
+typedef enum PlanStage
 {
 	STAGE_NONE,
 	STAGE_RESERVE, /* new ids get a place */
 	STAGE_GATHER,  /* the free candidates become the nodes */
 	STAGE_CLUSTER,
 	STAGE_SEPARATE,
-	STAGE_LIST, /* the nodes of each group */
-	STAGE_FORM,
-	STAGE_BORROW,  /* the needy groups, now that the others have shown what they leave */
-	STAGE_RELEASE, /* the round's memory, which may be gigabytes */
-} Stage;
+	STAGE_LIST,    /* the nodes of each group are linked into a list */
+	STAGE_FORM,    /* each group is proposed */
+	STAGE_BORROW,  /* those over their share of the budget are proposed again */
+	STAGE_RELEASE, /* the round's memory, which may be gigabytes, is freed piece by piece */
+} PlanStage;
 
+/* A group of nodes that have no links, and share a neighbor: see pack_node(). */
 typedef struct Pack
 {
 	Vertex anchor;
@@ -39,7 +47,7 @@ struct Planner
 	uint32_t node_limit;
 	uint32_t node_capacity;
 
-	Stage stage;
+	PlanStage stage;
 	uint32_t cursor;
 	uint32_t cap;
 	bool everything; /* all ids are candidates */
@@ -50,14 +58,14 @@ struct Planner
 	VertexVector vertices; /* by node */
 	Louvain *louvain;
 	Separator *separator;
-	uint32_t *firsts; /* by group */
-	uint32_t *nexts;  /* by node */
-	Pack *packs;      /* by node */
-	VECTOR(uint32_t) needy;
-	uint64_t links;
-	uint64_t lifted_links; /* with both ends lifted */
+	uint32_t *firsts;           /* by group: its first node */
+	uint32_t *nexts;            /* by node: the next in its group */
+	Pack *packs;                /* by the first node of each */
+	VECTOR(uint32_t) borrowers; /* the groups for STAGE_BORROW */
+	uint64_t links;             /* between nodes */
+	uint64_t lifted_links;      /* with both ends lifted */
 	uint32_t largest_refused;
-	uint32_t stranded; /* nodes left alone by the lifting of their neighbours */
+	uint32_t stranded; /* nodes left alone by the lifting of their neighbors */
 };
 
 Planner *
@@ -76,7 +84,7 @@ planner_busy(const Planner *planner)
 }
 
 static void
-enter(Planner *planner, Stage stage)
+enter(Planner *planner, PlanStage stage)
 {
 	planner->stage = stage;
 	planner->cursor = 0;
@@ -129,14 +137,14 @@ node_of(const Planner *planner, Vertex vertex)
 																					 : NO_NODE;
 }
 
-/* How much of the cap a vertex takes. */
+/* How much of the cap a vertex takes: more than 1 if it has many edges, to honor STEP_ARCS. */
 static uint32_t
 size_of(const Planner *planner, Vertex vertex)
 {
 	return 1 + total_degree(planner->structure->layers.graph, vertex) * planner->cap / STEP_ARCS;
 }
 
-/* Layers save steps, not weight, so every edge counts as one. */
+/* Layers save work, which does not depend on weights, so every edge counts as one. */
 static Load
 describe_vertex(void *context, uint32_t node, Tally *links)
 {
@@ -213,7 +221,7 @@ cluster(Planner *planner, uint64_t work)
 	enter(planner, STAGE_SEPARATE);
 }
 
-/* The neighbour that says most about where a vertex belongs: the one with the fewest edges. */
+/* Of the neighbors that are no nodes, the one with the fewest edges, which is the most telling. */
 static Vertex
 find_anchor(Planner *planner, Vertex vertex)
 {
@@ -242,9 +250,9 @@ find_anchor(Planner *planner, Vertex vertex)
 }
 
 /*
- * A vertex whose neighbours are all ports or hubs has nothing to be clustered by. It joins others
- * with the same anchor, which is no node and so lends its cell in `nodes` to name the first of
- * them.
+ * A node whose neighbors are all ports or hubs, such as a hub's leaf, has no links to be clustered
+ * by. It is grouped with others that have the same anchor instead. An anchor is no node, so its
+ * cell in `nodes` is spare, and holds the first node of its latest pack.
  */
 static void
 pack_node(Planner *planner, uint32_t node, uint32_t *groups)
@@ -306,6 +314,7 @@ list_node(Planner *planner)
 	VECTOR_PUSH(planner->structure->memory, planner->candidates, planner->vertices.items[node]);
 }
 
+/* Proposes a group. If it is refused, its vertices become candidates for the next round. */
 static void
 form_group(Planner *planner, uint32_t group, bool may_borrow)
 {
@@ -317,14 +326,13 @@ form_group(Planner *planner, uint32_t group, bool may_borrow)
 		 node = planner->nexts[node], size++)
 		VECTOR_PUSH(structure->memory, structure->members, planner->vertices.items[node]);
 
-	Verdict verdict =
-		size >= LEAST_MEMBERS ? structure_form(structure, may_borrow) : VERDICT_REFUSED;
+	Admission admission = size >= LEAST_MEMBERS ? structure_form(structure, may_borrow) : REFUSED;
 
-	if (verdict == VERDICT_FORMED)
+	if (admission == ADMITTED)
 		return;
-	if (verdict == VERDICT_NEEDY && !may_borrow)
+	if (admission == OVER_ITS_SHARE && !may_borrow)
 	{
-		VECTOR_PUSH(structure->memory, planner->needy, group);
+		VECTOR_PUSH(structure->memory, planner->borrowers, group);
 		return;
 	}
 
@@ -336,11 +344,15 @@ form_group(Planner *planner, uint32_t group, bool may_borrow)
 		planner->largest_refused = size;
 }
 
+/*
+ * The next cap is well below the largest group that was refused, and lower still if this round
+ * placed almost no vertex.
+ */
 static void
 end_round(Planner *planner)
 {
 	Memory *memory = planner->structure->memory;
-	bool barren =
+	bool little_formed =
 		planner->candidates.count > planner->vertices.count - planner->vertices.count / 32;
 
 	memory_destroy(planner->memory);
@@ -349,9 +361,9 @@ end_round(Planner *planner)
 	uint32_t stranded = planner->stranded < planner->cap ? planner->stranded : planner->cap;
 	uint32_t largest = stranded > planner->largest_refused ? stranded : planner->largest_refused;
 
-	planner->cap = barren ? largest / 5 : largest * 2 / 5;
+	planner->cap = little_formed ? largest / 5 : largest * 2 / 5;
 
-	/* A lower cap only cuts more edges, so a separator that holds most of them is the end. */
+	/* A lower cap only cuts more edges, so stop once most of them lie within the separator. */
 	if (planner->cap >= LEAST_CAP && planner->lifted_links <= planner->links / 2)
 	{
 		enter(planner, STAGE_GATHER);
@@ -410,8 +422,8 @@ planner_step(Planner *planner, uint64_t work)
 					enter(planner, STAGE_BORROW);
 				break;
 			case STAGE_BORROW:
-				if (planner->needy.count > 0)
-					form_group(planner, planner->needy.items[--planner->needy.count], true);
+				if (planner->borrowers.count > 0)
+					form_group(planner, planner->borrowers.items[--planner->borrowers.count], true);
 				else
 					enter(planner, STAGE_RELEASE);
 				break;

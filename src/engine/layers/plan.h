@@ -1,10 +1,10 @@
 /*
- * Forming communities out of free vertices, in steps between which the graph may change.
+ * Forms communities out of free vertices, in steps between which the graph may change.
  *
- * A round copies the vertices' edges, finds Louvain groups under a cap on their size, lifts a
- * separator out of them, and proposes each to the structure. Groups that it refuses, for their many
- * ports, go into another round under a lower cap. So each part of the graph gets communities as
- * large as its borders allow.
+ * A round copies the vertices' edges, and clusters them by Louvain under a cap on a group's size.
+ * It lifts a separator, so that no edge joins two groups, and proposes each group to the structure.
+ * Groups that are refused, mostly for having too many ports, go into another round under a lower
+ * cap. So each part of the graph gets communities as large as its borders allow.
  */
 #ifndef INCGRAPH_PLAN_H
 #define INCGRAPH_PLAN_H
@@ -21,7 +21,7 @@ extern void planner_start(Planner *planner, VertexVector *vertices);
 
 extern bool planner_busy(const Planner *planner);
 
-/* Adds about `work` to structure->work, unless it finishes. No community may be open. */
+/* Adds about `work` to structure->work, unless it finishes. No community may be dirty. */
 extern void planner_step(Planner *planner, uint64_t work);
 
 #endif

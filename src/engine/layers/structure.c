@@ -1,5 +1,5 @@
 /*
- * Communities: how a batch opens them, and how they are formed, closed and dissolved.
+ * The life of a community: how it is formed, made dirty by a batch, refreshed, and dissolved.
  */
 #include "engine/layers/structure.h"
 
@@ -8,8 +8,8 @@
 
 #include "engine/layers/survey.h"
 
-/* A gate with more ports than this says nothing about which communities belong together. */
-#define NEIGHBOURLY_PORTS 8
+/* A port of more communities than this says nothing about which of them belong together. */
+#define MAX_LOCAL_PORTS 8
 
 Structure *
 structure_create(const Graph *graph, Memory *memory, uint64_t epoch, uint64_t clock)
@@ -20,37 +20,37 @@ structure_create(const Graph *graph, Memory *memory, uint64_t epoch, uint64_t cl
 		.layers = {.graph = graph, .epoch = epoch, .clock = clock},
 		.memory = memory,
 		.free_community = NO_COMMUNITY,
-		.open_community = NO_COMMUNITY,
-		.free_gate = NO_GATE,
-		.unlisted_gate = NO_GATE,
+		.first_dirty = NO_COMMUNITY,
+		.free_boundary = NO_BOUNDARY,
+		.first_unlisted = NO_BOUNDARY,
 		.ports.memory = memory,
 	};
 	return structure;
 }
 
 static void *
-move_table(Structure *structure, void *table, size_t used, size_t old_bytes, size_t bytes)
+move_array(Structure *structure, void *array, size_t used, size_t old_bytes, size_t bytes)
 {
 	void *moved = memory_alloc_shared(structure->memory, bytes);
 
 	if (used > 0)
-		memcpy(moved, table, used);
-	memory_free_shared(structure->memory, table, old_bytes);
+		memcpy(moved, array, used);
+	memory_free_shared(structure->memory, array, old_bytes);
 	return moved;
 }
 
 void *
-structure_grow(Structure *structure, void *table, size_t width, uint32_t count, uint32_t *capacity,
+structure_grow(Structure *structure, void *array, size_t width, uint32_t count, uint32_t *capacity,
 			   uint32_t wanted)
 {
 	if (wanted <= *capacity)
-		return table;
+		return array;
 
 	uint32_t grown = wanted + wanted / 2 + 8;
 
-	table = move_table(structure, table, count * width, *capacity * width, grown * width);
+	array = move_array(structure, array, count * width, *capacity * width, grown * width);
 	*capacity = grown;
-	return table;
+	return array;
 }
 
 void
@@ -62,7 +62,7 @@ structure_reserve(Structure *structure, uint32_t limit)
 	if (limit > structure->place_capacity)
 	{
 		layers->places =
-			move_table(structure, layers->places, layers->place_count * sizeof(Place),
+			move_array(structure, layers->places, layers->place_count * sizeof(Place),
 					   structure->place_capacity * sizeof(Place), capacity * sizeof(Place));
 		structure->ports.slots =
 			memory_resize(structure->memory, structure->ports.slots, capacity * sizeof(uint32_t));
@@ -83,26 +83,26 @@ stamp(Layers *layers, uint32_t community)
 }
 
 static void
-open_community(Structure *structure, uint32_t index)
+mark_dirty(Structure *structure, uint32_t index)
 {
 	Community *community = &structure->layers.communities[index];
 
-	if (community->open)
+	if (community->dirty)
 		return;
 	stamp(&structure->layers, index);
-	community->open = true;
-	community->next = structure->open_community;
-	structure->open_community = index;
-	structure->layers.open_count++;
+	community->dirty = true;
+	community->next = structure->first_dirty;
+	structure->first_dirty = index;
+	structure->layers.dirty_count++;
 }
 
 static void
 touch_end(Structure *structure, Vertex vertex, Place place)
 {
 	if (place.community != NO_COMMUNITY)
-		open_community(structure, place.community);
-	else if (place.index != NO_GATE)
-		gate_unlist(structure, vertex);
+		mark_dirty(structure, place.community);
+	else if (place.index != NO_BOUNDARY)
+		boundary_unlist(structure, vertex);
 	else
 		structure->loose_changes++;
 }
@@ -118,8 +118,7 @@ touch_edges(Structure *structure, const EdgeVector *edges)
 		Place from = layers_place(layers, edge.from);
 		Place to = layers_place(layers, edge.to);
 
-		if (i % 65536 == 65535)
-			host_poll(layers->graph->host);
+		host_poll_at(layers->graph->host, i);
 		if (from.community != to.community || from.community == NO_COMMUNITY)
 		{
 			touch_end(structure, edge.from, from);
@@ -127,12 +126,15 @@ touch_edges(Structure *structure, const EdgeVector *edges)
 			continue;
 		}
 
-		/* The ports stay as they are, but now and then the filter has to look again. */
+		/*
+		 * An edge between members leaves the ports as they are. But after many such changes the
+		 * community may no longer be worth keeping, which a refresh will find out.
+		 */
 		Community *community = &layers->communities[from.community];
 
 		stamp(layers, from.community);
-		if (++community->touches > community->edges / 2)
-			open_community(structure, from.community);
+		if (++community->inner_changes > community->edges / 2)
+			mark_dirty(structure, from.community);
 	}
 }
 
@@ -148,7 +150,7 @@ structure_apply(Structure *structure)
 		Place place = layers_place(&structure->layers, batch->removed.items[i]);
 
 		if (place.community != NO_COMMUNITY)
-			open_community(structure, place.community);
+			mark_dirty(structure, place.community);
 	}
 }
 
@@ -157,7 +159,7 @@ may_be_member(const Graph *graph, Vertex vertex)
 {
 	uint64_t degree = total_degree(graph, vertex);
 
-	return degree > 0 && degree <= HUB_DEGREE;
+	return degree > 0 && degree <= MAX_MEMBER_DEGREE;
 }
 
 bool
@@ -167,7 +169,8 @@ structure_is_free(const Structure *structure, Vertex vertex)
 	Place place = layers_place(layers, vertex);
 
 	return place.community == NO_COMMUNITY &&
-		   (place.index == NO_GATE || gate_port_count(&layers->gates[place.index]) == 0) &&
+		   (place.index == NO_BOUNDARY ||
+			boundary_port_count(&layers->boundary[place.index]) == 0) &&
 		   may_be_member(layers->graph, vertex);
 }
 
@@ -215,7 +218,7 @@ distinct_ports(const Community *community)
 	return counts[FLOW_OUT] + counts[FLOW_IN] - both;
 }
 
-/* Adds the community to the sums (+1), or takes it from them (-1). */
+/* Adds the community to the layers' totals (+1), or takes it from them (-1). */
 static void
 account(Structure *structure, const Community *community, int64_t sign)
 {
@@ -228,7 +231,7 @@ account(Structure *structure, const Community *community, int64_t sign)
 	for (int flow = 0; flow < 2; flow++)
 		layers->cells[flow] += sign * community->entry_count[flow] * community->member_count;
 	structure->port_total += sign * distinct_ports(community);
-	layers->proxies = structure->port_total - layers->gate_count;
+	layers->proxies = structure->port_total - layers->boundary_count;
 }
 
 /* The members and the entries of each flow share one block. */
@@ -248,7 +251,7 @@ drop_lists(Structure *structure, uint32_t index)
 
 	for (int flow = 0; flow < flow_count(graph); flow++)
 		for (uint32_t i = 0; i < community->entry_count[flow]; i++)
-			gate_remove_port(structure, community->entries[flow][i], flow, index);
+			boundary_remove_port(structure, community->entries[flow][i], flow, index);
 	account(structure, community, -1);
 	memory_free_shared(structure->memory, community->members, list_bytes(graph, community));
 }
@@ -261,7 +264,7 @@ copy_list(Vertex *place, const VertexVector *list)
 	return place + list->count;
 }
 
-/* Puts the surveyed community, its lists sorted by now, in the slot. */
+/* Puts a community in the slot, with the sorted lists that are in `structure`. */
 static void
 store(Structure *structure, uint32_t index, Community community)
 {
@@ -280,7 +283,7 @@ store(Structure *structure, uint32_t index, Community community)
 		community.entries[flow] = rest;
 		rest = copy_list(rest, &structure->entries[flow]);
 		for (uint32_t i = 0; i < community.entry_count[flow]; i++)
-			gate_add_port(structure, community.entries[flow][i], flow, (Port){index, i});
+			boundary_add_port(structure, community.entries[flow][i], flow, (Port){index, i});
 	}
 	layers->communities[index] = community;
 	account(structure, &community, 1);
@@ -302,7 +305,7 @@ lift_all_members(Structure *structure)
 		structure->layers.places[structure->members.items[i]] = UPPER;
 }
 
-Verdict
+Admission
 structure_form(Structure *structure, bool may_borrow)
 {
 	Layers *layers = &structure->layers;
@@ -319,22 +322,23 @@ structure_form(Structure *structure, bool may_borrow)
 
 		if (!structure_is_free(structure, vertex))
 			continue;
-		gate_abandon(structure, vertex);
+		boundary_abandon(structure, vertex);
 		layers->places[vertex].community = index;
 		members->items[members->count++] = vertex;
 	}
 
 	Community community = survey_ports(structure);
 
+	/* Lifting members gives their neighbors new ports, so it is worth a second look. */
 	for (int round = 0; round < 2 && survey_lift_busy_members(structure); round++)
 		community = survey_ports(structure);
 
-	Verdict verdict = survey_judge(structure, &community, may_borrow);
+	Admission admission = survey_judge(structure, &community, may_borrow);
 
-	if (verdict != VERDICT_FORMED)
+	if (admission != ADMITTED)
 	{
 		lift_all_members(structure);
-		return verdict;
+		return admission;
 	}
 
 	if (reuse)
@@ -349,11 +353,12 @@ structure_form(Structure *structure, bool may_borrow)
 	sort_entries(structure);
 	community.first_ports = community.entry_count[FLOW_OUT] + community.entry_count[FLOW_IN];
 	store(structure, index, community);
-	return VERDICT_FORMED;
+	return ADMITTED;
 }
 
+/* Whether the vertex has an edge to or from a member of another community. */
 static bool
-has_stranger(Structure *structure, Vertex vertex, uint32_t index)
+has_foreign_neighbor(Structure *structure, Vertex vertex, uint32_t index)
 {
 	const Layers *layers = &structure->layers;
 
@@ -394,11 +399,11 @@ dissolve(Structure *structure, uint32_t index, VertexVector *freed)
 }
 
 /*
- * Dissolves communities that share a port with the surveyed one, up to `room` members in all.
+ * Dissolves communities that share a port with the one last surveyed, up to `room` members in all.
  * Forming them again together is what lets a border move, and small communities merge.
  */
 static void
-dissolve_neighbours(Structure *structure, uint32_t room, VertexVector *freed)
+dissolve_neighbors(Structure *structure, uint32_t room, VertexVector *freed)
 {
 	const Layers *layers = &structure->layers;
 
@@ -408,13 +413,13 @@ dissolve_neighbours(Structure *structure, uint32_t room, VertexVector *freed)
 		UpperEdges edges = layers_upper_edges(layers, FLOW_IN, vertex);
 
 		VECTOR_PUSH(structure->memory, *freed, vertex);
-		if (edges.port_count == 0 || edges.port_count > NEIGHBOURLY_PORTS)
+		if (edges.port_count == 0 || edges.port_count > MAX_LOCAL_PORTS)
 			continue;
 
 		uint32_t index = edges.ports[0].community;
 		const Community *other = &layers->communities[index];
 
-		if (!other->open && other->member_count <= room)
+		if (!other->dirty && other->member_count <= room)
 		{
 			room -= other->member_count;
 			dissolve(structure, index, freed);
@@ -436,32 +441,35 @@ same_lists(const Structure *structure, const Community *old, const Community *no
 	return true;
 }
 
+/*
+ * Whether it has gained a third more ports or lost a quarter of its members, and more than a few.
+ */
 static bool
-is_worn(const Community *community)
+has_degraded(const Community *community)
 {
 	uint32_t ports = community->entry_count[FLOW_OUT] + community->entry_count[FLOW_IN];
 
 	return ports > community->first_ports + community->first_ports / 3 + 6 ||
-		   community->wear > community->member_count / 3 + 2;
+		   community->lost_members > community->member_count / 3 + 2;
 }
 
 void
-structure_close_next(Structure *structure, VertexVector *freed)
+structure_refresh_next(Structure *structure, VertexVector *freed)
 {
 	Layers *layers = &structure->layers;
-	uint32_t index = structure->open_community;
+	uint32_t index = structure->first_dirty;
 	Community *old = &layers->communities[index];
 
 	structure_reserve(structure, layers->graph->id_limit);
-	structure->open_community = old->next;
-	layers->open_count--;
+	structure->first_dirty = old->next;
+	layers->dirty_count--;
 
 	structure->members.count = 0;
 	for (uint32_t i = 0; i < old->member_count; i++)
 	{
 		Vertex vertex = old->members[i];
 
-		if (may_be_member(layers->graph, vertex) && !has_stranger(structure, vertex, index))
+		if (may_be_member(layers->graph, vertex) && !has_foreign_neighbor(structure, vertex, index))
 			VECTOR_PUSH(structure->memory, structure->members, vertex);
 		else
 			layers->places[vertex] = UPPER;
@@ -470,11 +478,11 @@ structure_close_next(Structure *structure, VertexVector *freed)
 	Community now = survey_ports(structure);
 
 	now.first_ports = old->first_ports;
-	now.wear = old->wear + old->member_count - now.member_count;
-	if (is_worn(&now) || !survey_passes_filter(layers->graph, &now))
+	now.lost_members = old->lost_members + old->member_count - now.member_count;
+	if (has_degraded(&now) || !survey_passes_filter(layers->graph, &now))
 	{
 		dissolve(structure, index, freed);
-		dissolve_neighbours(structure, 2 * now.member_count + 16, freed);
+		dissolve_neighbors(structure, 2 * now.member_count + 16, freed);
 		return;
 	}
 
@@ -487,8 +495,8 @@ structure_close_next(Structure *structure, VertexVector *freed)
 	}
 	account(structure, old, -1);
 	old->edges = now.edges;
-	old->touches = 0;
-	old->open = false;
+	old->inner_changes = 0;
+	old->dirty = false;
 	account(structure, old, 1);
 	stamp(layers, index);
 }

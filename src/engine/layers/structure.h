@@ -1,6 +1,9 @@
 /*
- * The tables behind layers.h, and the operations that change them. Each operation checks against
+ * The arrays behind layers.h, and the operations that change them. Each operation checks against
  * the graph as it is now, so the layers are right whatever communities are proposed, and when.
+ *
+ * To lift a vertex is to make it an upper vertex. A free vertex is an upper vertex that could
+ * become a member.
  *
  * Main thread only. If an operation jumps out, the structure is only fit to be destroyed.
  */
@@ -10,41 +13,44 @@
 #include "engine/cluster/tally.h"
 #include "engine/layers/layers.h"
 
-#define UPPER ((Place){NO_COMMUNITY, NO_GATE})
+#define UPPER ((Place){NO_COMMUNITY, NO_BOUNDARY})
 #define LEAST_MEMBERS 3
 
-/* A vertex with more edges is never a member and never listed, so no step reads them all. */
-#define HUB_DEGREE 32768
+/*
+ * A vertex with more edges is never a member, and its edges are never copied into Layers.boundary,
+ * so that no idle step has to read them all.
+ */
+#define MAX_MEMBER_DEGREE 32768
 
 typedef struct Structure
 {
 	Layers layers;
 	Memory *memory;
 	uint64_t work;          /* arcs and vertices read so far */
-	uint64_t loose_changes; /* edges that changed at upper vertices which are no ports */
+	uint64_t loose_changes; /* edges that changed at upper vertices outside the boundary */
 	uint64_t port_total;    /* the sum over the communities of their distinct ports */
 
 	uint32_t place_capacity;
 	uint32_t community_capacity;
-	uint32_t gate_capacity;
-	uint32_t free_community; /* the heads of four lists */
-	uint32_t open_community;
-	uint32_t free_gate;
-	uint32_t unlisted_gate;
+	uint32_t boundary_capacity;
+	uint32_t free_community; /* this and the next three are heads of linked lists */
+	uint32_t first_dirty;
+	uint32_t free_boundary;
+	uint32_t first_unlisted;
 
-	/* The community that is being closed or formed. */
+	/* The community that is being refreshed or formed. */
 	VertexVector members;
 	VertexVector entries[2];
 	VECTOR(uint32_t) own_ports; /* by member: the ports that no other member has */
 	Tally ports;                /* by id */
 } Structure;
 
-typedef enum Verdict
+typedef enum Admission
 {
-	VERDICT_FORMED,
-	VERDICT_NEEDY, /* its tables would take more than its own part of the budget */
-	VERDICT_REFUSED,
-} Verdict;
+	ADMITTED,
+	OVER_ITS_SHARE, /* of the memory budget; it may be proposed again, to borrow */
+	REFUSED,
+} Admission;
 
 /* Empty layers in `memory`, a region of its own, whose stamps go on from `clock`. */
 extern Structure *structure_create(const Graph *graph, Memory *memory, uint64_t epoch,
@@ -53,26 +59,29 @@ extern Structure *structure_create(const Graph *graph, Memory *memory, uint64_t 
 /* Gives the ids below `limit` a place, at the cost of those that had none. */
 extern void structure_reserve(Structure *structure, uint32_t limit);
 
-/* Stamps and opens what graph->batch touches. It allocates nothing. */
+/*
+ * Restamps the communities that graph->batch touches, and marks some dirty. It allocates nothing.
+ */
 extern void structure_apply(Structure *structure);
 
-/* Whether it is an upper vertex that is no port and no hub, and so may join a new community. */
+/* Whether it is an upper vertex outside the boundary, with 1 to MAX_MEMBER_DEGREE edges. */
 extern bool structure_is_free(const Structure *structure, Vertex vertex);
 
 /*
- * Makes a community of the distinct vertices in structure->members that are free, less those that
- * serve better as ports. It may borrow from the budget what other communities leave unused. No
- * community may be open.
+ * Forms a community of those in structure->members that are free, less any that serve better as
+ * ports. The vertices must be distinct. With `may_borrow` it may use budget that other communities
+ * have left. No community may be dirty.
  */
-extern Verdict structure_form(Structure *structure, bool may_borrow);
+extern Admission structure_form(Structure *structure, bool may_borrow);
 
 /*
- * Closes an open community. If it has worn out it is dissolved instead, with some small neighbours,
- * and the vertices that this may have set free are added to `freed`.
+ * Refreshes one dirty community: finds its members and ports again. If it has degraded too far it
+ * is dissolved instead, with some small neighbors, and the vertices that this may have set free are
+ * added to `freed`.
  */
-extern void structure_close_next(Structure *structure, VertexVector *freed);
+extern void structure_refresh_next(Structure *structure, VertexVector *freed);
 
-/* Brings one queued gate up to date. No community may be open. */
+/* Renews one queued boundary vertex's copy of its edges. No community may be dirty. */
 extern void structure_list_next(Structure *structure);
 
 /* The edges of the upper layer, shortcuts to exits included. */
@@ -99,25 +108,26 @@ total_degree(const Graph *graph, Vertex vertex)
 		   (graph->directed ? graph->in.spans[vertex].degree : 0);
 }
 
-/* Gives a shared table room for `wanted` items, keeping the first `count`. */
-extern void *structure_grow(Structure *structure, void *table, size_t width, uint32_t count,
+/* Gives a shared array room for `wanted` items, keeping the first `count`. */
+extern void *structure_grow(Structure *structure, void *array, size_t width, uint32_t count,
 							uint32_t *capacity, uint32_t wanted);
 
-/* gates.c */
+/* boundary.c */
 
-extern void gate_add_port(Structure *structure, Vertex vertex, Flow flow, Port port);
-extern void gate_remove_port(Structure *structure, Vertex vertex, Flow flow, uint32_t community);
+extern void boundary_add_port(Structure *structure, Vertex vertex, Flow flow, Port port);
+extern void boundary_remove_port(Structure *structure, Vertex vertex, Flow flow,
+								 uint32_t community);
 
-/* Notes that the upper vertex's edges to upper vertices may have changed, if it has a gate. */
-extern void gate_unlist(Structure *structure, Vertex vertex);
+/* If it is a boundary vertex, queues it: its edges to upper vertices may have changed. */
+extern void boundary_unlist(Structure *structure, Vertex vertex);
 
-/* For an upper vertex without ports that is about to become a member. */
-extern void gate_abandon(Structure *structure, Vertex vertex);
+/* Gives up the slot of an upper vertex that has no ports left and is about to become a member. */
+extern void boundary_abandon(Structure *structure, Vertex vertex);
 
 static inline uint32_t
-gate_port_count(const Gate *gate)
+boundary_port_count(const BoundaryVertex *boundary)
 {
-	return gate->sides[FLOW_OUT].port_count + gate->sides[FLOW_IN].port_count;
+	return boundary->sides[FLOW_OUT].port_count + boundary->sides[FLOW_IN].port_count;
 }
 
 #endif

@@ -1,25 +1,31 @@
+/*
+ * Counts a proposed community's ports and edges, and weighs what its shortcuts would save against
+ * the time and memory that they would take.
+ */
 #include "engine/layers/survey.h"
 
 #include <string.h>
 
-#define SHARED_PORT                                                                                \
-	(-1.0) /* in the tally of ports; other weights are the one member that has it                  \
-			*/
+/* In structure->ports, a port's weight is the index of its only member, or this if it has more. */
+#define SHARED_PORT (-1.0)
 
-/* Lifting a member makes it an entry, an exit and an upper vertex; it has to save more. */
+/* A lifted member becomes an entry, an exit and an upper vertex, so it must save more ports. */
 #define LEAST_OWN_PORTS 8
 
 /* What the structure takes for each vertex: a place, a member, and two indexes of scratch. */
 #define STRUCTURE_VERTEX_BYTES 24
 
-/* A community's tables may take so many times its own part of the budget. */
+/* A community's tables may take so many times its own share of the budget. */
 #define MOST_BORROWED 3
 
-/* Rough prices, in steps along an edge: cells are read in a row, and a vertex passes a queue. */
+/*
+ * Rough costs, relative to following one edge: a table's cells are read in sequence, which is
+ * cheap, and a vertex has to pass through a queue, which is not.
+ */
 #define CELLS_PER_STEP 16
 #define STEPS_PER_VERTEX 8
 
-/* Up to this size any gain is taken, as the pieces would hardly do better. */
+/* A community up to this size is never split for speed, as the pieces would hardly do better. */
 #define SMALL_COMMUNITY 256
 
 /* Lists the entries of one flow in structure->ports, and counts the arcs that it reads. */
@@ -48,7 +54,7 @@ survey_flow(Structure *structure, Flow flow, uint64_t *arcs_read, uint64_t *port
 				port->weight = SHARED_PORT;
 			++*port_arcs;
 		}
-		if (member % 256 == 255)
+		if ((*arcs_read - arcs.degree) / POLL_INTERVAL != *arcs_read / POLL_INTERVAL)
 			host_poll(layers->graph->host);
 	}
 }
@@ -101,9 +107,12 @@ survey_passes_filter(const Graph *graph, const Community *community)
 		   shortcut_count(community) < crossings(graph, community);
 }
 
-/* The part of the budget that goes with so much of the graph, less its part of the structure. */
+/*
+ * The bytes for the tables of so many members and edges: their proportion of the budget, less what
+ * the structure takes for them.
+ */
 static double
-earnings(const Graph *graph, uint64_t members, uint64_t edges)
+budget_share(const Graph *graph, uint64_t members, uint64_t edges)
 {
 	double share = (2 * (double) edges + (double) members) /
 				   (2 * (double) graph->edges + (double) graph->vertices);
@@ -111,7 +120,10 @@ earnings(const Graph *graph, uint64_t members, uint64_t edges)
 	return (double) structure_budget(graph) * share - (double) members * STRUCTURE_VERTEX_BYTES;
 }
 
-/* Counts the entry x member cells too, which the filter leaves out and which grow with the size. */
+/*
+ * Whether crossing a large community by shortcuts saves less than half of the work. Unlike the
+ * filter, this counts the cells from entries to members, which grow fastest with the size.
+ */
 static bool
 is_better_split(const Graph *graph, const Community *community)
 {
@@ -124,17 +136,17 @@ is_better_split(const Graph *graph, const Community *community)
 	return members > SMALL_COMMUNITY && 2 * layered > flat;
 }
 
-Verdict
+Admission
 survey_judge(const Structure *structure, const Community *community, bool may_borrow)
 {
 	const Layers *layers = &structure->layers;
 	const Graph *graph = layers->graph;
 
 	if (!survey_passes_filter(graph, community) || is_better_split(graph, community))
-		return VERDICT_REFUSED;
+		return REFUSED;
 
-	double earned = earnings(graph, community->member_count, community->edges);
-	double pooled = earnings(graph, layers->members, layers->lower_edges) + earned;
+	double own_share = budget_share(graph, community->member_count, community->edges);
+	double pooled = budget_share(graph, layers->members, layers->lower_edges) + own_share;
 
 	for (int flow = 0; flow < flow_count(graph); flow++)
 	{
@@ -143,14 +155,14 @@ survey_judge(const Structure *structure, const Community *community, bool may_bo
 					   LAYERS_CELL_BYTES;
 		double spent = (double) (layers->cells[flow] + layers->shortcuts) * LAYERS_CELL_BYTES;
 
-		if (bytes <= earned)
+		if (bytes <= own_share)
 			continue;
-		if (bytes > MOST_BORROWED * earned)
-			return VERDICT_REFUSED;
+		if (bytes > MOST_BORROWED * own_share)
+			return REFUSED;
 		if (!may_borrow || spent + bytes > pooled)
-			return VERDICT_NEEDY;
+			return OVER_ITS_SHARE;
 	}
-	return VERDICT_FORMED;
+	return ADMITTED;
 }
 
 bool

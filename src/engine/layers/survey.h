@@ -1,6 +1,6 @@
 /*
- * Whether the vertices in structure->members make a good community. They have their places, and no
- * edge to a member of another community.
+ * Decides whether the vertices in structure->members make a good community. Their places must
+ * already name it, and none may have an edge to a member of another community.
  */
 #ifndef INCGRAPH_SURVEY_H
 #define INCGRAPH_SURVEY_H
@@ -10,15 +10,15 @@
 /* Returns the community's counts, and leaves its entries, unsorted, in structure->entries. */
 extern Community survey_ports(Structure *structure);
 
-/* Lifts the members that had many ports to themselves in that survey; true if there were any. */
+/* Lifts each member that, in that survey, was the only neighbor of many ports. True if any was. */
 extern bool survey_lift_busy_members(Structure *structure);
 
 /* The paper's filter: crossing by shortcuts has to take fewer steps than crossing by edges. */
 extern bool survey_passes_filter(const Graph *graph, const Community *community);
 
 /* What a new community has to meet: the filter, a clear gain if it is large, and the budget. */
-extern Verdict survey_judge(const Structure *structure, const Community *community,
-							bool may_borrow);
+extern Admission survey_judge(const Structure *structure, const Community *community,
+							  bool may_borrow);
 
 static inline uint64_t
 shortcut_count(const Community *community)

@@ -132,7 +132,7 @@ provide_block(TableSet *set, uint32_t index)
 
 	if (head->shape != community->shape)
 		free_block(set, head);
-	if (community->member_count == 0 || community->open)
+	if (community->member_count == 0 || community->dirty)
 		return false;
 	return head->block != NULL || set->methods->allocate(set->view, index);
 }
@@ -239,7 +239,8 @@ tables_build_all(TableSet *set)
 	}
 }
 
-/* A large table takes several calls. If a batch touches its community meanwhile, it starts over. */
+/* A large table takes several calls. If a batch inner_changes its community meanwhile, it starts
+ * over. */
 bool
 tables_build_some(TableSet *set)
 {

@@ -55,7 +55,7 @@ reads_real_edges(const Selective *solver, bool layered, Vertex vertex)
 {
 	Place place = layered ? layers_place(solver->shortcuts->tables.layers, vertex) : (Place){0};
 
-	return place.community != NO_COMMUNITY || place.index == NO_GATE;
+	return place.community != NO_COMMUNITY || place.index == NO_BOUNDARY;
 }
 
 /* These have to be inlined: the compiler drops a call that does nothing but fetch. */

@@ -27,9 +27,9 @@ prepare(SumShortcuts *shortcuts)
 
 	LayeredScratch *ascent = shortcuts->scratch;
 
-	while (ascent->pending.count < shortcuts->tables.layers->gate_limit)
+	while (ascent->pending.count < shortcuts->tables.layers->boundary_limit)
 		VECTOR_PUSH(memory, ascent->pending, 0);
-	marks_reserve(&ascent->gates, memory, shortcuts->tables.layers->gate_limit);
+	marks_reserve(&ascent->gates, memory, shortcuts->tables.layers->boundary_limit);
 	marks_reserve(&ascent->communities, memory, shortcuts->tables.layers->community_limit);
 	return ascent;
 }
@@ -207,7 +207,7 @@ assign(int form, Sum *sum)
 	for (size_t i = 0; i < ascent->gates.list.count; i++)
 	{
 		uint32_t gate = ascent->gates.list.items[i];
-		Vertex vertex = shortcuts->tables.layers->gates[gate].vertex;
+		Vertex vertex = shortcuts->tables.layers->boundary[gate].vertex;
 		UpperEdges edges = layers_upper_edges(shortcuts->tables.layers, shortcuts->flow, vertex);
 		double pending = ascent->pending.items[gate];
 

@@ -31,10 +31,10 @@ static const IncgraphProgram program = {
 	.sources = INCGRAPH_OPTIONAL_SOURCES,
 	.options = options,
 	.option_count = 1,
-	.initial = accumulative_one_at_sources,
-	.edge_value = accumulative_share,
+	.initial = sums_one_at_sources,
+	.edge_value = sums_share,
 	.uses_out_total = true,
-	.extend = accumulative_multiply,
+	.extend = sums_multiply,
 	.unit = 1,
 };
 
@@ -57,7 +57,7 @@ compute(View *view)
 		.normalised = true,
 	};
 
-	accumulative_compute(view, &rule);
+	sums_compute(view, &rule);
 }
 
 const Algorithm pagerank_algorithm = {
@@ -72,7 +72,7 @@ const Algorithm pagerank_algorithm = {
 	.accuracy = ACCURACY_RELATIVE,
 	.program = &program,
 	.compute = compute,
-	ACCUMULATIVE_METHODS,
-	.read = accumulative_read_probability,
+	SUMS_METHODS,
+	.read = sums_read_probability,
 	.check = sums_check_pagerank,
 };

@@ -30,10 +30,10 @@ static const IncgraphProgram program = {
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
 	.option_count = 1,
-	.initial = accumulative_one_at_sources,
-	.edge_value = accumulative_share,
+	.initial = sums_one_at_sources,
+	.edge_value = sums_share,
 	.uses_out_total = true,
-	.extend = accumulative_multiply,
+	.extend = sums_multiply,
 	.unit = 1,
 	.backward = true,
 	.fixed_sources = true,
@@ -52,7 +52,7 @@ compute(View *view)
 		.weighted = values[WEIGHTED] != 0,
 	};
 
-	accumulative_compute(view, &rule);
+	sums_compute(view, &rule);
 }
 
 const Algorithm php_algorithm = {
@@ -67,7 +67,7 @@ const Algorithm php_algorithm = {
 	.accuracy = ACCURACY_ABSOLUTE,
 	.program = &program,
 	.compute = compute,
-	ACCUMULATIVE_METHODS,
-	.read = accumulative_read_probability,
+	SUMS_METHODS,
+	.read = sums_read_probability,
 	.check = sums_check_php,
 };

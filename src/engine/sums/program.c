@@ -18,20 +18,20 @@ enum
 };
 
 double
-accumulative_one_at_sources(bool is_source, const double *options)
+sums_one_at_sources(bool is_source, const double *options)
 {
 	(void) options;
 	return is_source ? 1 : 0;
 }
 
 double
-accumulative_share(double weight, double out_total, const double *options)
+sums_share(double weight, double out_total, const double *options)
 {
 	return options[0] * (weight / out_total);
 }
 
 double
-accumulative_multiply(double a, double b)
+sums_multiply(double a, double b)
 {
 	return a * b;
 }
@@ -47,7 +47,7 @@ read_value(Answer *answer, uint32_t slot, Cell *cells)
 }
 
 bool
-accumulative_read_probability(Answer *answer, uint32_t slot, Cell *cells)
+sums_read_probability(Answer *answer, uint32_t slot, Cell *cells)
 {
 	if (!read_value(answer, slot, cells))
 		return false;
@@ -78,19 +78,19 @@ compute(View *view)
 					  "the initial value of \"%s\" is %g", view->algorithm->name, initial);
 		largest = fmax(largest, fabs(initial));
 	}
-	accumulative_compute(
-		view, &(SumRule){
-				  .bound = BOUND_ERROR,
-				  .allowance = added[TOLERANCE] * (largest > 0 && largest < 1 ? largest : 1),
-				  .weighted = added[WEIGHTED] != 0,
-				  .reversed = added[DIRECTION] != 0,
-			  });
+	sums_compute(view,
+				 &(SumRule){
+					 .bound = BOUND_ERROR,
+					 .allowance = added[TOLERANCE] * (largest > 0 && largest < 1 ? largest : 1),
+					 .weighted = added[WEIGHTED] != 0,
+					 .reversed = added[DIRECTION] != 0,
+				 });
 }
 
 const char *
-accumulative_adopt(ProgramAlgorithm *result)
+sums_adopt(ProgramAlgorithm *result)
 {
-	static const Algorithm methods = {ACCUMULATIVE_METHODS};
+	static const Algorithm methods = {SUMS_METHODS};
 	static const char *const directions[] = {"out", "in", NULL};
 	Algorithm *algorithm = &result->algorithm;
 

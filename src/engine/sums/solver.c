@@ -143,7 +143,7 @@ start_over(Sum *sum)
 }
 
 void
-accumulative_compute(View *view, const SumRule *rule)
+sums_compute(View *view, const SumRule *rule)
 {
 	if (view->state == NULL)
 	{
@@ -191,7 +191,7 @@ settle_gauge(Sum *sum)
 }
 
 bool
-accumulative_repair(View *view)
+sums_repair(View *view)
 {
 	Sum *sum = view->state;
 
@@ -215,7 +215,7 @@ update_shortcuts(Sum *sum, const Layers *layers)
 }
 
 bool
-accumulative_repair_layered(View *view)
+sums_repair_layered(View *view)
 {
 	static const char *const phases[] = {"update", "upload", "upper", "assign"};
 	Sum *sum = view->state;
@@ -249,7 +249,7 @@ accumulative_repair_layered(View *view)
  * Under auto, tables therefore get only as much time as long waves have earned them.
  */
 bool
-accumulative_idle(View *view)
+sums_idle(View *view)
 {
 	Sum *sum = view->state;
 	Strategy strategy = view->options.strategy;
@@ -319,7 +319,7 @@ wave_sizes(const Sum *sum, const EdgeVector *edges)
 }
 
 double
-accumulative_estimate(View *view, Strategy strategy)
+sums_estimate(View *view, Strategy strategy)
 {
 	const Sum *sum = view->state;
 	const Batch *batch = &view->graph->batch;

@@ -1,5 +1,5 @@
 /*
- * The solver of vertex programs that aggregate by a sum. docs/engine/accumulative.md has the
+ * The solver of vertex programs that aggregate by a sum. docs/engine/sums.md has the
  * method.
  *
  * It keeps x = b + Ax, where b is the program's initial values and A its edge values, together with
@@ -57,28 +57,28 @@ typedef struct SumRule
 } SumRule;
 
 /* Algorithm.compute calls this. The program is Algorithm.program; the rule never changes. */
-extern void accumulative_compute(View *view, const SumRule *rule);
+extern void sums_compute(View *view, const SumRule *rule);
 
-extern bool accumulative_repair(View *view);
-extern bool accumulative_repair_layered(View *view);
-extern bool accumulative_idle(View *view);
-extern double accumulative_estimate(View *view, Strategy strategy);
+extern bool sums_repair(View *view);
+extern bool sums_repair_layered(View *view);
+extern bool sums_idle(View *view);
+extern double sums_estimate(View *view, Strategy strategy);
 
 /* Algorithm.read, for values that lie in [0, 1]: it trims the error that would take them outside.
  */
-extern bool accumulative_read_probability(Answer *answer, uint32_t slot, Cell *cells);
+extern bool sums_read_probability(Answer *answer, uint32_t slot, Cell *cells);
 
 /* For an IncgraphProgram: `initial`, `edge_value` (options[0] * weight / out_total), `extend`. */
-extern double accumulative_one_at_sources(bool is_source, const double *options);
-extern double accumulative_share(double weight, double out_total, const double *options);
-extern double accumulative_multiply(double a, double b);
+extern double sums_one_at_sources(bool is_source, const double *options);
+extern double sums_share(double weight, double out_total, const double *options);
+extern double sums_multiply(double a, double b);
 
 /* The fields of an Algorithm that are the same for every sum. */
-#define ACCUMULATIVE_METHODS                                                                       \
-	.repair = accumulative_repair, .repair_layered = accumulative_repair_layered,                  \
-	.moves_up = true, .idle = accumulative_idle, .estimate = accumulative_estimate
+#define SUMS_METHODS                                                                               \
+	.repair = sums_repair, .repair_layered = sums_repair_layered, .moves_up = true,                \
+	.idle = sums_idle, .estimate = sums_estimate
 
 /* Completes a user's program that has only its own options so far. Returns NULL. */
-extern const char *accumulative_adopt(ProgramAlgorithm *result);
+extern const char *sums_adopt(ProgramAlgorithm *result);
 
 #endif

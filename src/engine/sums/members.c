@@ -108,7 +108,7 @@ pending_at(const Stay *stay, const SumTable *table, uint32_t entry)
 	const SumShortcuts *shortcuts = stay->sum->shortcuts;
 	Vertex vertex = stay->community->entries[shortcuts->flow][entry];
 	uint32_t gate = layers_place(stay->layers, vertex).index;
-	double pending = gate != NO_GATE ? shortcuts->scratch->pending.items[gate] : 0;
+	double pending = gate != NO_BOUNDARY ? shortcuts->scratch->pending.items[gate] : 0;
 
 	return stay->sum->program->backward ? pending : pending * table->scales[entry];
 }
