@@ -61,13 +61,6 @@ typedef struct Tally
 	char apart[72];  /* keeps threads off each other's cache lines */
 } Tally;
 
-/* How fast large waves have settled. */
-typedef struct Teamwork
-{
-	double paces[2]; /* milliseconds for an activation, without a team and with one; 0 if unknown */
-	uint64_t waves;
-} Teamwork;
-
 /* What selective_repair_in_order() has yet to do. */
 typedef struct OrderedQueues
 {
@@ -99,8 +92,6 @@ typedef struct Selective
 	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
 	bool worn;      /* a level is near its limit, and only starting over brings it down */
 
-	double lone_until; /* the time before which waves do without a team, as the machine is busy */
-	Teamwork teamwork;
 	size_t small_batch; /* the most changes for which selective_repair_in_order() is tried */
 
 	struct Shortcuts *shortcuts; /* NULL while the view has none */
