@@ -1,7 +1,11 @@
 /*
- * Prices from history, after the iGAS cost model, with what that lacks: batches are told apart by
- * their size and by the algorithm's guess, a repair has a budget, and a strategy that lost gets
- * another trial now and then.
+ * The cost model. After iGAS, it predicts a strategy's time, here called its price, from the times
+ * of earlier runs, and the cheapest strategy runs. Since one change may cost anything from nothing
+ * to the whole graph, it adds three things:
+ *
+ *   - History is kept apart by situation: the size of the batch, and the algorithm's guess.
+ *   - A repair has a budget, and gives way to the next attempt when it has used that up.
+ *   - A strategy that keeps losing is retried now and then, in case its price is out of date.
  */
 #include "engine/strategy/cost.h"
 
@@ -10,32 +14,42 @@
 
 #include "engine/strategy/evidence.h"
 
-/* Sizes are filed by their logarithm to base 4. */
+/* A class spans a factor of 4. These reach to 4 million changes, and to more work than any run. */
 #define CHANGE_CLASSES 12
 #define WORK_CLASSES 18
 
-#define WORK_PER_CHANGE 16.0 /* the guess for an algorithm that makes none */
-#define RUN_WORK 16.0        /* what any run costs, in activations */
-#define COMPUTE_WORK 4096.0  /* what a recompute costs besides vertices and edges */
-#define SIZE_PER_WORK 16.0   /* a recompute passes over so many for the cost of an activation */
-#define WAVE_WORK 16384.0    /* from here on, a run's time is all in its activations */
+/*
+ * Where nothing better is known, a change is taken to read the edges of a typical vertex or two,
+ * and a run to have as much overhead.
+ */
+#define TYPICAL_WORK 16.0
 
+/* From this much work on, about 0.2 ms, a run's time is in proportion to its work. */
+#define LONG_RUN_WORK 16384.0
+
+/* A batch of so few changes is never a reason to start over, however small the graph. */
 #define SMALL_CHANGES 64
+
+/*
+ * Starting a partition over makes the user move data. It is charged as a second for the trouble,
+ * and about the time of an UPDATE for each row.
+ */
 #define PLACEMENT_MS 1000.0
 #define MOVED_ROW_MS 0.05
 
-#define MEMORY_RUNS 6 /* a mean follows about so many */
-#define DEAREST_DECAY 0.95
-#define DOUBT 0.45         /* the share by which a price from a single run may be too high */
-#define OUTLIER 2.0        /* more than so many times the usual time for its work is noise */
-#define UNKNOWN_SHARE 0.45 /* of a recompute: the most that an untried repair is priced at */
-#define UNTRIED_SHARE 0.8  /* of the other repair, for the same guess */
-#define PROBE_SHARE 0.03   /* of the price of what runs if the probe fails */
-#define MOVE_UP_SHARE 0.25 /* of a recompute: a shorter flat run is not worth undoing */
-#define TRIAL_SHARE 0.03   /* of all time may go on trials */
-#define TRIAL_ODDS 2.5     /* of the best price: dearer strategies get no trial */
+/* A mean follows about so many runs: enough to smooth them, and few enough to follow a change. */
+#define MEAN_RUNS 6
 
-/* The last few times for a unit of work, newest first. */
+/* A first run has cold caches and may take nearly twice its later time: 1 - 0.45 of it is kept. */
+#define COLD_SHARE 0.45
+
+/* A repair without history is priced a little below its rival, so that it is tried once. */
+#define UNTRIED_SHARE 0.8
+
+/* The share of the time that may go on probes, and again on retries. It is below timing noise. */
+#define EXPLORING_SHARE 0.03
+
+/* The last three times for a unit of work, newest first. */
 typedef struct Pace
 {
 	float ms[3];
@@ -43,33 +57,33 @@ typedef struct Pace
 } Pace;
 
 /* Running means over the attempts of one strategy. */
-typedef struct Record
+typedef struct CostRecord
 {
-	float ms; /* with what had to follow when it gave way */
+	float ms; /* for an attempt that gave way, this includes the price of the next one */
 	float work;
 	float guess;
 	int count;
-} Record;
+} CostRecord;
 
-/* The history of batches of one size and one guess. */
+/* The history of batches of one class of size and one class of guess. */
 typedef struct Situation
 {
-	Record flat;
-	Record layered;
-	float credit_ms; /* to be spent on trials */
-	Strategy last_trial;
+	CostRecord flat;
+	CostRecord layered;
+	float credit_ms[STRATEGY_COUNT]; /* grows while a strategy is passed over; see choose() */
 } Situation;
 
 struct CostModel
 {
-	Record recompute;   /* its guess is the size of the graph */
-	double dearest;     /* of recent recomputes, in milliseconds */
-	double repair_pace; /* of the last flat run, for a unit of its guess */
-	Pace wave_paces[STRATEGY_COUNT];
+	CostRecord recompute;            /* its guess is the size of the graph */
+	double slowest_ms;               /* of recent recomputes */
+	double ms_per_guess;             /* in the last flat repair */
+	Pace long_paces[STRATEGY_COUNT]; /* of runs of at least LONG_RUN_WORK */
 	Pace paces[STRATEGY_COUNT][WORK_CLASSES];
 	Situation situations[CHANGE_CLASSES][WORK_CLASSES];
 };
 
+/* fmin() and fmax() are calls into libm, which a batch of one microsecond would notice. */
 static inline double
 lesser(double a, double b)
 {
@@ -90,7 +104,7 @@ class_of(double size, int classes)
 	return rank < classes ? rank : classes - 1;
 }
 
-/* Noise only ever adds time, so of two it is the lesser, and of three the middle one. */
+/* Noise only adds time, so this takes the lesser of two timings, and the median of three. */
 static inline double
 pace_usual(const Pace *pace)
 {
@@ -108,9 +122,9 @@ pace_add(Pace *pace, double ms)
 }
 
 static inline void
-record_add(Record *record, double ms, double work, double guess)
+record_add(CostRecord *record, double ms, double work, double guess)
 {
-	record->count += record->count < MEMORY_RUNS;
+	record->count += record->count < MEAN_RUNS;
 
 	float share = 1.0F / record->count;
 
@@ -119,16 +133,17 @@ record_add(Record *record, double ms, double work, double guess)
 	record->guess = (1 - share) * record->guess + share * (float) guess;
 }
 
-static inline Record *
+static inline CostRecord *
 record_of(Situation *situation, Strategy strategy)
 {
 	return strategy == STRATEGY_FLAT ? &situation->flat : &situation->layered;
 }
 
+/* What a recompute takes time in proportion to. The constant stands for its fixed cost. */
 static inline double
 graph_size(const Graph *graph)
 {
-	return (double) graph->edges + graph->vertices + COMPUTE_WORK;
+	return (double) graph->edges + graph->vertices + LONG_RUN_WORK / 4;
 }
 
 CostModel *
@@ -137,56 +152,67 @@ cost_create(Memory *memory)
 	return memory_zeroed(memory, sizeof(CostModel));
 }
 
-/* Returns the time, less what looks like noise. */
+/*
+ * Records the pace of a run. Returns its time, but at most twice what is usual for that much work:
+ * more means that the process lost the processor, which says nothing about the strategy.
+ */
 static inline double
 learn_pace(CostModel *model, Strategy strategy, double ms, double work)
 {
 	Pace *pace = &model->paces[strategy][class_of(work, WORK_CLASSES)];
 
 	pace_add(pace, ms / work);
-	if (work >= WAVE_WORK)
-		pace_add(&model->wave_paces[strategy], ms / work);
-	return lesser(ms, OUTLIER * work * pace_usual(pace));
+	if (work >= LONG_RUN_WORK)
+		pace_add(&model->long_paces[strategy], ms / work);
+	return lesser(ms, 2 * work * pace_usual(pace));
 }
 
 static void
-learn_recompute(View *view, double ms, uint64_t activations, bool trial)
+learn_recompute(View *view, double ms, uint64_t counted_work, bool retried)
 {
 	CostModel *model = view->cost;
-	Record *record = &model->recompute;
+	CostRecord *record = &model->recompute;
 	double size = graph_size(view->graph);
-	double work = (double) activations + size / SIZE_PER_WORK;
 
-	/* What a graph of quite another size took says little. */
+	/* A recompute also passes over arrays in order, which is fast and not counted as work. */
+	double work = (double) counted_work + size / 16;
+
+	/* Timings from a graph of a very different size are forgotten. */
 	if (size > 4 * record->guess || size < record->guess / 4)
 	{
-		*record = (Record){0};
+		*record = (CostRecord){0};
 		memset(model->paces[STRATEGY_RECOMPUTE], 0, sizeof *model->paces);
-		model->dearest = 0;
+		model->slowest_ms = 0;
 	}
 	ms = learn_pace(model, STRATEGY_RECOMPUTE, greater(ms, 1e-6), work);
 
-	/* A first time is a cold one, and a trial doubts the times before it, but not their work. */
-	if (record->count == 1 || (trial && record->count > 1))
+	/*
+	 * The first run had cold caches, and a retry means that the old timings are suspect. Keep their
+	 * work counts, but price them at this run's speed if that is faster.
+	 */
+	if (record->count == 1 || (retried && record->count > 1))
 	{
 		record->count = 1;
-		model->dearest = record->ms = lesser(record->ms, record->work * ms / work);
+		model->slowest_ms = record->ms = lesser(record->ms, record->work * ms / work);
 	}
 	record_add(record, ms, work, size);
-	model->dearest = greater(ms, model->dearest * DEAREST_DECAY);
+	model->slowest_ms = greater(ms, model->slowest_ms * 0.95); /* halves in 14 recomputes */
 }
 
 void
-cost_learn_first(View *view, double ms, uint64_t activations)
+cost_learn_first(View *view, double ms, uint64_t work)
 {
-	learn_recompute(view, ms, activations, false);
+	learn_recompute(view, ms, work, false);
 }
 
-/* The time of one activation in a long run. A single timing is believed only so far. */
+/*
+ * The time of a unit of work in a long run, which turns a time into a budget. Until the strategy
+ * has two such runs, the recompute's pace stands in for it or caps it.
+ */
 static inline double
-wave_pace(const CostModel *model, Strategy strategy)
+long_run_pace(const CostModel *model, Strategy strategy)
 {
-	const Pace *own = &model->wave_paces[strategy];
+	const Pace *own = &model->long_paces[strategy];
 
 	if (own->count > 1)
 		return pace_usual(own);
@@ -196,8 +222,8 @@ wave_pace(const CostModel *model, Strategy strategy)
 	return own->count > 0 ? lesser(pace_usual(own), 4 * pace) : pace;
 }
 
-/* The situation's own record, or else that of one beside it; NULL if there is none. */
-static inline const Record *
+/* The situation's own record, or else that of an adjacent one; NULL if there is none. */
+static inline const CostRecord *
 nearest_record(CostModel *model, Situation *situation, Strategy strategy)
 {
 	static const int steps[][2] = {{0, -1}, {0, 1}, {-1, 0}, {1, 0}, {-1, -1}, {1, 1}};
@@ -219,9 +245,12 @@ nearest_record(CostModel *model, Situation *situation, Strategy strategy)
 	return NULL;
 }
 
-/* Guesses are rough and large waves overlap, so a price follows the root of the guess. */
+/*
+ * Guesses are rough, and the regions that many changes affect overlap. So a price is scaled only by
+ * the square root of the ratio between the guesses.
+ */
 static inline double
-record_price(const Record *record, double guess)
+record_price(const CostRecord *record, double guess)
 {
 	return record->ms * sqrt(guess / record->guess);
 }
@@ -230,14 +259,15 @@ static inline double
 guess_work(View *view, Strategy strategy, double changes)
 {
 	if (view->algorithm->estimate == NULL)
-		return RUN_WORK + changes * WORK_PER_CHANGE;
+		return TYPICAL_WORK + changes * TYPICAL_WORK;
 
 	double estimate = view->algorithm->estimate(view, strategy);
 
 	return estimate == INFINITY ? INFINITY
-								: RUN_WORK + changes + lesser(greater(estimate, 0), 0x1p60);
+								: TYPICAL_WORK + changes + lesser(greater(estimate, 0), 0x1p60);
 }
 
+/* Whether the batch changes so much of the graph that no repair is likely to pay. */
 static inline bool
 rewrites_graph(const Graph *graph)
 {
@@ -258,7 +288,7 @@ price_flat(View *view, Decision *decision, double changes)
 	decision->situation =
 		&model->situations[class_of(changes, CHANGE_CLASSES)][class_of(guess, WORK_CLASSES)];
 
-	const Record *record = nearest_record(model, decision->situation, STRATEGY_FLAT);
+	const CostRecord *record = nearest_record(model, decision->situation, STRATEGY_FLAT);
 
 	if (guess == INFINITY)
 		*price = INFINITY;
@@ -268,10 +298,13 @@ price_flat(View *view, Decision *decision, double changes)
 		*price = record_price(record, guess);
 	else
 	{
-		double pace = model->repair_pace > 0 ? model->repair_pace : wave_pace(model, STRATEGY_FLAT);
+		double pace =
+			model->ms_per_guess > 0 ? model->ms_per_guess : long_run_pace(model, STRATEGY_FLAT);
 
-		/* The unknown is priced to be tried once; its budget limits the harm. */
-		*price = lesser(guess * pace, UNKNOWN_SHARE * recompute);
+		/*
+		 * Below even a discounted recompute, so that it is tried once. Its budget limits the harm.
+		 */
+		*price = lesser(guess * pace, COLD_SHARE * recompute);
 	}
 }
 
@@ -282,7 +315,7 @@ price_layered(View *view, Decision *decision, double changes)
 	double flat_guess = decision->guesses[STRATEGY_FLAT];
 	double flat = decision->prices[STRATEGY_FLAT];
 	double recompute = decision->prices[STRATEGY_RECOMPUTE];
-	const Record *record = nearest_record(view->cost, decision->situation, STRATEGY_LAYERED);
+	const CostRecord *record = nearest_record(view->cost, decision->situation, STRATEGY_LAYERED);
 	double *price = &decision->prices[STRATEGY_LAYERED];
 
 	if (guess == INFINITY)
@@ -291,25 +324,30 @@ price_layered(View *view, Decision *decision, double changes)
 	if (record != NULL)
 	{
 		*price = record_price(record, guess);
+
+		/* Flat repair gets its first try too. */
 		if (flat < INFINITY && !rewrites_graph(view->graph) &&
 			nearest_record(view->cost, decision->situation, STRATEGY_FLAT) == NULL)
 			decision->prices[STRATEGY_FLAT] =
 				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
 	}
 	else if (flat_guess == INFINITY)
-		*price = guess * wave_pace(view->cost, STRATEGY_LAYERED);
+		*price = guess * long_run_pace(view->cost, STRATEGY_LAYERED);
 	else if (rewrites_graph(view->graph))
 		*price = flat;
 	else
 	{
-		/* Against a cheap flat run a try may lose many times over, so it takes a good guess. */
-		double share = flat < WAVE_SHARE * recompute ? 1 / UNTRIED_SHARE : UNTRIED_SHARE;
+		/*
+		 * Where flat repair is short, layers could lose many times over, so they need a clearly
+		 * better guess to be tried.
+		 */
+		double share = flat < LONG_REPAIR_SHARE * recompute ? 1 / UNTRIED_SHARE : UNTRIED_SHARE;
 
-		*price = share * lesser(flat, UNKNOWN_SHARE * recompute) * guess / flat_guess;
+		*price = share * lesser(flat, COLD_SHARE * recompute) * guess / flat_guess;
 	}
 }
 
-/* What starting over costs the user, in time and in trouble. */
+/* The price of a recompute, with what it costs the user besides its own time. */
 static inline double
 restart_price(const View *view, const Decision *decision)
 {
@@ -323,53 +361,23 @@ restart_price(const View *view, const Decision *decision)
 static inline uint64_t
 budget_for(const CostModel *model, Strategy strategy, double ms, double least)
 {
-	return (int64_t) lesser(greater(ms / wave_pace(model, strategy), least), 0x1p62);
+	return (int64_t) lesser(greater(ms / long_run_pace(model, strategy), least), 0x1p62);
 }
 
-/* A repair gives way at the price of what would follow, unless it was expected to come close. */
+/*
+ * A repair gives way once it has taken as long as the next attempt would. One that is expected to
+ * win gets twice its own price if that is more, so that it does not give way just short of its end.
+ */
 static inline Attempt
 attempt_repair(const View *view, const Decision *decision, Strategy strategy, double fallback)
 {
 	double price = decision->prices[strategy];
 	double ms = price < fallback ? greater(fallback, 2 * price) : fallback;
 
-	return (Attempt){strategy, budget_for(view->cost, strategy, ms, WAVE_WORK), false};
+	return (Attempt){strategy, budget_for(view->cost, strategy, ms, LONG_RUN_WORK), false};
 }
 
-/* The activations that history expects of a strategy. Unlike its time, they are free of noise. */
-static double
-usual_work(CostModel *model, const Decision *decision, Strategy strategy)
-{
-	const Record *record = strategy == STRATEGY_RECOMPUTE
-							   ? &model->recompute
-							   : nearest_record(model, decision->situation, strategy);
-
-	return record != NULL ? record->work : decision->guesses[strategy];
-}
-
-/* Another strategy that might win if its history is out of date or was timed badly, or `best`. */
-static Strategy
-pick_trial(View *view, Decision *decision, const double *stakes, Strategy best)
-{
-	Situation *situation = decision->situation;
-	double pace = stakes[best] / usual_work(view->cost, decision, best);
-
-	for (int i = 0; i < STRATEGY_RECOMPUTE; i++)
-	{
-		Strategy other = (situation->last_trial + i) % STRATEGY_RECOMPUTE + 1;
-		double hope = lesser(stakes[other], pace * usual_work(view->cost, decision, other));
-
-		if (other == best || stakes[other] == INFINITY || hope > TRIAL_ODDS * stakes[best] ||
-			(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
-			continue;
-		decision->trial = situation->last_trial = other;
-		return other;
-	}
-	situation->credit_ms = 0;
-	return best;
-}
-
-/* The runs that a repair's price rests on. Those of another situation count as one. */
+/* How many runs a repair's price rests on. Those of an adjacent situation count as one. */
 static int
 runs_known(CostModel *model, Situation *situation, Strategy strategy)
 {
@@ -378,50 +386,46 @@ runs_known(CostModel *model, Situation *situation, Strategy strategy)
 	return own > 0 ? own : nearest_record(model, situation, strategy) != NULL;
 }
 
-/* First runs are cold ones, so a price that rests on few gets the benefit of the doubt. */
+/* How much of a price may be owed to a cold first run, if it rests on so many runs. */
 static double
-doubt(int runs)
+cold_discount(double price, int runs)
 {
-	return DOUBT / (runs > 0 ? runs : 1);
+	return price < INFINITY ? price * COLD_SHARE / (runs > 0 ? runs : 1) : 0;
 }
 
-/* A repair that beat a recompute in its only run, but lost to the other, is due a warm run. */
-static bool
-due_second_run(Situation *situation, const double *prices, Strategy other, Strategy best)
-{
-	return record_of(situation, other)->count == 1 && record_of(situation, best)->count > 1 &&
-		   prices[other] < lesser(TRIAL_ODDS * prices[best], prices[STRATEGY_RECOMPUTE]);
-}
-
+/*
+ * Picks the cheapest strategy. A price is only corrected when its strategy runs, so one that was
+ * timed badly, or has since become faster, would lose forever. Each batch therefore gives the
+ * losers a small share of its time as credit, and a loser is retried once its credit pays for a
+ * run.
+ */
 static Strategy
 choose(View *view, Decision *decision, double restart)
 {
 	const double *prices = decision->prices;
+	const float *credit = decision->situation->credit_ms;
 	int flat = runs_known(view->cost, decision->situation, STRATEGY_FLAT);
 	int layered = runs_known(view->cost, decision->situation, STRATEGY_LAYERED);
-	double stakes[STRATEGY_COUNT] = {
-		INFINITY,
-		prices[STRATEGY_FLAT] * (1 - doubt(flat > 0 ? flat : layered)),
-		prices[STRATEGY_LAYERED] * (1 - doubt(layered > 0 ? layered : flat)),
-		restart - prices[STRATEGY_RECOMPUTE] * doubt(view->cost->recompute.count),
-	};
+	int runs[STRATEGY_COUNT] = {0, flat > 0 ? flat : layered, layered > 0 ? layered : flat,
+								view->cost->recompute.count};
+	double bids[STRATEGY_COUNT] = {INFINITY, prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED],
+								   restart};
 	Strategy best = STRATEGY_FLAT;
 
 	for (Strategy strategy = STRATEGY_FLAT; strategy <= STRATEGY_RECOMPUTE; strategy++)
 	{
-		if (stakes[strategy] < INFINITY)
-			stakes[strategy] = lesser(stakes[strategy], 2 * restart);
-		if (stakes[strategy] < stakes[best])
+		bids[strategy] -= cold_discount(prices[strategy], runs[strategy]);
+
+		/* A repair's budget keeps it from costing more than that. */
+		if (bids[strategy] < INFINITY)
+			bids[strategy] = lesser(bids[strategy], 2 * restart);
+		if (bids[strategy] < bids[best])
 			best = strategy;
 	}
-
-	Strategy other = best == STRATEGY_FLAT ? STRATEGY_LAYERED : STRATEGY_FLAT;
-
-	if (best != STRATEGY_RECOMPUTE && due_second_run(decision->situation, prices, other, best))
-		return other;
-	if (decision->situation->credit_ms >= prices[best] &&
-		(best == STRATEGY_RECOMPUTE || record_of(decision->situation, best)->count > 0))
-		best = pick_trial(view, decision, stakes, best);
+	for (Strategy other = STRATEGY_FLAT; other <= STRATEGY_RECOMPUTE; other++)
+		if (other != best && credit[other] > bids[other] &&
+			!(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
+			return decision->retried = other;
 	return best;
 }
 
@@ -431,14 +435,19 @@ plan_auto(View *view, Decision *decision, double changes)
 	const Algorithm *algorithm = view->algorithm;
 	const double *prices = decision->prices;
 	double restart = restart_price(view, decision);
-	bool small =
-		prices[STRATEGY_FLAT] < greater(PROBE_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) ||
-		(changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < WAVE_WORK &&
-		 prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
 	Attempt *next = decision->attempts;
 
-	/* Recomputes may differ widely, and a batch with a long repair tends to have a long one. */
-	double limit = restart + greater(view->cost->dearest - view->cost->recompute.ms, 0);
+	/* Flat repair runs uncontested if it is very cheap, or if both batch and graph are tiny. */
+	bool small =
+		prices[STRATEGY_FLAT] < greater(EXPLORING_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) ||
+		(changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < LONG_RUN_WORK &&
+		 prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
+
+	/*
+	 * When a repair gives way to a recompute. Recomputes may differ widely, and a batch with a long
+	 * repair tends to have a long recompute too, so this goes by the slowest recent one.
+	 */
+	double limit = restart + greater(view->cost->slowest_ms - view->cost->recompute.ms, 0);
 
 	if (algorithm->repair_layered != NULL && view->graph->layers != NULL &&
 		(!small || algorithm->moves_up))
@@ -450,13 +459,19 @@ plan_auto(View *view, Decision *decision, double changes)
 
 	decision->predicted_ms = prices[first];
 	if (first == STRATEGY_FLAT)
-		*next++ = attempt_repair(
-			view, decision, STRATEGY_FLAT,
-			moves_up ? greater(prices[STRATEGY_LAYERED], MOVE_UP_SHARE * restart) : limit);
+	{
+		/* A flat repair shorter than a quarter of a recompute is not worth undoing for layers. */
+		double fallback = moves_up ? greater(prices[STRATEGY_LAYERED], restart / 4) : limit;
+
+		*next++ = attempt_repair(view, decision, STRATEGY_FLAT, fallback);
+	}
 	else if (first == STRATEGY_RECOMPUTE || algorithm->moves_up)
 	{
-		/* Costs are heavy-tailed: among batches that look alike, most may be over at once. */
-		uint64_t budget = budget_for(view->cost, STRATEGY_FLAT, PROBE_SHARE * prices[first], 0);
+		/*
+		 * Costs are heavy-tailed: among batches that look alike, most may be over at once. So flat
+		 * repair first gets a probe, a try with a small budget.
+		 */
+		uint64_t budget = budget_for(view->cost, STRATEGY_FLAT, EXPLORING_SHARE * prices[first], 0);
 
 		if (decision->guesses[STRATEGY_FLAT] < (double) budget && !rewrites_graph(view->graph))
 			*next++ = (Attempt){STRATEGY_FLAT, budget, true};
@@ -472,7 +487,7 @@ cost_decide(View *view, Decision *decision)
 	Strategy forced = view->options.strategy;
 	double changes = (double) batch_size(&view->graph->batch);
 	double size = graph_size(view->graph);
-	const Record *recompute = &view->cost->recompute;
+	const CostRecord *recompute = &view->cost->recompute;
 	double *prices = decision->prices;
 
 	*decision = (Decision){
@@ -498,26 +513,23 @@ cost_decide(View *view, Decision *decision)
 
 static inline void
 learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool finished, double ms,
-			 uint64_t activations)
+			 uint64_t counted_work)
 {
 	Strategy strategy = attempt->strategy;
-	Record *record = record_of(decision->situation, strategy);
+	CostRecord *record = record_of(decision->situation, strategy);
 	double guess = decision->guesses[strategy];
-	double work = RUN_WORK + (double) batch_size(&view->graph->batch) + (double) activations;
+	double work = TYPICAL_WORK + (double) batch_size(&view->graph->batch) + (double) counted_work;
 
 	if (guess == INFINITY || (attempt->probe && !finished))
 		return;
 	ms = learn_pace(view->cost, strategy, ms, work);
 	if (!finished)
-	{
 		ms += decision->prices[attempt[1].strategy];
-		work *= 2;
-	}
 	else if (strategy == STRATEGY_FLAT)
-		view->cost->repair_pace = ms / guess;
+		view->cost->ms_per_guess = ms / guess;
 
-	/* A trial is there because the history is in doubt, and so is a first run that was slower. */
-	if (decision->trial == strategy)
+	/* A retry replaces the suspect history, and a second run replaces a slower first one. */
+	if (decision->retried == strategy)
 		record->count = 0;
 	else if (record->count == 1 && !attempt->probe)
 		record->ms = lesser(record->ms, ms);
@@ -526,25 +538,23 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 
 void
 cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished, double ms,
-		   uint64_t activations)
+		   uint64_t work)
 {
 	if (attempt->strategy != STRATEGY_RECOMPUTE)
-		learn_repair(view, decision, attempt, finished, ms, activations);
+		learn_repair(view, decision, attempt, finished, ms, work);
 	else
-		learn_recompute(view, ms, activations, decision->trial == STRATEGY_RECOMPUTE);
+		learn_recompute(view, ms, work, decision->retried == STRATEGY_RECOMPUTE);
 	decision->spent_ms += ms;
 	if (!finished || view->options.strategy != STRATEGY_AUTO)
 		return;
 
-	Situation *situation = decision->situation;
-	const double *prices = decision->prices;
-	double best =
-		lesser(lesser(prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED]), prices[STRATEGY_RECOMPUTE]);
+	float *credit = decision->situation->credit_ms;
+	double earned = EXPLORING_SHARE * lesser(decision->spent_ms, decision->predicted_ms);
 
-	if (decision->trial != STRATEGY_AUTO)
-		situation->credit_ms -= greater(decision->spent_ms - best, best);
-	else
-		situation->credit_ms += TRIAL_SHARE * lesser(decision->spent_ms, best);
+	for (Strategy strategy = STRATEGY_FLAT; strategy <= STRATEGY_RECOMPUTE; strategy++)
+		credit[strategy] = strategy == attempt->strategy || strategy == decision->retried
+							   ? 0
+							   : credit[strategy] + (float) earned;
 	if (view->algorithm->repair_layered != NULL)
 		evidence_weigh(view, decision, attempt, ms);
 }

@@ -46,7 +46,8 @@ evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, dou
 		if (saved > 0)
 			evidence->calm_runs = 0;
 	}
-	else if (decision->spent_ms >= fmax(WAVE_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
+	else if (decision->spent_ms >=
+				 fmax(LONG_REPAIR_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
 			 batch_size(&graph->batch) <= graph->edges / 100)
 		evidence->wave_ms += decision->spent_ms;
 }
