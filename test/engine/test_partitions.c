@@ -190,7 +190,39 @@ test_quality_after_a_tenth_changes(void)
 	rig_finish(&rig);
 }
 
-/* Edges come in no order, so that early placements are blind. No batch moves out of proportion. */
+/* FENNEL on a mesh has many vertices to move. No part can be full, so no move is forced. */
+static double
+moves_after_deletes(const char *options)
+{
+	Rig rig = rig_start(mesh_world(60, 1), options);
+	Table *table = rig.world->table;
+	Random random = random_create(1);
+
+	for (int i = 0; i < 720; i++)
+		table_delete(table, random_below(&random, table->count));
+	for (int i = 0; i < 720; i++)
+		table_insert(table, i, 1800 + i, 1);
+	rig_commit(&rig);
+
+	double moved = quality_of(rig.views[1].subject).moved_rows;
+
+	rig_finish(&rig);
+	return moved;
+}
+
+/* The 1,440 changes are a tenth of the 3,600 vertices and 10,800 pairs. */
+static void
+test_migration_option_bounds_moves(void)
+{
+	EXPECT(moves_after_deletes("parts=8 imbalance=8 migration=0") == 0);
+	EXPECT(moves_after_deletes("parts=8 imbalance=8 migration=0.01") <= 4);
+	EXPECT(moves_after_deletes("parts=8 imbalance=8") > 4);
+}
+
+/*
+ * Edges come in scattered order, so the early placements cannot see the mesh. Still, no batch may
+ * move rows out of proportion to its size.
+ */
 static void
 test_growing_from_nothing(void)
 {
@@ -436,6 +468,7 @@ main(void)
 	test_limit_is_not_rounded_up();
 	test_draining_parts();
 	test_quality_after_a_tenth_changes();
+	test_migration_option_bounds_moves();
 	test_growing_from_nothing();
 	test_small_batches_at_a_hub();
 	test_memory_under_a_sliding_window();

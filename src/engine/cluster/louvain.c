@@ -430,17 +430,11 @@ louvain_run(Louvain *louvain)
 	while (louvain->stage != STAGE_DONE)
 	{
 		uint32_t count = louvain->levels[louvain->depth].count;
-		bool shared = louvain->stage == STAGE_READ || louvain->stage == STAGE_MOVE;
+		bool shared =
+			louvain->threads > 1 && (louvain->stage == STAGE_READ || louvain->stage == STAGE_MOVE);
+		uint64_t work = shared ? (uint64_t) count * WORK_PER_VERTEX : 0;
 
-		if (shared && louvain->threads > 1 && count > 4 * PARALLEL_GRAIN)
-			parallel_for(host, count, PARALLEL_GRAIN, run_stage, louvain);
-		else
-			for (uint32_t first = 0; first < count; first += PARALLEL_GRAIN)
-			{
-				run_stage(louvain, first,
-						  count - first < PARALLEL_GRAIN ? count : first + PARALLEL_GRAIN, 0);
-				host_poll(host);
-			}
+		parallel_for_work(host, work, count, PARALLEL_GRAIN, run_stage, louvain);
 		end_stage(louvain);
 	}
 }

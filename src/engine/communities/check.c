@@ -5,14 +5,8 @@
  */
 #include "engine/communities/check.h"
 
-#include "engine/base/hash.h"
+#include "engine/base/intmap.h"
 #include "engine/view/check_rows.h"
-
-typedef struct Piece
-{
-	int64_t label;
-	uint64_t size; /* 0 in an unused place of the table */
-} Piece;
 
 typedef struct Walk
 {
@@ -35,11 +29,11 @@ reach(Walk *walk, Vertex vertex, int64_t label)
 	VECTOR_PUSH(walk->check->memory, walk->members, vertex);
 }
 
-static Piece
-walk_piece(Walk *walk, Vertex start)
+/* Returns the size of the piece. */
+static uint64_t
+walk_piece(Walk *walk, Vertex start, int64_t label)
 {
 	const Graph *graph = walk->check->graph;
-	int64_t label = walk->index.by_vertex[start][1].integer;
 
 	walk->members.count = 0;
 	reach(walk, start, label);
@@ -53,7 +47,7 @@ walk_piece(Walk *walk, Vertex start)
 		for (uint32_t i = 0; i < in.degree; i++)
 			reach(walk, in.ends[i], label);
 	}
-	return (Piece){label, walk->members.count};
+	return walk->members.count;
 }
 
 uint64_t
@@ -61,30 +55,35 @@ communities_check(const Check *check)
 {
 	const Graph *graph = check->graph;
 	Walk walk = {check, rows_index(check), .seen = memory_zeroed(check->memory, graph->id_limit)};
-	size_t places = 2 * (size_t) graph->vertices + 1;
-	Piece *largest = memory_zeroed(check->memory, places * sizeof(Piece));
+	IntMap largest = {0}; /* by label, the size of its largest piece */
 	uint64_t max_size = (uint64_t) check->options->values[0];
 	uint64_t rows = 0;
 	uint64_t right = 0;
 
+	intmap_reset(&largest, check->memory, sizeof(uint64_t), 0);
 	for (Vertex start = 0; start < graph->id_limit; start++)
 	{
 		if (walk.index.by_vertex[start] == NULL || walk.seen[start])
 			continue;
 
-		Piece piece = walk_piece(&walk, start);
-		size_t at = hash_mix(piece.label) % places;
+		int64_t label = walk.index.by_vertex[start][1].integer;
+		uint64_t size = walk_piece(&walk, start, label);
 
-		rows += piece.size;
-		while (largest[at].size > 0 && largest[at].label != piece.label)
-			at = (at + 1) % places;
+		rows += size;
+		if (label < 0)
+			continue;
+
+		uint64_t *best = intmap_add(&largest, label);
+
 		if (walk.index.missing > 0)
-			piece.size += largest[at].size;
-		if (piece.size > largest[at].size)
-			largest[at] = piece;
+			size += *best;
+		if (max_size > 0 && size > max_size)
+			size = max_size;
+		if (size > *best)
+		{
+			right += size - *best;
+			*best = size;
+		}
 	}
-	for (size_t at = 0; at < places; at++)
-		if (largest[at].label >= 0)
-			right += max_size > 0 && largest[at].size > max_size ? max_size : largest[at].size;
 	return walk.index.surplus + walk.index.missing + rows - right;
 }

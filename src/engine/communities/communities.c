@@ -11,7 +11,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "engine/base/hash.h"
+#include "engine/base/intmap.h"
 #include "engine/communities/check.h"
 #include "engine/communities/grouping.h"
 #include "engine/view/builtin.h"
@@ -428,32 +428,30 @@ communities_repair(View *view)
 	return true;
 }
 
-/* Finds the label's group in an open hash table, or adds it. */
+/* The group with this label, which is added if there is none yet. */
 static uint32_t
-find_label(Grouping *grouping, uint32_t *table, size_t size, int64_t label)
+group_for_label(Grouping *grouping, IntMap *groups, int64_t label)
 {
-	size_t at = hash_mix(label) % size;
+	uint32_t *group = intmap_find(groups, label);
 
-	while (table[at] != NO_GROUP && grouping->groups[table[at]].label != label)
-		at = at + 1 < size ? at + 1 : 0;
-	if (table[at] == NO_GROUP)
+	if (group == NULL)
 	{
-		table[at] = grouping_add_group(grouping);
-		grouping->groups[table[at]].label = label;
+		group = intmap_add(groups, label);
+		*group = grouping_add_group(grouping);
+		grouping->groups[*group].label = label;
 	}
-	return table[at];
+	return *group;
 }
 
 /* Returns the number of rows that it could use. */
 static size_t
 restore_groups(Grouping *grouping, const Rows *rows)
 {
-	Memory *memory = grouping->view->memory;
-	size_t size = 2 * (size_t) grouping->graph->vertices + 1;
-	uint32_t *table = memory_extend(memory, NULL, sizeof(uint32_t), 0, size, 0xff);
+	IntMap groups = {0};
 	int64_t next_label = 0;
 	size_t used = 0;
 
+	intmap_reset(&groups, grouping->view->memory, sizeof(uint32_t), 0);
 	for (size_t i = 0; i < rows->count; i++)
 	{
 		Vertex vertex = rows->cells[i * rows->width].vertex;
@@ -466,7 +464,7 @@ restore_groups(Grouping *grouping, const Rows *rows)
 		if (!graph_has_vertex(grouping->graph, vertex) || grouping->group_of[vertex] != NO_GROUP)
 			continue;
 
-		uint32_t group = find_label(grouping, table, size, label);
+		uint32_t group = group_for_label(grouping, &groups, label);
 
 		if (grouping->loads[group].size == grouping->objective.max_size)
 			continue;
@@ -475,7 +473,7 @@ restore_groups(Grouping *grouping, const Rows *rows)
 		used++;
 	}
 	grouping->next_label = next_label;
-	memory_free(memory, table);
+	VECTOR_FREE(groups.memory, groups.bytes);
 	return used;
 }
 

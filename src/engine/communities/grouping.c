@@ -253,7 +253,6 @@ void
 grouping_publish(Grouping *grouping)
 {
 	View *view = grouping->view;
-	Output *output = &view->output;
 
 	for (size_t i = 0; i < grouping->moved.list.count; i++)
 	{
@@ -262,7 +261,7 @@ grouping_publish(Grouping *grouping)
 		int64_t label = group != NO_GROUP ? grouping->groups[group].label : NO_LABEL;
 
 		if (label != grouping->labels[vertex])
-			marks_add(&output->changed, vertex);
+			marks_add(&view->output.changed, vertex);
 		grouping->labels[vertex] = label;
 	}
 	marks_clear(&grouping->moved);
@@ -278,10 +277,5 @@ grouping_publish(Grouping *grouping)
 	}
 	VECTOR_CLEAR(view->memory, grouping->emptied);
 	VECTOR_CLEAR(view->memory, grouping->worn);
-
-	output->summary.rows = view->graph->vertices;
-	output->summary.slots = view->graph->id_limit;
-	output->summary.slots_per_vertex = 1;
-	output->sheets[0] =
-		(Sheet){grouping->labels, sizeof(int64_t), view->graph->id_limit, &output->changed};
+	view_show_vertex_rows(view, grouping->labels, sizeof(int64_t), view->graph->vertices);
 }

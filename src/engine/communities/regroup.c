@@ -1,9 +1,8 @@
 /*
  * Running Louvain over some of a grouping's vertices, and carrying labels over to the result.
  */
+#include "engine/base/parallel.h"
 #include "engine/communities/grouping.h"
-
-#define PARALLEL_NODES 4096
 
 typedef struct Problem
 {
@@ -109,9 +108,9 @@ solve(Grouping *grouping, Proposal *proposal)
 	View *view = grouping->view;
 	Problem problem = {grouping, proposal};
 	uint32_t nodes = proposal->vertices.count + proposal->pinned.count;
-	Louvain *louvain =
-		louvain_create(proposal->memory, nodes, grouping->objective,
-					   nodes >= PARALLEL_NODES ? view->host->threads : 1, describe_node, &problem);
+	bool parallel = parallel_pays(view->host, (uint64_t) nodes * WORK_PER_VERTEX);
+	Louvain *louvain = louvain_create(proposal->memory, nodes, grouping->objective,
+									  parallel ? view->host->threads : 1, describe_node, &problem);
 
 	louvain_run(louvain);
 	view_spend(view, louvain_work(louvain));

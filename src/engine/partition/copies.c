@@ -6,7 +6,6 @@
 #include <string.h>
 
 #define NO_RUN UINT32_MAX
-#define SETS_BETWEEN_POLLS 16384
 
 Copies *
 copies_create(Placement *placement, uint32_t capacity)
@@ -41,8 +40,7 @@ copies_relabel(Copies *copies, const Part *labels)
 	{
 		CopySet *set = copies_of(copies, vertex);
 
-		if (vertex % SETS_BETWEEN_POLLS == 0)
-			host_poll(memory_host(copies->memory));
+		host_poll_at(memory_host(copies->memory), vertex);
 		for (uint32_t word = 0; word < copies->words; word++)
 		{
 			before[word] = set->bits[word];
@@ -82,8 +80,7 @@ copies_make_records(Copies *copies)
 	{
 		CopySet *set = copies_of(copies, vertex);
 
-		if (vertex % SETS_BETWEEN_POLLS == 0)
-			host_poll(memory_host(copies->memory));
+		host_poll_at(memory_host(copies->memory), vertex);
 		for (uint32_t word = 0; word < copies->words; word++)
 			set->count += copies_count_bits(set->bits[word]);
 		if (set->count == 0)

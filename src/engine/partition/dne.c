@@ -8,8 +8,6 @@
 #include "engine/partition/edge_rows.h"
 #include "engine/partition/growth.h"
 
-#define SIEVE_STUBS 256
-
 /* One end of an unplaced pair. A vertex's list of them ends with NO_SLOT. */
 typedef struct Stub
 {
@@ -68,67 +66,23 @@ push_if_waiting(Grower *grower, Vertex vertex)
 		frontier_push(&grower->frontier, vertex, (int32_t) waiting);
 }
 
-/* For a vertex that is on the frontier already: most pairs of a hub do not change its bucket. */
-static void
-push_if_better(Grower *grower, Vertex vertex)
-{
-	int32_t waiting = (int32_t) growth_load(&grower->growth->buds[vertex].waiting);
-
-	if (waiting > 0 && frontier_bucket(waiting) != frontier_bucket(waiting + 1))
-		frontier_push(&grower->frontier, vertex, waiting);
-}
-
-/*
- * Sifts the next stubs for unplaced pairs that lead into the grower's part, and returns their
- * number. Most of the time goes here, and which they are cannot be predicted, so it does not
- * branch.
- */
-static size_t
-sift_stubs(Grower *grower, const Stub **cursor, Stub *sifted)
-{
-	const Copies *copies = grower->growth->placement->copies;
-	const Part *part_of = grower->growth->placement->part_of;
-	const Stub *stubs = *cursor;
-	Part part = grower->part;
-	size_t scanned = 0;
-	size_t inward = 0;
-	size_t unplaced = 0;
-
-	for (; scanned < SIEVE_STUBS && stubs[scanned].slot != NO_SLOT; scanned++)
-	{
-		sifted[inward] = stubs[scanned];
-		inward += copies_has(copies, stubs[scanned].other, part);
-	}
-	for (size_t i = 0; i < inward; i++)
-	{
-		sifted[unplaced] = sifted[i];
-		unplaced += __atomic_load_n(&part_of[sifted[i].slot], __ATOMIC_RELAXED) == NO_PART;
-	}
-	*cursor += scanned;
-	grower->work += scanned;
-	return unplaced;
-}
-
 /* Takes the pairs that lead from a vertex, which is new to the part, back into the part. */
 static void
 absorb(Grower *grower, Vertex vertex)
 {
 	const Growth *growth = grower->growth;
-	const Stub *stub = stubs_of(growth, vertex);
+	const Copies *copies = growth->placement->copies;
+	const Stub *first = stubs_of(growth, vertex);
+	const Stub *stub = first;
 	uint32_t waiting = growth_load(&growth->buds[vertex].waiting);
 
 	/* All parts would scan a hub that none can hold. Its pairs are found from their other ends. */
 	if (waiting == 0 || waiting > growth->placement->limit)
 		return;
-	while (stub->slot != NO_SLOT && grower->size < grower->cap)
-	{
-		Stub sifted[SIEVE_STUBS];
-		size_t count = sift_stubs(grower, &stub, sifted);
-
-		for (const Stub *next = sifted; next < sifted + count && grower->size < grower->cap; next++)
-			if (claim(grower, vertex, *next))
-				push_if_better(grower, next->other);
-	}
+	for (; stub->slot != NO_SLOT && grower->size < grower->cap; stub++)
+		if (copies_has(copies, stub->other, grower->part) && claim(grower, vertex, *stub))
+			push_if_waiting(grower, stub->other);
+	grower->work += (uint64_t) (stub - first);
 }
 
 static void

@@ -6,8 +6,6 @@
 /* Looking at every copy of a vertex that has more than these is not worth the time. */
 #define FILTERED_COPIES 8
 
-#define SLOTS_BETWEEN_POLLS 65536
-
 static EdgePartition *
 state_of(Partition *partition)
 {
@@ -146,8 +144,7 @@ mark_copies(Partition *partition)
 
 	for (uint32_t slot = 0; slot < placement->slots; slot++)
 	{
-		if (slot % SLOTS_BETWEEN_POLLS == 0)
-			host_poll(partition->view->host);
+		host_poll_at(partition->view->host, slot);
 		if (!placement_has(placement, slot))
 			continue;
 		copies_mark(copies, pairs[slot].source, placement->part_of[slot]);
@@ -168,8 +165,7 @@ adopt(Partition *partition)
 	{
 		PairRecord pair = pairs[slot];
 
-		if (slot % SLOTS_BETWEEN_POLLS == 0)
-			host_poll(partition->view->host);
+		host_poll_at(partition->view->host, slot);
 		if (!placement_has(placement, slot))
 			continue;
 		copies_count_pair(copies, pair.source, placement->part_of[slot], pair.target);
@@ -404,7 +400,6 @@ show(Partition *partition)
 
 const RowKind edge_rows = {
 	.state_bytes = sizeof(EdgePartition),
-	.local_pace = 0.3,
 	.load = load,
 	.follow = follow,
 	.extent = extent,

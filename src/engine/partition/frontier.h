@@ -6,6 +6,8 @@
 #ifndef INCGRAPH_FRONTIER_H
 #define INCGRAPH_FRONTIER_H
 
+#include <string.h>
+
 #include "engine/base/memory.h"
 
 #define FRONTIER_BUCKETS 512
@@ -68,6 +70,14 @@ frontier_push(Frontier *frontier, uint32_t item, int32_t key)
 		frontier->buckets[bucket].first = entry;
 	}
 	frontier->buckets[bucket].last = entry;
+}
+
+static inline void
+frontier_clear(Frontier *frontier)
+{
+	memset(frontier->used, 0, sizeof frontier->used);
+	frontier->used_words = 0;
+	frontier->entries.count = 0;
 }
 
 /* The frontier must not be empty. */

@@ -6,8 +6,6 @@
 #define ARCS_PER_THREAD 200000
 #define PARTS_PER_THREAD 4
 
-#define WORK_BETWEEN_POLLS 65536
-
 Growth *
 growth_begin(Partition *partition, Placement *placement)
 {
@@ -44,7 +42,6 @@ grower_start(Grower *grower, Growth *growth, size_t first_vertex)
 	grower->part = NO_PART;
 	grower->frontier.memory = growth->partition->view->memory;
 	grower->work = 0;
-	grower->next_passed = 0;
 	grower->next_vertex = first_vertex;
 	grower->vertices_left = growth->vertex_count;
 	grower->done = false;
@@ -81,9 +78,6 @@ find_seed(Grower *grower)
 {
 	const Growth *growth = grower->growth;
 
-	for (; grower->next_passed < grower->passed.count; grower->next_passed++)
-		if (is_waiting(growth, grower->passed.items[grower->next_passed]))
-			return grower->passed.items[grower->next_passed];
 	for (; grower->vertices_left > 0; grower->vertices_left--)
 	{
 		if (is_waiting(growth, growth->vertices[grower->next_vertex]))
@@ -124,9 +118,7 @@ open_part(Grower *grower)
 static void
 close_part(Grower *grower)
 {
-	Growth *growth = grower->growth;
-	Placement *placement = growth->placement;
-	Memory *memory = grower->frontier.memory;
+	Placement *placement = grower->growth->placement;
 
 	if (placement->draft)
 	{
@@ -134,15 +126,7 @@ close_part(Grower *grower)
 		placement->sizes[grower->part] = grower->size;
 	}
 	grower->part = NO_PART;
-	while (!frontier_is_empty(&grower->frontier))
-	{
-		Vertex vertex = frontier_pop(&grower->frontier);
-
-		/* Seeds are seldom needed, so those that do not fit are not missed. */
-		if (is_waiting(growth, vertex) &&
-			grower->passed.count - grower->next_passed < growth->vertex_count)
-			VECTOR_PUSH(memory, grower->passed, vertex);
-	}
+	frontier_clear(&grower->frontier);
 }
 
 /* The vertex that the open part is to take, or NO_VERTEX if it is complete. */
@@ -169,7 +153,7 @@ static void
 grow_from_seeds(Grower *grower)
 {
 	Growth *growth = grower->growth;
-	uint64_t next_poll = grower->work + WORK_BETWEEN_POLLS;
+	uint64_t next_poll = grower->work + POLL_INTERVAL;
 
 	while (!grower->done)
 	{
@@ -187,7 +171,7 @@ grow_from_seeds(Grower *grower)
 			growth->rules->expand(grower, vertex);
 		if (++grower->work >= next_poll)
 		{
-			next_poll = grower->work + WORK_BETWEEN_POLLS;
+			next_poll = grower->work + POLL_INTERVAL;
 			host_poll(growth->partition->view->host);
 			if (parallel_should_pause())
 				break;
@@ -243,15 +227,9 @@ growth_run(Growth *growth, uint64_t arcs)
 
 		view_spend(view, grower->work);
 		if (i == 0)
-		{
-			VECTOR_CLEAR(view->memory, grower->passed);
 			VECTOR_CLEAR(view->memory, grower->frontier.entries);
-		}
 		else
-		{
-			VECTOR_FREE(view->memory, grower->passed);
 			VECTOR_FREE(view->memory, grower->frontier.entries);
-		}
 	}
 	memory_free(view->memory, growth->others);
 

@@ -32,9 +32,7 @@ typedef struct Grower
 	Frontier frontier;
 	uint64_t work;
 
-	/* Where seeds come from: the frontiers of its earlier parts, and then any vertex. */
-	VertexVector passed;
-	size_t next_passed;
+	/* The search for seeds goes once around growth->vertices. */
 	size_t next_vertex;
 	size_t vertices_left;
 	bool done;

@@ -134,13 +134,13 @@ next_sender(Migration *migration, const Placement *placement, Part receiver)
 }
 
 void
-migration_advance(Partition *partition, uint64_t allowance)
+migration_advance(Partition *partition)
 {
 	const Placement *placement = partition->placement;
 	Migration *migration = partition->migration;
 	Part receiver = NO_PART;
 
-	while (migration->waiting > 0 && allowance > 0)
+	while (migration->waiting > 0 && partition->allowance > 0)
 	{
 		SlotVector *leavers = &migration->leavers[next_sender(migration, placement, receiver)];
 		uint32_t slot = leavers->items[--leavers->count];
@@ -153,7 +153,7 @@ migration_advance(Partition *partition, uint64_t allowance)
 		receiver = migration->targets[slot];
 		partition_lift(partition, slot);
 		partition->method->kind->put(partition, slot, receiver);
-		allowance--;
+		partition->allowance--;
 	}
 	if (migration->waiting == 0)
 		migration_drop(partition);

@@ -29,7 +29,7 @@ extern void migration_reset_drift(Partition *partition);
 extern bool migration_review(Partition *partition, uint64_t changes);
 
 /* Moves at most so many rows, which may leave parts over the limit. Drops a finished migration. */
-extern void migration_advance(Partition *partition, uint64_t allowance);
+extern void migration_advance(Partition *partition);
 
 extern void migration_drop(Partition *partition);
 

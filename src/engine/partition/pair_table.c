@@ -3,8 +3,6 @@
 /* Each pair stands in two lists while it is placed, and those are indexed with 32 bits. */
 #define MAX_PAIRS ((uint32_t) 1 << 30)
 
-#define STEPS_BETWEEN_POLLS 65536
-
 static void
 rebuild_buckets(PairTable *table)
 {
@@ -19,8 +17,7 @@ rebuild_buckets(PairTable *table)
 	{
 		PairRecord *record = &table->records.items[slot];
 
-		if (slot % STEPS_BETWEEN_POLLS == 0)
-			host_poll(table->graph->host);
+		host_poll_at(table->graph->host, slot);
 		if (record->edges == 0)
 			continue;
 
@@ -67,8 +64,7 @@ pair_table_load(PairTable *table, Memory *memory, const Graph *graph)
 		{
 			Vertex to = arcs.ends[i];
 
-			if (++steps % STEPS_BETWEEN_POLLS == 0)
-				host_poll(graph->host);
+			host_poll_at(graph->host, steps++);
 			if (!graph->directed && to < from)
 				continue;
 			if (latest[to] > first_slot)

@@ -151,15 +151,16 @@ settle(Partition *partition)
 	}
 }
 
-/* The rows that may move for the sake of quality: `pace` times the share that changed. */
+/* The rows that a batch may move for the sake of quality, as the option `migration` allows. */
 static uint64_t
-allowance_for(const Partition *partition, uint64_t changes, double pace)
+allowance_for(const Partition *partition, uint64_t changes)
 {
-	double most = partition->view->options.values[PARTITION_MIGRATION];
+	double pace = partition->view->options.values[PARTITION_MIGRATION];
 	double extent = (double) partition->method->kind->extent(partition);
 	double share = (double) changes / fmax(extent, 1);
 
-	return (uint64_t) ceil(fmin(fmin(pace, most) * share, 4) * partition->placement->rows);
+	/* A row can move once in each round of the filter, and once more in a migration. */
+	return (uint64_t) ceil(fmin(pace * share, FILTER_ROUNDS + 1) * partition->placement->rows);
 }
 
 /* Counts and marks the lifted rows that did not come back to where they were. */
@@ -274,7 +275,7 @@ partition_repair(View *view)
 		return true;
 	}
 
-	partition->allowance = allowance_for(partition, changes, partition->method->kind->local_pace);
+	partition->allowance = allowance_for(partition, changes);
 	settle(partition);
 	view_phase(view, "place", &since);
 
@@ -282,7 +283,7 @@ partition_repair(View *view)
 		view_phase(view, "review", &since);
 	if (partition->migration != NULL)
 	{
-		migration_advance(partition, allowance_for(partition, changes, INFINITY));
+		migration_advance(partition);
 		settle(partition);
 		view_phase(view, "migrate", &since);
 	}
@@ -352,8 +353,7 @@ partition_resume(View *view, const Method *const *methods, const Rows *stored)
 	view_phase(view, "index", &since);
 
 	/* Only rows that are missing or have to move name suspects. */
-	partition->allowance =
-		allowance_for(partition, placement->unplaced.count, partition->method->kind->local_pace);
+	partition->allowance = allowance_for(partition, placement->unplaced.count);
 	settle(partition);
 	VECTOR_CLEAR(placement->memory, placement->unplaced);
 	migration_reset_drift(partition);

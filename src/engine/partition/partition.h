@@ -23,9 +23,6 @@ typedef struct RowKind
 {
 	size_t state_bytes; /* of a struct that starts with a Partition */
 
-	/* For a share s of the graph that changes, at most local_pace * s of the rows are released. */
-	double local_pace;
-
 	/* Adds every row of the graph. */
 	void (*load)(Partition *partition);
 

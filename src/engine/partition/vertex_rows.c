@@ -8,7 +8,7 @@
 /* Rebalancing takes a vertex with more neighbours than this for firmly held, without looking. */
 #define HEAVY_DEGREE 64
 
-#define CUT_GRAIN 4096
+#define CUT_GRAIN 4096 /* vertices that a thread takes at a time */
 
 typedef struct CutCount
 {
@@ -296,7 +296,6 @@ show(Partition *partition)
 
 const RowKind vertex_rows = {
 	.state_bytes = sizeof(VertexPartition),
-	.local_pace = 1.5,
 	.load = load,
 	.follow = follow,
 	.extent = extent,
