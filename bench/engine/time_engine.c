@@ -98,8 +98,10 @@ time_workload(Trial *trial, View *view, const Workload *workload, Assignment *ro
 		verify_view(trial, &step.verdict, view, batch);
 	grade_and_report(trial, &step, view, rows);
 
-	/* If time ran out, apply the rest untimed: the next workload starts from the same graph for
-	 * all. */
+	/*
+	 * If time ran out, apply the rest untimed: the next workload starts from the same graph for
+	 * all.
+	 */
 	if (batch < workload->end_batch)
 		run_batch(view, batch_start(script, batch), batch_start(script, workload->end_batch));
 }
@@ -145,8 +147,10 @@ time_recompute(Trial *trial)
 	View *view = trial_view(trial, graph, STRATEGY_RECOMPUTE);
 	Step step = engine_step("recompute", graph, STRATEGY_RECOMPUTE);
 
-	/* An empty batch might be skipped, so a second copy of an edge is inserted and deleted by
-	 * turns. */
+	/*
+	 * An empty batch might be skipped, so a second copy of an edge is inserted and deleted by
+	 * turns.
+	 */
 	Change change = {.sign = 1};
 
 	while (!script->loaded[change.row])

@@ -79,7 +79,7 @@ test_labels_last(const char *options)
 			   (i == 0 || labels[i] != labels[i - 1]));
 	}
 
-	/* One by one, all the members of a group give way to new ones. */
+	/* One by one, all the members of a group are replaced by new ones. */
 	for (int64_t key = 310; key < 330; key++)
 	{
 		for (int64_t other = key - 9; other < key; other++)
@@ -170,7 +170,7 @@ planted_row(Random *random, uint32_t size, uint32_t stride)
 					  NO_EDGE};
 }
 
-/* The graph grows from nothing, and then all its edges give way to those of other groups. */
+/* The graph grows from nothing, and then its edges are replaced by ones that form other groups. */
 static void
 test_long_stream(const char *options, bool weighted)
 {

@@ -1,6 +1,6 @@
 /*
- * vertex_partition and edge_partition. After every batch the checkers run, and with them the test
- * of the balance, and the rig counts the figures of quality again.
+ * vertex_partition and edge_partition. After every batch the checkers run, which includes the
+ * balance, and the rig recounts the figures of quality from the rows.
  */
 #include <string.h>
 
@@ -145,7 +145,7 @@ test_draining_parts(void)
 	}
 
 	/* Had the other parts given up scattered vertices, each would have cut all its edges. */
-	EXPECT(price_of(rig.views[0].subject) < 0.25 * (double) table->count);
+	EXPECT(cost_of(rig.views[0].subject) < 0.25 * (double) table->count);
 	rig_finish(&rig);
 }
 
@@ -166,7 +166,7 @@ test_quality_after_a_tenth_changes(void)
 	Rig rig = rig_start(world, "parts=8");
 
 	for (int method = 0; method < METHODS; method++)
-		before[method] = price_of(rig.views[method].subject);
+		before[method] = cost_of(rig.views[method].subject);
 	for (int64_t i = 0; i < 3 * side * side / 20; i++)
 		table_delete(world->table, random_below(&random, world->table->count));
 	for (int64_t number = 0; number < 3 * side * side; number++)
@@ -179,8 +179,8 @@ test_quality_after_a_tenth_changes(void)
 
 		expect_context("a tenth changes under %s", rig_methods[method]);
 		EXPECT(quality_of(kept).moved_rows <= may_move[method] * rows_of(kept));
-		EXPECT(price_of(kept) <=
-			   1.1 * fmax(before[method], rig_fresh_price(world, method, "parts=8")));
+		EXPECT(cost_of(kept) <=
+			   1.1 * fmax(before[method], rig_fresh_cost(world, method, "parts=8")));
 	}
 
 	/* Hashing would cut seven eighths of the edges, and make over four copies of a vertex. */
@@ -242,8 +242,8 @@ test_growing_from_nothing(void)
 	}
 	for (int method = 0; method < METHODS; method++)
 	{
-		double kept = price_of(rig.views[method].subject);
-		double fresh = rig_fresh_price(rig.world, method, "parts=4");
+		double kept = cost_of(rig.views[method].subject);
+		double fresh = rig_fresh_cost(rig.world, method, "parts=4");
 
 		EXPECT_THAT(kept <= 1.5 * fresh, "%s: %g against %g", rig_methods[method], kept, fresh);
 	}
@@ -301,7 +301,7 @@ test_memory_under_a_sliding_window(void)
 	rig_finish(&rig);
 }
 
-/* A copy of the view's rows that the caller may spoil, with room for one more. */
+/* A copy of the view's rows that the caller may corrupt, with room for one more. */
 static Cell *
 copy_rows(const Subject *subject, Memory *memory, Rows *rows)
 {
@@ -348,7 +348,7 @@ test_resuming(void)
 		int width = rows.width;
 
 		EXPECT(quality_of(same).moved_rows == 0);
-		EXPECT(price_of(same) == price_of(rig.views[method].subject));
+		EXPECT(cost_of(same) == cost_of(rig.views[method].subject));
 		EXPECT(resumed_quality(world, method, "parts=7", rows).moved_rows < 0.15 * count);
 		EXPECT(resumed_quality(world, method, "parts=5", rows).moved_rows < 0.3 * count);
 
@@ -416,7 +416,7 @@ test_threads(void)
 	{
 		world->host.host.threads = 1;
 
-		double alone = rig_fresh_price(world, method, "parts=16 imbalance=0");
+		double alone = rig_fresh_cost(world, method, "parts=16 imbalance=0");
 
 		world->host.host.threads = 3;
 		for (int team = 1; team <= 2; team++)
@@ -427,7 +427,7 @@ test_threads(void)
 			Subject *subject = rig_add_view(world, method, "parts=16 imbalance=0", NULL);
 
 			rig_expect_quality(subject);
-			EXPECT(price_of(subject) < 1.5 * alone);
+			EXPECT(cost_of(subject) < 1.5 * alone);
 			world_drop_view(world, subject);
 		}
 	}
@@ -438,7 +438,7 @@ static void
 test_same_history_same_result(void)
 {
 	Plan plan = {.shape = SHAPE_POWER_LAW, .vertices = 300, .rows = 900};
-	double prices[2][METHODS] = {{0}};
+	double costs[2][METHODS] = {{0}};
 
 	for (int run = 0; run < 2; run++)
 	{
@@ -451,13 +451,13 @@ test_same_history_same_result(void)
 			history_change(&history, 50);
 			rig_commit(&rig);
 			for (int method = 0; method < METHODS; method++)
-				prices[run][method] += price_of(rig.views[method].subject) +
-									   quality_of(rig.views[method].subject).moved_rows;
+				costs[run][method] += cost_of(rig.views[method].subject) +
+									  quality_of(rig.views[method].subject).moved_rows;
 		}
 		rig_finish(&rig);
 	}
 	for (int method = 0; method < METHODS; method++)
-		EXPECT(prices[0][method] == prices[1][method]);
+		EXPECT(costs[0][method] == costs[1][method]);
 }
 
 int

@@ -1,56 +1,62 @@
 /*
- * The method is a sequence of stages, each a loop over the nodes of one level. A stage can stop
- * after any node, which gives the steps, and most can be shared among threads.
+ * Finds groups of high modularity by the Louvain method (Blondel et al., "Fast unfolding of
+ * communities in large networks", 2008). Every node starts as a group of its own. Sweeps move each
+ * node to the neighboring group that gains most modularity, until few move. The groups then become
+ * the nodes of a coarser level, and the same happens there. When a level moves nothing, we go back
+ * down, and refine the result with more sweeps at each level.
  *
- * Threads move nodes at the same time and may read a load that is a moment old. That costs a little
- * modularity, which later sweeps win back. Sizes are claimed atomically, so the bound always holds.
+ * The code is a state machine whose stages each loop over the nodes of one level. A stage can stop
+ * after any node, which is how louvain_step() works, and the two costly ones can run in parallel.
+ *
+ * Threads move nodes at the same time, and may read a group's totals just before they change. That
+ * costs a little modularity, which later sweeps win back. Room in a group is claimed atomically, so
+ * max_size always holds.
  */
 #include "engine/cluster/louvain.h"
 
 #include "engine/base/parallel.h"
 
-#define NO_NODE UINT32_MAX
 #define MAX_LEVELS 24
 #define MAX_SWEEPS 12
 #define SETTLED_SHARE 500 /* sweeping ends when fewer than one node in so many moves */
-#define LARGEST_BLOCK_LINKS ((size_t) 1 << 19)
-#define STEP_GRAIN 16
+#define LARGEST_BLOCK_LINKS ((size_t) 1 << 19) /* links are allocated in growing blocks */
+#define STEP_GRAIN 16 /* nodes of the first level between two looks at a step's work */
 #define PARALLEL_GRAIN 512
 
 /* A gain below this share of a node's strength may be rounding, and could move it to and fro. */
-#define LEAST_GAIN 1e-9
+#define ROUNDING_GAIN 1e-9
 
 #define RELAXED_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define RELAXED_STORE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
 
-typedef enum Stage
+typedef enum LouvainStage
 {
-	STAGE_PREPARE, /* every node is a group */
-	STAGE_READ,    /* from the caller, or from the groups of the level below */
-	STAGE_MOVE,
-	STAGE_NUMBER,  /* the groups become the nodes of the next level */
-	STAGE_PROJECT, /* on the way down, nodes take the group of the node that they went into */
-	STAGE_DONE,
-} Stage;
+	LOUVAIN_PREPARE, /* makes every node a group of its own */
+	LOUVAIN_READ,    /* gets the links from the caller, or by merging the level below */
+	LOUVAIN_MOVE,    /* one sweep */
+	LOUVAIN_NUMBER,  /* the groups become the nodes of the next level */
+	LOUVAIN_PROJECT, /* on the way down, nodes take the group of the node that they went into */
+	LOUVAIN_DONE,
+} LouvainStage;
 
-typedef struct Level
+typedef struct LouvainLevel
 {
 	uint32_t count;
 	LinkRow *rows;
 	Load *loads;
-	uint32_t *groups; /* while there is a level above, the node there */
-} Level;
+	uint32_t *groups; /* by node, its group; once there is a level above, its node there */
+} LouvainLevel;
 
-typedef struct Worker
+typedef struct LouvainThread
 {
 	Tally tally;
-	Link *room;
+	Link *room; /* the unused end of its latest block */
 	size_t room_left;
 	size_t room_taken;
 	uint64_t work;
 	uint64_t moves;
 	char apart[64]; /* keeps two threads' counters off one cache line */
-} Worker;
+} LouvainThread;
 
 struct Louvain
 {
@@ -59,23 +65,23 @@ struct Louvain
 	DescribeNode describe;
 	void *context;
 
-	Level levels[MAX_LEVELS];
+	LouvainLevel levels[MAX_LEVELS];
 	int depth;
 	bool descending;
-	Stage stage;
+	LouvainStage stage;
 	uint32_t cursor;
 	int sweeps;
 	uint32_t group_count;
 
 	/* Sized for the first level, and used by each in turn. */
 	Load *totals;      /* by group */
-	uint8_t *restless; /* by node: a neighbour has moved since it was last tried */
+	uint8_t *active;   /* by node: a neighbor has moved since it was last tried */
 	uint32_t *numbers; /* by group: its node in the next level */
 	uint32_t *firsts;  /* by node of the next level: the head of the list of its parts */
 	uint32_t *nexts;
 
 	int threads;
-	Worker *workers;
+	LouvainThread *workers;
 };
 
 static void
@@ -83,13 +89,13 @@ add_level(Louvain *louvain, uint32_t count)
 {
 	Memory *memory = louvain->memory;
 
-	louvain->levels[louvain->depth] = (Level){
+	louvain->levels[louvain->depth] = (LouvainLevel){
 		.count = count,
 		.rows = memory_alloc(memory, count * sizeof(LinkRow)),
 		.loads = memory_alloc(memory, count * sizeof(Load)),
 		.groups = memory_alloc(memory, count * sizeof(uint32_t)),
 	};
-	louvain->stage = STAGE_PREPARE;
+	louvain->stage = LOUVAIN_PREPARE;
 }
 
 Louvain *
@@ -104,12 +110,12 @@ louvain_create(Memory *memory, uint32_t nodes, Objective objective, int threads,
 	louvain->describe = describe;
 	louvain->context = context;
 	louvain->totals = memory_alloc(memory, nodes * sizeof(Load));
-	louvain->restless = memory_alloc(memory, nodes);
+	louvain->active = memory_alloc(memory, nodes);
 	louvain->numbers = memory_alloc(memory, index_bytes);
 	louvain->firsts = memory_alloc(memory, index_bytes);
 	louvain->nexts = memory_alloc(memory, index_bytes);
 	louvain->threads = threads;
-	louvain->workers = memory_zeroed(memory, threads * sizeof(Worker));
+	louvain->workers = memory_zeroed(memory, threads * sizeof(LouvainThread));
 	for (int i = 0; i < threads; i++)
 		louvain->workers[i].tally =
 			(Tally){.memory = memory, .slots = memory_alloc(memory, index_bytes)};
@@ -118,19 +124,19 @@ louvain_create(Memory *memory, uint32_t nodes, Objective objective, int threads,
 }
 
 static void
-prepare_node(Louvain *louvain, Level *level, uint32_t node)
+prepare_node(Louvain *louvain, LouvainLevel *level, uint32_t node)
 {
 	level->groups[node] = node;
-	louvain->restless[node] = true;
+	louvain->active[node] = true;
 	louvain->numbers[node] = NO_NODE;
 	for (int i = 0; i < louvain->threads; i++)
 		louvain->workers[i].tally.slots[node] = 0;
 }
 
 static Load
-merge_parts(const Louvain *louvain, uint32_t node, Worker *worker)
+merge_parts(const Louvain *louvain, uint32_t node, LouvainThread *worker)
 {
-	const Level *below = &louvain->levels[louvain->depth - 1];
+	const LouvainLevel *below = &louvain->levels[louvain->depth - 1];
 	Load load = {0};
 
 	for (uint32_t part = louvain->firsts[node]; part != NO_NODE; part = louvain->nexts[part])
@@ -148,7 +154,7 @@ merge_parts(const Louvain *louvain, uint32_t node, Worker *worker)
 }
 
 static void
-read_node(Louvain *louvain, Level *level, uint32_t node, Worker *worker)
+read_node(Louvain *louvain, LouvainLevel *level, uint32_t node, LouvainThread *worker)
 {
 	Tally *tally = &worker->tally;
 
@@ -189,13 +195,13 @@ strength_of(const Load *group)
 	return strength;
 }
 
-Choice
+GroupChoice
 louvain_choose(const Objective *objective, const Load *groups, const Tally *links, Load node,
 			   uint32_t own)
 {
 	double pull = node.strength * objective->resolution;
 	double best = tally_weight(links, own) - pull * (strength_of(&groups[own]) - node.strength) +
-				  node.strength * LEAST_GAIN;
+				  node.strength * ROUNDING_GAIN;
 	double staying = best;
 	double second = 0;
 	uint32_t choice = own;
@@ -204,7 +210,7 @@ louvain_choose(const Objective *objective, const Load *groups, const Tally *link
 	{
 		Subtotal sum = links->sums.items[i];
 
-		/* The weight bounds the gain, which saves most looks at a group. */
+		/* The gain is at most the weight, so most groups' totals need not be read. */
 		if (sum.key == own || (sum.weight <= second && sum.weight <= best))
 			continue;
 
@@ -221,7 +227,7 @@ louvain_choose(const Objective *objective, const Load *groups, const Tally *link
 		else if (gain > second)
 			second = gain;
 	}
-	return (Choice){choice, best - staying, best - second};
+	return (GroupChoice){choice, best - staying, best - second};
 }
 
 static void
@@ -252,11 +258,11 @@ transfer(const Objective *objective, Load load, Load *from, Load *to)
 }
 
 static void
-move_node(Louvain *louvain, Level *level, uint32_t node, Worker *worker)
+move_node(Louvain *louvain, LouvainLevel *level, uint32_t node, LouvainThread *worker)
 {
-	if (!RELAXED_LOAD(louvain->restless[node]) || level->loads[node].pinned)
+	if (!RELAXED_LOAD(louvain->active[node]) || level->loads[node].pinned)
 		return;
-	RELAXED_STORE(louvain->restless[node], false);
+	RELAXED_STORE(louvain->active[node], false);
 
 	LinkRow row = level->rows[node];
 	Load load = level->loads[node];
@@ -265,6 +271,8 @@ move_node(Louvain *louvain, Level *level, uint32_t node, Worker *worker)
 	uint32_t inside = 0;
 
 	worker->work += row.degree;
+
+	/* A node with all its neighbors in its own group stays, and needs no sums. */
 	while (inside < row.degree && RELAXED_LOAD(groups[row.links[inside].end]) == own)
 		inside++;
 	if (inside == row.degree)
@@ -283,11 +291,11 @@ move_node(Louvain *louvain, Level *level, uint32_t node, Worker *worker)
 	worker->moves++;
 	for (uint32_t i = 0; i < row.degree; i++)
 		if (RELAXED_LOAD(groups[row.links[i].end]) != best)
-			RELAXED_STORE(louvain->restless[row.links[i].end], true);
+			RELAXED_STORE(louvain->active[row.links[i].end], true);
 }
 
 static void
-number_node(Louvain *louvain, Level *level, uint32_t node)
+number_node(Louvain *louvain, LouvainLevel *level, uint32_t node)
 {
 	uint32_t *number = &louvain->numbers[level->groups[node]];
 
@@ -305,30 +313,30 @@ static void
 run_stage(void *context, size_t first, size_t end, int thread)
 {
 	Louvain *louvain = context;
-	Level *level = &louvain->levels[louvain->depth];
-	Worker *worker = &louvain->workers[thread];
+	LouvainLevel *level = &louvain->levels[louvain->depth];
+	LouvainThread *worker = &louvain->workers[thread];
 
 	for (uint32_t node = first; node < end; node++)
 	{
 		switch (louvain->stage)
 		{
-			case STAGE_PREPARE:
+			case LOUVAIN_PREPARE:
 				prepare_node(louvain, level, node);
 				break;
-			case STAGE_READ:
+			case LOUVAIN_READ:
 				read_node(louvain, level, node, worker);
 				break;
-			case STAGE_MOVE:
+			case LOUVAIN_MOVE:
 				move_node(louvain, level, node, worker);
 				break;
-			case STAGE_NUMBER:
+			case LOUVAIN_NUMBER:
 				number_node(louvain, level, node);
 				break;
-			case STAGE_PROJECT:
+			case LOUVAIN_PROJECT:
 				level->groups[node] = level[1].groups[level->groups[node]];
-				louvain->restless[node] = true;
+				louvain->active[node] = true;
 				break;
-			case STAGE_DONE:
+			case LOUVAIN_DONE:
 				break;
 		}
 	}
@@ -339,7 +347,7 @@ static void
 descend(Louvain *louvain)
 {
 	louvain->descending = true;
-	louvain->stage = louvain->depth == 0 ? STAGE_DONE : STAGE_PROJECT;
+	louvain->stage = louvain->depth == 0 ? LOUVAIN_DONE : LOUVAIN_PROJECT;
 	if (louvain->depth > 0)
 		louvain->depth--;
 }
@@ -365,7 +373,7 @@ end_sweep(Louvain *louvain)
 	if (louvain->descending || idle_level || louvain->depth == MAX_LEVELS - 1)
 		descend(louvain);
 	else
-		louvain->stage = STAGE_NUMBER;
+		louvain->stage = LOUVAIN_NUMBER;
 }
 
 static void
@@ -374,21 +382,21 @@ end_stage(Louvain *louvain)
 	louvain->cursor = 0;
 	switch (louvain->stage)
 	{
-		case STAGE_PREPARE:
-			louvain->stage = STAGE_READ;
+		case LOUVAIN_PREPARE:
+			louvain->stage = LOUVAIN_READ;
 			break;
-		case STAGE_READ:
-		case STAGE_PROJECT:
-			louvain->stage = STAGE_MOVE;
+		case LOUVAIN_READ:
+		case LOUVAIN_PROJECT:
+			louvain->stage = LOUVAIN_MOVE;
 			break;
-		case STAGE_MOVE:
+		case LOUVAIN_MOVE:
 			end_sweep(louvain);
 			break;
-		case STAGE_NUMBER:
+		case LOUVAIN_NUMBER:
 			louvain->depth++;
 			add_level(louvain, louvain->group_count);
 			break;
-		case STAGE_DONE:
+		case LOUVAIN_DONE:
 			break;
 	}
 }
@@ -408,7 +416,7 @@ louvain_step(Louvain *louvain, uint64_t work)
 {
 	uint64_t limit = louvain->workers[0].work + work;
 
-	while (louvain->stage != STAGE_DONE && louvain->workers[0].work < limit)
+	while (louvain->stage != LOUVAIN_DONE && louvain->workers[0].work < limit)
 	{
 		uint32_t count = louvain->levels[louvain->depth].count;
 		uint32_t first = louvain->cursor;
@@ -419,7 +427,7 @@ louvain_step(Louvain *louvain, uint64_t work)
 		if (louvain->cursor == count)
 			end_stage(louvain);
 	}
-	return louvain->stage == STAGE_DONE;
+	return louvain->stage == LOUVAIN_DONE;
 }
 
 void
@@ -427,11 +435,11 @@ louvain_run(Louvain *louvain)
 {
 	Host *host = memory_host(louvain->memory);
 
-	while (louvain->stage != STAGE_DONE)
+	while (louvain->stage != LOUVAIN_DONE)
 	{
 		uint32_t count = louvain->levels[louvain->depth].count;
-		bool shared =
-			louvain->threads > 1 && (louvain->stage == STAGE_READ || louvain->stage == STAGE_MOVE);
+		bool shared = louvain->threads > 1 &&
+					  (louvain->stage == LOUVAIN_READ || louvain->stage == LOUVAIN_MOVE);
 		uint64_t work = shared ? (uint64_t) count * WORK_PER_VERTEX : 0;
 
 		parallel_for_work(host, work, count, PARALLEL_GRAIN, run_stage, louvain);

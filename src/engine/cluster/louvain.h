@@ -1,23 +1,24 @@
 /*
- * Groups of high modularity and bounded size, by the Louvain method (Blondel et al., 2008), with
- * the moves repeated at every level on the way back down.
+ * Louvain clustering with a bound on the size of a group, for `communities` and for the layers.
  *
- * It copies the nodes that its caller describes, so it can run in short steps while the graph
- * changes, or to the end on all threads. A group need not be connected.
+ * It works on a copy of the nodes that its caller describes. So it can run in short steps while the
+ * graph changes, or to the end on all threads. A group in the result need not be connected.
  */
 #ifndef INCGRAPH_CLUSTER_LOUVAIN_H
 #define INCGRAPH_CLUSTER_LOUVAIN_H
 
 #include "engine/cluster/tally.h"
 
+#define NO_NODE UINT32_MAX
+
 typedef struct Louvain Louvain;
 
-/* What a node, or a group of them, amounts to. */
+/* The totals of a node, or of a group of nodes. */
 typedef struct Load
 {
-	double strength; /* the weight of its edges' ends, inside the problem or not */
-	uint32_t size;
-	bool pinned; /* others may join it, but it never moves, and needs no links */
+	double strength; /* its weighted degree, counting edges that leave the described nodes too */
+	uint32_t size;   /* what counts against max_size */
+	bool pinned;     /* others may join it, but it never moves, and needs no links */
 } Load;
 
 typedef struct Objective
@@ -35,7 +36,7 @@ typedef struct Link
 	float weight;
 } Link;
 
-/* A node's neighbours, each once, without itself. */
+/* A node's neighbors, each once, without itself. */
 typedef struct LinkRow
 {
 	Link *links;
@@ -56,20 +57,19 @@ extern void louvain_run(Louvain *louvain);
 /* The links and nodes read so far. */
 extern uint64_t louvain_work(const Louvain *louvain);
 
-/* Once it has finished: each node's group, below the number of nodes. The caller may change them.
- */
+/* Once it has finished: each node's group, a number below `nodes`. The caller may change them. */
 extern uint32_t *louvain_groups(Louvain *louvain);
 extern const LinkRow *louvain_rows(const Louvain *louvain);
 
-typedef struct Choice
+typedef struct GroupChoice
 {
 	uint32_t group;
 	double gain;   /* over staying, in weight */
 	double margin; /* by how much weight it beats the next best, or being alone */
-} Choice;
+} GroupChoice;
 
-/* The best group for a node that is in `own` and has these links, by group. It stays on a tie. */
-extern Choice louvain_choose(const Objective *objective, const Load *groups, const Tally *links,
-							 Load node, uint32_t own);
+/* The best group for a node now in `own`, given its weight to each group. It stays on a tie. */
+extern GroupChoice louvain_choose(const Objective *objective, const Load *groups,
+								  const Tally *links, Load node, uint32_t own);
 
 #endif

@@ -1,21 +1,32 @@
+/*
+ * The first separator is a greedy vertex cover of the edges between groups. Simulated annealing
+ * then shrinks it. In one move a separator node joins a neighboring group, and its neighbors in
+ * other groups enter the separator in its place. A move that does not enlarge the separator is
+ * always taken, and one that enlarges it by one node with a chance that falls to zero.
+ */
 #include "engine/cluster/separator.h"
 
 #include "engine/base/hash.h"
 
-#define COVER_ROUNDS 7    /* the first lifts nodes with 2^6 edges to cover, the last with one */
-#define WANDER_SWEEPS 120 /* at most; wandering also ends at a multiple of the links */
-#define WANDER_READS 6    /* of each link, on average */
-#define WANDER_DEGREE 64  /* a node with more neighbours stays lifted */
-#define UPHILL_SHARE 0.4  /* of the moves that lift one node more, taken in the first sweep */
+/* The cover's first round takes nodes with 2^6 uncovered edges, and each later one half as many. */
+#define COVER_ROUNDS 7
 
-typedef enum Stage
+/* Annealing ends after so many sweeps, or after reading each link so often on average. */
+#define ANNEAL_SWEEPS 120
+#define ANNEAL_READS 6
+
+#define ANNEAL_DEGREE 64        /* a node with more neighbors stays in the separator */
+#define FIRST_UPHILL_CHANCE 0.4 /* the chance of an enlarging move, at the start */
+#define COOLING_SHARE 0.85      /* how far into the annealing that chance reaches zero */
+
+typedef enum SeparatorStage
 {
-	STAGE_PREPARE,
-	STAGE_BORDER,
-	STAGE_COVER,
-	STAGE_WANDER,
-	STAGE_DONE,
-} Stage;
+	SEPARATOR_PREPARE,
+	SEPARATOR_BOUNDARY,
+	SEPARATOR_COVER,
+	SEPARATOR_ANNEAL,
+	SEPARATOR_DONE,
+} SeparatorStage;
 
 struct Separator
 {
@@ -25,18 +36,18 @@ struct Separator
 	uint32_t *groups;
 	uint32_t max_size;
 
-	uint32_t *sizes;         /* by group */
-	VECTOR(uint32_t) border; /* the nodes that the next round of the cover tries */
-	VECTOR(uint32_t) lifted;
+	uint32_t *sizes;           /* by group */
+	VECTOR(uint32_t) boundary; /* boundary nodes, which the next round of the cover tries */
+	VECTOR(uint32_t) members;  /* of the separator */
 	uint64_t links;
 
-	Stage stage;
+	SeparatorStage stage;
 	size_t cursor;
-	size_t kept; /* of the border, for the next round */
+	size_t kept; /* of the boundary, for the next round */
 	int round;
 	uint64_t work;
-	uint64_t wander_start;
-	double heat; /* the chance of a move that lifts one node more */
+	uint64_t anneal_start;
+	double uphill_chance; /* the present chance of an enlarging move */
 	uint64_t draws;
 };
 
@@ -57,9 +68,9 @@ separator_create(Memory *memory, uint32_t nodes, const LinkRow *rows, uint32_t *
 	return separator;
 }
 
-/* The neighbours that are neither lifted nor in the group. */
+/* Counts the neighbors that are in some other group, and not in the separator. */
 static uint32_t
-count_strangers(Separator *separator, uint32_t node, uint32_t group)
+count_foreign(Separator *separator, uint32_t node, uint32_t group)
 {
 	LinkRow row = separator->rows[node];
 	uint32_t count = 0;
@@ -68,41 +79,41 @@ count_strangers(Separator *separator, uint32_t node, uint32_t group)
 	{
 		uint32_t other = separator->groups[row.links[i].end];
 
-		count += other != group && other != LIFTED;
+		count += other != group && other != IN_SEPARATOR;
 	}
 	separator->work += row.degree;
 	return count;
 }
 
 static void
-lift(Separator *separator, uint32_t node)
+add_to_separator(Separator *separator, uint32_t node)
 {
 	separator->sizes[separator->groups[node]]--;
-	separator->groups[node] = LIFTED;
-	VECTOR_PUSH(separator->memory, separator->lifted, node);
+	separator->groups[node] = IN_SEPARATOR;
+	VECTOR_PUSH(separator->memory, separator->members, node);
 }
 
 static void
-find_border(Separator *separator, uint32_t node)
+find_boundary(Separator *separator, uint32_t node)
 {
 	separator->sizes[separator->groups[node]]++;
 	separator->links += separator->rows[node].degree;
-	if (count_strangers(separator, node, separator->groups[node]) > 0)
-		VECTOR_PUSH(separator->memory, separator->border, node);
+	if (count_foreign(separator, node, separator->groups[node]) > 0)
+		VECTOR_PUSH(separator->memory, separator->boundary, node);
 }
 
 static void
 cover(Separator *separator, uint32_t node)
 {
-	uint32_t strangers = count_strangers(separator, node, separator->groups[node]);
+	uint32_t foreign = count_foreign(separator, node, separator->groups[node]);
 
-	if (strangers >= 1U << (COVER_ROUNDS - 1 - separator->round))
-		lift(separator, node);
-	else if (strangers > 0)
-		separator->border.items[separator->kept++] = node;
+	if (foreign >= 1U << (COVER_ROUNDS - 1 - separator->round))
+		add_to_separator(separator, node);
+	else if (foreign > 0)
+		separator->boundary.items[separator->kept++] = node;
 }
 
-/* The group of a random neighbour that is not lifted, or LIFTED if there is none. */
+/* The group of a random neighbor outside the separator, or IN_SEPARATOR if there is none. */
 static uint32_t
 pick_group(const Separator *separator, LinkRow row, uint32_t draw)
 {
@@ -112,56 +123,56 @@ pick_group(const Separator *separator, LinkRow row, uint32_t draw)
 	{
 		uint32_t group = separator->groups[row.links[place].end];
 
-		if (group != LIFTED)
+		if (group != IN_SEPARATOR)
 			return group;
 		place = place + 1 < row.degree ? place + 1 : 0;
 	}
-	return LIFTED;
+	return IN_SEPARATOR;
 }
 
-/* Tries to drop the lifted node at this place in the list. */
+/* Tries to move the node at this place in the separator's list into a group. */
 static void
-wander(Separator *separator, size_t place)
+try_move(Separator *separator, size_t place)
 {
-	uint32_t node = separator->lifted.items[place];
+	uint32_t node = separator->members.items[place];
 	LinkRow row = separator->rows[node];
 
-	if (row.degree > WANDER_DEGREE)
+	if (row.degree > ANNEAL_DEGREE)
 		return;
 
 	uint64_t draw = hash_mix(++separator->draws);
 	uint32_t group = pick_group(separator, row, (uint32_t) draw);
-	uint32_t tolerated = (double) (draw >> 32) < separator->heat * UINT32_MAX ? 2 : 1;
+	uint32_t tolerated = (double) (draw >> 32) < separator->uphill_chance * UINT32_MAX ? 2 : 1;
 
-	if (group == LIFTED || separator->sizes[group] >= separator->max_size ||
-		count_strangers(separator, node, group) > tolerated)
+	if (group == IN_SEPARATOR || separator->sizes[group] >= separator->max_size ||
+		count_foreign(separator, node, group) > tolerated)
 		return;
 
 	for (uint32_t i = 0; i < row.degree; i++)
 	{
 		uint32_t other = separator->groups[row.links[i].end];
 
-		if (other != group && other != LIFTED)
-			lift(separator, row.links[i].end);
+		if (other != group && other != IN_SEPARATOR)
+			add_to_separator(separator, row.links[i].end);
 	}
 	separator->groups[node] = group;
 	separator->sizes[group]++;
-	separator->lifted.items[place] = separator->lifted.items[--separator->lifted.count];
+	separator->members.items[place] = separator->members.items[--separator->members.count];
 	separator->work += row.degree;
 }
 
-/* The heat falls to nothing as the sweeps or the reads run out, whichever do first. */
+/* Cools by the sweeps or the reads used, whichever is further along. The last sweep is cold. */
 static void
 begin_sweep(Separator *separator)
 {
-	double by_sweeps = (double) separator->round / WANDER_SWEEPS;
-	double by_reads = (double) (separator->work - separator->wander_start) /
-					  (double) (WANDER_READS * separator->links + 1);
+	double by_sweeps = (double) separator->round / ANNEAL_SWEEPS;
+	double by_reads = (double) (separator->work - separator->anneal_start) /
+					  (double) (ANNEAL_READS * separator->links + 1);
 	double progress = by_sweeps > by_reads ? by_sweeps : by_reads;
 
-	if (progress >= 1 && separator->heat <= 0)
-		separator->stage = STAGE_DONE;
-	separator->heat = UPHILL_SHARE * (1 - progress / 0.85);
+	if (progress >= 1 && separator->uphill_chance <= 0)
+		separator->stage = SEPARATOR_DONE;
+	separator->uphill_chance = FIRST_UPHILL_CHANCE * (1 - progress / COOLING_SHARE);
 }
 
 static void
@@ -170,26 +181,26 @@ end_pass(Separator *separator)
 	separator->cursor = 0;
 	switch (separator->stage)
 	{
-		case STAGE_PREPARE:
-			separator->stage = STAGE_BORDER;
+		case SEPARATOR_PREPARE:
+			separator->stage = SEPARATOR_BOUNDARY;
 			break;
-		case STAGE_BORDER:
-			separator->stage = STAGE_COVER;
+		case SEPARATOR_BOUNDARY:
+			separator->stage = SEPARATOR_COVER;
 			break;
-		case STAGE_COVER:
-			separator->border.count = separator->kept;
+		case SEPARATOR_COVER:
+			separator->boundary.count = separator->kept;
 			separator->kept = 0;
 			if (++separator->round < COVER_ROUNDS)
 				break;
 			separator->round = 0;
-			separator->wander_start = separator->work;
-			separator->stage = STAGE_WANDER;
+			separator->anneal_start = separator->work;
+			separator->stage = SEPARATOR_ANNEAL;
 			break;
-		case STAGE_WANDER:
+		case SEPARATOR_ANNEAL:
 			separator->round++;
 			begin_sweep(separator);
 			break;
-		case STAGE_DONE:
+		case SEPARATOR_DONE:
 			break;
 	}
 }
@@ -199,20 +210,20 @@ separator_step(Separator *separator, uint64_t work)
 {
 	uint64_t limit = separator->work + work;
 
-	while (separator->stage != STAGE_DONE && separator->work++ < limit)
+	while (separator->stage != SEPARATOR_DONE && separator->work++ < limit)
 	{
 		size_t place = separator->cursor++;
 
-		if (separator->stage == STAGE_PREPARE && place < separator->nodes)
+		if (separator->stage == SEPARATOR_PREPARE && place < separator->nodes)
 			separator->sizes[place] = 0;
-		else if (separator->stage == STAGE_BORDER && place < separator->nodes)
-			find_border(separator, place);
-		else if (separator->stage == STAGE_COVER && place < separator->border.count)
-			cover(separator, separator->border.items[place]);
-		else if (separator->stage == STAGE_WANDER && place < separator->lifted.count)
-			wander(separator, place);
+		else if (separator->stage == SEPARATOR_BOUNDARY && place < separator->nodes)
+			find_boundary(separator, place);
+		else if (separator->stage == SEPARATOR_COVER && place < separator->boundary.count)
+			cover(separator, separator->boundary.items[place]);
+		else if (separator->stage == SEPARATOR_ANNEAL && place < separator->members.count)
+			try_move(separator, place);
 		else
 			end_pass(separator);
 	}
-	return separator->stage == STAGE_DONE;
+	return separator->stage == SEPARATOR_DONE;
 }

@@ -1,5 +1,6 @@
 /*
- * Sums of weights by a small integer key, listed and cleared at the cost of the keys in use.
+ * A sparse accumulator: sums of weights by a small integer key. Listing the sums takes time in
+ * proportion to the keys in use, and clearing takes O(1).
  */
 #ifndef INCGRAPH_CLUSTER_TALLY_H
 #define INCGRAPH_CLUSTER_TALLY_H
@@ -15,8 +16,8 @@ typedef struct Subtotal
 typedef struct Tally
 {
 	Memory *memory;
-	uint32_t *slots;       /* by key, the owner's to size: its place in `sums`, or any number */
-	VECTOR(Subtotal) sums; /* in the order in which the keys came */
+	uint32_t *slots;       /* by key, its place in `sums` if it has one; the owner allocates this */
+	VECTOR(Subtotal) sums; /* in the order in which the keys were first added */
 } Tally;
 
 static inline void
@@ -25,7 +26,7 @@ tally_clear(Tally *tally)
 	tally->sums.count = 0;
 }
 
-/* NULL if the key has not come. */
+/* NULL if the key has not been added. */
 static inline Subtotal *
 tally_find(const Tally *tally, uint32_t key)
 {

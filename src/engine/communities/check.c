@@ -1,24 +1,24 @@
 /*
- * Walks each piece of like-labelled neighbours. Of a label's pieces the largest is taken to be its
- * group; the rows of the others are wrong, and so are those by which a group is too large. While
- * rows are missing, pieces are not held against a label: the missing ones may be what joins them.
+ * Finds the connected pieces of vertices with the same label. A label's largest piece is taken to
+ * be its group. The rows of its other pieces are wrong, and so are those beyond max_size. If rows
+ * are missing, a label's pieces count as one, since the missing vertices may be what joins them.
  */
 #include "engine/communities/check.h"
 
 #include "engine/base/intmap.h"
 #include "engine/view/check_rows.h"
 
-typedef struct Walk
+typedef struct PieceSearch
 {
 	const Check *check;
 	RowIndex index;
 	bool *seen;
 	VertexVector members;
 	uint64_t steps;
-} Walk;
+} PieceSearch;
 
 static void
-reach(Walk *walk, Vertex vertex, int64_t label)
+reach(PieceSearch *walk, Vertex vertex, int64_t label)
 {
 	const Cell *row = walk->index.by_vertex[vertex];
 
@@ -31,7 +31,7 @@ reach(Walk *walk, Vertex vertex, int64_t label)
 
 /* Returns the size of the piece. */
 static uint64_t
-walk_piece(Walk *walk, Vertex start, int64_t label)
+walk_piece(PieceSearch *walk, Vertex start, int64_t label)
 {
 	const Graph *graph = walk->check->graph;
 
@@ -54,7 +54,8 @@ uint64_t
 communities_check(const Check *check)
 {
 	const Graph *graph = check->graph;
-	Walk walk = {check, rows_index(check), .seen = memory_zeroed(check->memory, graph->id_limit)};
+	PieceSearch walk = {check, rows_index(check),
+						.seen = memory_zeroed(check->memory, graph->id_limit)};
 	IntMap largest = {0}; /* by label, the size of its largest piece */
 	uint64_t max_size = (uint64_t) check->options->values[0];
 	uint64_t rows = 0;

@@ -2,11 +2,18 @@
  * communities: connected groups of high modularity, whatever the edges' directions.
  *
  * The first groups come from Louvain (Blondel et al., "Fast unfolding of communities in large
- * networks"). A batch is then followed at three scales. A vertex moves to a better group once
- * enough has changed around it. A group is reviewed, by Louvain over its members, once an eighth of
- * its weight has changed. All groups are reviewed together once half of the graph's weight has,
- * or modularity has fallen, which finds groups that cut across the old ones. A review only takes
- * effect if it gains.
+ * networks"; see cluster/louvain.c). A batch is then followed at three scales, each of which waits
+ * for enough change to pay for its work:
+ *
+ * - A vertex moves to the best neighboring group once the weight that changed around it could have
+ *   made another group better.
+ * - A group is reviewed once an eighth of its weight has changed. A review runs Louvain again, here
+ *   over the group's members, and takes effect only if it gains modularity.
+ * - All groups are reviewed together once half of the graph's weight has changed, or modularity has
+ *   fallen. This finds new groups that cut across the old ones.
+ *
+ * grouping.c keeps each group connected, and regroup.c runs the reviews. "Strength" is weighted
+ * degree: that of a vertex, or the sum over a group or the graph.
  */
 #include <float.h>
 #include <math.h>
@@ -16,22 +23,26 @@
 #include "engine/communities/grouping.h"
 #include "engine/view/builtin.h"
 
-#define WORN_SHARE 0.125
-#define TURNOVER_SHARE 0.5
+/* The share of its strength that has to change before a group, or the whole graph, is reviewed. */
+#define GROUP_TURNOVER 0.125
+#define GRAPH_TURNOVER 0.5
 
-/* The fall in modularity that has all groups reviewed; the floor keeps that rare on any graph. */
+/*
+ * All groups are reviewed when modularity has fallen by this share. The absolute floor keeps that
+ * rare on a graph whose modularity is near zero.
+ */
 #define FALL_SHARE 0.02
 #define LEAST_FALL 0.005
 
-/* A hub looks at its edges again only after this share of their weight has changed. */
-#define HUB_EDGES 64
+/* A vertex with more edges is scanned again only after this share of their weight has changed. */
+#define SLACK_DEGREE 64
 #define HUB_SLACK (1.0 / 32)
 
 /* What a review has to gain to be worth its changed rows. */
 #define LEAST_LOCAL_GAIN 0.001 /* of the strength of the vertices */
 #define LEAST_GLOBAL_GAIN 0.01 /* of the modularity */
 
-/* Stored groups that are this far behind, and more on a small graph, are not of this graph. */
+/* Stored groups whose modularity is this share below a fresh run's were made for another graph. */
 #define FOREIGN_GAIN 0.05
 
 /* Stored labels from here on are dropped, so that new ones cannot overflow. */
@@ -98,7 +109,7 @@ sum_strength(const Grouping *grouping, Vertex vertex)
 
 /* Chooses the scale and adds up all strengths afresh, which also ends their rounding errors. */
 static void
-measure(Grouping *grouping)
+recount_strengths(Grouping *grouping)
 {
 	const Graph *graph = grouping->graph;
 	double heaviest = 0;
@@ -125,9 +136,9 @@ measure(Grouping *grouping)
 	set_strength(grouping, total);
 }
 
-/* Ends a review of all groups. */
+/* Ends a review of all groups, and sets the thresholds for the next one. */
 static void
-conclude(Grouping *grouping, const Proposal *proposal, bool adopt)
+finish_full_review(Grouping *grouping, const Proposal *proposal, bool adopt)
 {
 	double resolution = grouping->objective.resolution;
 	double modularity = (adopt ? proposal->proposed : proposal->present) * resolution;
@@ -136,8 +147,8 @@ conclude(Grouping *grouping, const Proposal *proposal, bool adopt)
 		regroup_adopt(grouping, proposal);
 	memory_destroy(proposal->memory);
 
-	grouping->slack = grouping->strength * TURNOVER_SHARE;
-	grouping->reserve = grouping->strength * fmax(modularity * FALL_SHARE, LEAST_FALL);
+	grouping->slack = grouping->strength * GRAPH_TURNOVER;
+	grouping->tolerated_loss = grouping->strength * fmax(modularity * FALL_SHARE, LEAST_FALL);
 	grouping->baseline = modularity;
 	for (uint32_t group = 0; group < grouping->group_limit; group++)
 		grouping->baseline -= pow(grouping->loads[group].strength * resolution, 2);
@@ -148,26 +159,27 @@ communities_compute(View *view)
 {
 	Grouping *grouping = begin_run(view);
 
-	/* A repair that gave way may have left these. */
-	grouping->suspects.count = grouping->queue.count = 0;
+	/* A repair that ran out of budget may have left entries in these. */
+	grouping->parentless.count = grouping->queue.count = 0;
 	for (Vertex vertex = 0; vertex < view->graph->id_limit; vertex++)
 	{
 		grouping->members[vertex].queued = false;
 		if (!graph_has_vertex(view->graph, vertex))
 			grouping_assign(grouping, vertex, NO_GROUP);
 	}
-	measure(grouping);
+	recount_strengths(grouping);
 
 	Proposal proposal = regroup_everything(grouping);
 
-	conclude(grouping, &proposal, true);
+	finish_full_review(grouping, &proposal, true);
 	grouping_publish(grouping);
 }
 
+/* Counts changed weight against the vertex's slack, and queues it once that is used up. */
 static void
-disturb(Grouping *grouping, Vertex vertex, double weight)
+use_slack(Grouping *grouping, Vertex vertex, double weight)
 {
-	Member *member = &grouping->members[vertex];
+	GroupMember *member = &grouping->members[vertex];
 
 	member->slack -= weight;
 	if (member->slack >= 0 || member->queued)
@@ -179,7 +191,7 @@ disturb(Grouping *grouping, Vertex vertex, double weight)
 static void
 move_vertex(Grouping *grouping, Vertex vertex, uint32_t group)
 {
-	Member *members = grouping->members;
+	GroupMember *members = grouping->members;
 	Vertex parent = NO_VERTEX;
 
 	grouping_assign(grouping, vertex, group);
@@ -194,9 +206,9 @@ move_vertex(Grouping *grouping, Vertex vertex, uint32_t group)
 			if (end == vertex)
 				continue;
 			if (members[end].parent == vertex)
-				grouping_suspect(grouping, end);
+				grouping_lose_parent(grouping, end);
 			if (grouping->group_of[end] != group)
-				disturb(grouping, end, 2 * grouping_weight(grouping, arcs.weights[i]));
+				use_slack(grouping, end, 2 * grouping_weight(grouping, arcs.weights[i]));
 			else if (parent == NO_VERTEX || members[end].rank < members[parent].rank)
 				parent = end;
 		}
@@ -207,14 +219,13 @@ move_vertex(Grouping *grouping, Vertex vertex, uint32_t group)
 }
 
 static void
-reconsider(Grouping *grouping, Vertex vertex)
+choose_group(Grouping *grouping, Vertex vertex)
 {
-	Member *member = &grouping->members[vertex];
+	GroupMember *member = &grouping->members[vertex];
 	uint32_t own = grouping->group_of[vertex];
 	uint64_t degree = 0;
 
-	/* Moves only come to an end if strengths are true, and a running sum may have lost its digits.
-	 */
+	/* Rounding errors in a running sum could make moves go on forever, so add it up afresh. */
 	add_strength(grouping, vertex, -member->strength);
 	add_strength(grouping, vertex, sum_strength(grouping, vertex));
 
@@ -231,11 +242,11 @@ reconsider(Grouping *grouping, Vertex vertex)
 	}
 	view_spend(grouping->view, degree);
 
-	Choice choice = louvain_choose(&grouping->objective, grouping->loads, &grouping->tally,
-								   (Load){member->strength, 1, false}, own);
+	GroupChoice choice = louvain_choose(&grouping->objective, grouping->loads, &grouping->tally,
+										(Load){member->strength, 1, false}, own);
 
-	member->slack = fmax(choice.margin, degree > HUB_EDGES ? member->strength * HUB_SLACK : 0);
-	grouping->reserve += 2 * choice.gain;
+	member->slack = fmax(choice.margin, degree > SLACK_DEGREE ? member->strength * HUB_SLACK : 0);
+	grouping->tolerated_loss += 2 * choice.gain;
 	if (choice.group != own)
 		move_vertex(grouping, vertex, choice.group);
 }
@@ -249,7 +260,7 @@ settle_vertices(Grouping *grouping)
 		Vertex vertex = grouping->queue.items[i];
 
 		grouping->members[vertex].queued = false;
-		reconsider(grouping, vertex);
+		choose_group(grouping, vertex);
 		if (!view_spend(grouping->view, 1))
 			return false;
 	}
@@ -260,7 +271,7 @@ settle_vertices(Grouping *grouping)
 static void
 add_vertex(Grouping *grouping, Vertex vertex)
 {
-	grouping->members[vertex] = (Member){.parent = vertex};
+	grouping->members[vertex] = (GroupMember){.parent = vertex};
 	grouping_assign(grouping, vertex, grouping_add_group(grouping));
 }
 
@@ -268,7 +279,7 @@ add_vertex(Grouping *grouping, Vertex vertex)
 static void
 offer_parent(Grouping *grouping, Vertex vertex, Vertex parent)
 {
-	Member *members = grouping->members;
+	GroupMember *members = grouping->members;
 
 	if (members[vertex].parent == NO_VERTEX && members[parent].rank < members[vertex].rank &&
 		grouping->group_of[vertex] == grouping->group_of[parent])
@@ -285,12 +296,12 @@ follow_structure(Grouping *grouping, const Batch *batch)
 		Edge edge = batch->deleted.items[i];
 
 		if (edge.from != edge.to && grouping->members[edge.from].parent == edge.to)
-			grouping_suspect(grouping, edge.from);
+			grouping_lose_parent(grouping, edge.from);
 		if (edge.from != edge.to && grouping->members[edge.to].parent == edge.from)
-			grouping_suspect(grouping, edge.to);
+			grouping_lose_parent(grouping, edge.to);
 		view_spend(grouping->view, 1);
 	}
-	for (size_t i = 0; i < batch->inserted.count && grouping->suspects.count > 0; i++)
+	for (size_t i = 0; i < batch->inserted.count && grouping->parentless.count > 0; i++)
 	{
 		offer_parent(grouping, batch->inserted.items[i].from, batch->inserted.items[i].to);
 		offer_parent(grouping, batch->inserted.items[i].to, batch->inserted.items[i].from);
@@ -317,22 +328,22 @@ change_strength(Grouping *grouping, Vertex vertex, double weight)
 	if (index == NO_GROUP)
 		return;
 	add_strength(grouping, vertex, weight);
-	disturb(grouping, vertex, fabs(weight));
+	use_slack(grouping, vertex, fabs(weight));
 
 	Group *group = &grouping->groups[index];
 
-	/* Once it is listed, its wear is out of reach until the review. */
-	group->wear += fabs(weight);
-	if (group->wear > grouping->loads[index].strength * WORN_SHARE)
+	/* Minus infinity keeps it from being listed again before its review. */
+	group->changed_weight += fabs(weight);
+	if (group->changed_weight > grouping->loads[index].strength * GROUP_TURNOVER)
 	{
-		group->wear = -INFINITY;
-		VECTOR_PUSH(grouping->view->memory, grouping->worn, index);
+		group->changed_weight = -INFINITY;
+		VECTOR_PUSH(grouping->view->memory, grouping->due, index);
 	}
 }
 
-/* What a unit of the edge's weight adds to the modularity times the strength, to first order. */
+/* To first order, what a unit of weight on this edge adds to modularity * the graph's strength. */
 static double
-worth_of(const Grouping *grouping, Edge edge)
+modularity_effect(const Grouping *grouping, Edge edge)
 {
 	uint32_t from = grouping->group_of[edge.from];
 	uint32_t to = grouping->group_of[edge.to];
@@ -353,7 +364,7 @@ follow_weights(Grouping *grouping, const EdgeVector *edges, double sign)
 		Edge edge = edges->items[i];
 		double weight = sign * grouping_weight(grouping, edge.weight);
 
-		grouping->reserve += weight * worth_of(grouping, edge);
+		grouping->tolerated_loss += weight * modularity_effect(grouping, edge);
 		change_strength(grouping, edge.from, weight);
 		change_strength(grouping, edge.to, weight);
 		view_spend(grouping->view, 2);
@@ -369,30 +380,30 @@ gains(const Proposal *proposal, double share)
 static void
 review_everything(Grouping *grouping)
 {
-	measure(grouping);
+	recount_strengths(grouping);
 
 	Proposal proposal = regroup_everything(grouping);
 
-	conclude(grouping, &proposal, gains(&proposal, LEAST_GLOBAL_GAIN));
+	finish_full_review(grouping, &proposal, gains(&proposal, LEAST_GLOBAL_GAIN));
 }
 
 static void
-review_worn(Grouping *grouping)
+review_due_groups(Grouping *grouping)
 {
 	size_t next = 0;
 
-	/* Most are those of new vertices, which have moved on. */
-	while (next < grouping->worn.count && grouping->loads[grouping->worn.items[next]].size == 0)
+	/* Most were made for a new vertex that has since joined another group, and are empty. */
+	while (next < grouping->due.count && grouping->loads[grouping->due.items[next]].size == 0)
 		next++;
-	if (next == grouping->worn.count)
+	if (next == grouping->due.count)
 		return;
 
-	Proposal proposal = regroup_worn(grouping);
+	Proposal proposal = regroup_due(grouping);
 
 	if (proposal.proposed - proposal.present > proposal.strength * LEAST_LOCAL_GAIN)
 	{
 		regroup_adopt(grouping, &proposal);
-		grouping->reserve += proposal.proposed - proposal.present;
+		grouping->tolerated_loss += proposal.proposed - proposal.present;
 	}
 	memory_destroy(proposal.memory);
 }
@@ -407,7 +418,7 @@ communities_repair(View *view)
 
 	follow_structure(grouping, batch);
 
-	/* This also catches a weight that is beyond the scale, before any sum has lost its digits. */
+	/* A weight far above the present scale uses up the slack too, before it can swamp any sum. */
 	grouping->slack -= gained + lost;
 	if (grouping->slack >= 0)
 	{
@@ -417,9 +428,9 @@ communities_repair(View *view)
 		if (!settle_vertices(grouping))
 			return false;
 		grouping_reconnect(grouping);
-		review_worn(grouping);
+		review_due_groups(grouping);
 	}
-	if (grouping->slack < 0 || grouping->reserve < 0)
+	if (grouping->slack < 0 || grouping->tolerated_loss < 0)
 	{
 		grouping_reconnect(grouping);
 		review_everything(grouping);
@@ -478,8 +489,9 @@ restore_groups(Grouping *grouping, const Rows *rows)
 }
 
 /*
- * The rows do not say whether the graph has changed since they were stored. If they still fit it
- * and are not far behind a fresh run they stay as they are, and any review waits for a batch.
+ * The rows do not say whether the graph has changed since they were stored. If they still form
+ * connected groups of all vertices and are not far behind a fresh run, they stay as they are, and
+ * any review waits for the next batch. `chance` allows for two runs differing on a small graph.
  */
 static void
 communities_resume(View *view, const Rows *rows)
@@ -490,16 +502,16 @@ communities_resume(View *view, const Rows *rows)
 
 	grouping_reconnect(grouping);
 
-	bool fitting = used == rows->count && used == graph->vertices && grouping->worn.count == 0;
+	bool fitting = used == rows->count && used == graph->vertices && grouping->due.count == 0;
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 	{
 		if (!graph_has_vertex(graph, vertex) || grouping->group_of[vertex] != NO_GROUP)
 			continue;
 		add_vertex(grouping, vertex);
-		disturb(grouping, vertex, 1);
+		use_slack(grouping, vertex, 1);
 	}
-	measure(grouping);
+	recount_strengths(grouping);
 	settle_vertices(grouping);
 	grouping_reconnect(grouping);
 
@@ -509,7 +521,7 @@ communities_resume(View *view, const Rows *rows)
 	bool foreign = !fitting || proposal.proposed - proposal.present >
 								   fabs(proposal.proposed) * FOREIGN_GAIN + chance;
 
-	conclude(grouping, &proposal, behind && foreign);
+	finish_full_review(grouping, &proposal, behind && foreign);
 	if (behind && !foreign)
 		grouping->slack = -INFINITY;
 	grouping_publish(grouping);

@@ -27,7 +27,7 @@ grouping_provide(View *view)
 }
 
 static uint32_t
-add_slot(Grouping *grouping)
+add_index(Grouping *grouping)
 {
 	Memory *memory = grouping->view->memory;
 	uint32_t count = grouping->group_limit;
@@ -49,7 +49,7 @@ grouping_add_group(Grouping *grouping)
 {
 	GroupVector *free_groups = &grouping->free_groups;
 	uint32_t group =
-		free_groups->count > 0 ? free_groups->items[--free_groups->count] : add_slot(grouping);
+		free_groups->count > 0 ? free_groups->items[--free_groups->count] : add_index(grouping);
 
 	grouping->groups[group] = (Group){grouping->next_label++, NO_VERTEX, NO_NODE, 0};
 	grouping->loads[group] = (Load){0};
@@ -59,7 +59,7 @@ grouping_add_group(Grouping *grouping)
 static void
 leave_group(Grouping *grouping, Vertex vertex, uint32_t group)
 {
-	const Member *member = &grouping->members[vertex];
+	const GroupMember *member = &grouping->members[vertex];
 
 	if (member->previous != NO_VERTEX)
 		grouping->members[member->previous].next = member->next;
@@ -75,7 +75,7 @@ leave_group(Grouping *grouping, Vertex vertex, uint32_t group)
 void
 grouping_assign(Grouping *grouping, Vertex vertex, uint32_t group)
 {
-	Member *member = &grouping->members[vertex];
+	GroupMember *member = &grouping->members[vertex];
 
 	if (grouping->group_of[vertex] == group)
 		return;
@@ -96,12 +96,12 @@ grouping_assign(Grouping *grouping, Vertex vertex, uint32_t group)
 }
 
 void
-grouping_suspect(Grouping *grouping, Vertex vertex)
+grouping_lose_parent(Grouping *grouping, Vertex vertex)
 {
-	Member *member = &grouping->members[vertex];
+	GroupMember *member = &grouping->members[vertex];
 
 	member->parent = NO_VERTEX;
-	heap_push(grouping->view->memory, &grouping->suspects, (HeapEntry){member->rank, vertex, 0});
+	heap_push(grouping->view->memory, &grouping->parentless, (HeapEntry){member->rank, vertex, 0});
 }
 
 void
@@ -112,7 +112,7 @@ grouping_orphan(Grouping *grouping, Vertex vertex)
 	VECTOR_PUSH(grouping->view->memory, grouping->orphans, vertex);
 }
 
-/* The first neighbour in the vertex's group that is of lower rank, or NO_VERTEX. */
+/* The first neighbor in the vertex's group that is of lower rank, or NO_VERTEX. */
 static Vertex
 find_parent(Grouping *grouping, Vertex vertex)
 {
@@ -134,14 +134,17 @@ find_parent(Grouping *grouping, Vertex vertex)
 	return NO_VERTEX;
 }
 
-/* By rising rank, so that a vertex which takes on a child is known to keep its own place. */
+/*
+ * Gives each vertex that lost its parent a new one of lower rank, or makes it an orphan, whereupon
+ * its children lose theirs. Going by rising rank ensures that a new parent is not orphaned later.
+ */
 static void
-resolve_suspects(Grouping *grouping)
+replace_parents(Grouping *grouping)
 {
-	while (grouping->suspects.count > 0)
+	while (grouping->parentless.count > 0)
 	{
-		Vertex vertex = heap_pop(&grouping->suspects).item;
-		Member *member = &grouping->members[vertex];
+		Vertex vertex = heap_pop(&grouping->parentless).item;
+		GroupMember *member = &grouping->members[vertex];
 
 		if (member->parent != NO_VERTEX || isinf(member->rank) ||
 			grouping->group_of[vertex] == NO_GROUP)
@@ -157,26 +160,26 @@ resolve_suspects(Grouping *grouping)
 
 			for (uint32_t i = 0; i < arcs.degree; i++)
 				if (grouping->members[arcs.ends[i]].parent == vertex)
-					grouping_suspect(grouping, arcs.ends[i]);
+					grouping_lose_parent(grouping, arcs.ends[i]);
 		}
 	}
 }
 
-/* Hangs an orphan under a parent, and under it all that it reaches, which end up in `flood`. */
+/* Attaches an orphan to `parent`, and below it all orphans that it reaches, listed in `reached`. */
 static void
 adopt_orphans(Grouping *grouping, Vertex start, Vertex parent)
 {
 	Memory *memory = grouping->view->memory;
-	Member *members = grouping->members;
+	GroupMember *members = grouping->members;
 	uint32_t group = grouping->group_of[start];
 
 	members[start].parent = parent;
 	members[start].rank = parent == start ? 0 : members[parent].rank + 1;
-	grouping->flood.count = 0;
-	VECTOR_PUSH(memory, grouping->flood, start);
-	for (size_t next = 0; next < grouping->flood.count; next++)
+	grouping->reached.count = 0;
+	VECTOR_PUSH(memory, grouping->reached, start);
+	for (size_t next = 0; next < grouping->reached.count; next++)
 	{
-		Vertex vertex = grouping->flood.items[next];
+		Vertex vertex = grouping->reached.items[next];
 
 		for (int side = 0; side < 2; side++)
 		{
@@ -190,7 +193,7 @@ adopt_orphans(Grouping *grouping, Vertex start, Vertex parent)
 					continue;
 				members[end].parent = vertex;
 				members[end].rank = members[vertex].rank + 1;
-				VECTOR_PUSH(memory, grouping->flood, end);
+				VECTOR_PUSH(memory, grouping->reached, end);
 			}
 			view_spend(grouping->view, arcs.degree + 1);
 		}
@@ -198,14 +201,14 @@ adopt_orphans(Grouping *grouping, Vertex start, Vertex parent)
 }
 
 static void
-split_off_flood(Grouping *grouping, uint32_t group)
+split_off_reached(Grouping *grouping, uint32_t group)
 {
 	uint32_t piece = grouping_add_group(grouping);
 	Group *groups = grouping->groups;
 
-	for (size_t i = 0; i < grouping->flood.count; i++)
-		grouping_assign(grouping, grouping->flood.items[i], piece);
-	VECTOR_PUSH(grouping->view->memory, grouping->worn, piece);
+	for (size_t i = 0; i < grouping->reached.count; i++)
+		grouping_assign(grouping, grouping->reached.items[i], piece);
+	VECTOR_PUSH(grouping->view->memory, grouping->due, piece);
 	if (grouping->loads[piece].size <= grouping->loads[group].size)
 		return;
 
@@ -215,7 +218,7 @@ split_off_flood(Grouping *grouping, uint32_t group)
 	groups[piece].label = label;
 	for (Vertex rest = groups[group].first; rest != NO_VERTEX; rest = grouping->members[rest].next)
 		marks_add(&grouping->moved, rest);
-	VECTOR_PUSH(grouping->view->memory, grouping->worn, group);
+	VECTOR_PUSH(grouping->view->memory, grouping->due, group);
 }
 
 void
@@ -223,7 +226,9 @@ grouping_reconnect(Grouping *grouping)
 {
 	const VertexVector *orphans = &grouping->orphans;
 
-	resolve_suspects(grouping);
+	replace_parents(grouping);
+
+	/* First attach the orphans that touch what is left of their group's tree. */
 	for (size_t i = 0; i < orphans->count; i++)
 	{
 		Vertex vertex = orphans->items[i];
@@ -233,6 +238,8 @@ grouping_reconnect(Grouping *grouping)
 		if (parent != NO_VERTEX)
 			adopt_orphans(grouping, vertex, parent);
 	}
+
+	/* The others are cut off, and each connected piece of them gets a tree of its own. */
 	for (size_t i = 0; i < orphans->count; i++)
 	{
 		Vertex vertex = orphans->items[i];
@@ -241,12 +248,12 @@ grouping_reconnect(Grouping *grouping)
 		if (!isinf(grouping->members[vertex].rank))
 			continue;
 		adopt_orphans(grouping, vertex, vertex);
-		if (grouping->flood.count < grouping->loads[group].size)
-			split_off_flood(grouping, group);
+		if (grouping->reached.count < grouping->loads[group].size)
+			split_off_reached(grouping, group);
 	}
-	VECTOR_CLEAR(grouping->view->memory, grouping->suspects);
+	VECTOR_CLEAR(grouping->view->memory, grouping->parentless);
 	VECTOR_CLEAR(grouping->view->memory, grouping->orphans);
-	VECTOR_CLEAR(grouping->view->memory, grouping->flood);
+	VECTOR_CLEAR(grouping->view->memory, grouping->reached);
 }
 
 void
@@ -276,6 +283,6 @@ grouping_publish(Grouping *grouping)
 		VECTOR_PUSH(view->memory, grouping->free_groups, group);
 	}
 	VECTOR_CLEAR(view->memory, grouping->emptied);
-	VECTOR_CLEAR(view->memory, grouping->worn);
+	VECTOR_CLEAR(view->memory, grouping->due);
 	view_show_vertex_rows(view, grouping->labels, sizeof(int64_t), view->graph->vertices);
 }

@@ -4,23 +4,22 @@
 #include "engine/base/parallel.h"
 #include "engine/communities/grouping.h"
 
-typedef struct Problem
+typedef struct Review
 {
 	const Grouping *grouping;
 	const Proposal *proposal;
-} Problem;
+} Review;
 
 static Load
-load_of(const Problem *problem, uint32_t node)
+load_of(const Review *review, uint32_t node)
 {
-	const Proposal *proposal = problem->proposal;
+	const Proposal *proposal = review->proposal;
 	size_t count = proposal->vertices.count;
 
 	if (node < count)
-		return (Load){problem->grouping->members[proposal->vertices.items[node]].strength, 1,
-					  false};
+		return (Load){review->grouping->members[proposal->vertices.items[node]].strength, 1, false};
 
-	Load load = problem->grouping->loads[proposal->pinned.items[node - count]];
+	Load load = review->grouping->loads[proposal->pinned.items[node - count]];
 
 	load.pinned = true;
 	return load;
@@ -29,12 +28,12 @@ load_of(const Problem *problem, uint32_t node)
 static Load
 describe_node(void *context, uint32_t node, Tally *links)
 {
-	const Problem *problem = context;
-	const Grouping *grouping = problem->grouping;
+	const Review *review = context;
+	const Grouping *grouping = review->grouping;
 
-	for (int side = 0; side < 2 && node < problem->proposal->vertices.count; side++)
+	for (int side = 0; side < 2 && node < review->proposal->vertices.count; side++)
 	{
-		Arcs arcs = grouping_arcs(grouping, problem->proposal->vertices.items[node], side);
+		Arcs arcs = grouping_arcs(grouping, review->proposal->vertices.items[node], side);
 
 		for (uint32_t i = 0; i < arcs.degree; i++)
 		{
@@ -45,21 +44,21 @@ describe_node(void *context, uint32_t node, Tally *links)
 			tally_add(links, other, grouping_weight(grouping, arcs.weights[i]));
 		}
 	}
-	return load_of(problem, node);
+	return load_of(review, node);
 }
 
-/* Loops are left out, as they are inside a group whatever the choices. */
+/* Modularity times the graph's strength. Loops are left out, since no choice affects them. */
 static double
-score(const Problem *problem, const LinkRow *rows, const uint32_t *choices, Memory *memory)
+score(const Review *review, const LinkRow *rows, const uint32_t *choices, Memory *memory)
 {
-	const Proposal *proposal = problem->proposal;
+	const Proposal *proposal = review->proposal;
 	size_t nodes = proposal->vertices.count + proposal->pinned.count;
 	double *strengths = memory_zeroed(memory, nodes * sizeof(double));
 	double sum = 0;
 
 	for (uint32_t node = 0; node < nodes; node++)
 	{
-		strengths[choices[node]] += load_of(problem, node).strength;
+		strengths[choices[node]] += load_of(review, node).strength;
 		for (uint32_t i = 0; i < rows[node].degree; i++)
 		{
 			Link link = rows[node].links[i];
@@ -68,10 +67,10 @@ score(const Problem *problem, const LinkRow *rows, const uint32_t *choices, Memo
 			if (choices[link.end] == choices[node])
 				sum += link.end < proposal->vertices.count ? link.weight : 2.0 * link.weight;
 		}
-		view_spend(problem->grouping->view, rows[node].degree / 4 + 1);
+		view_spend(review->grouping->view, rows[node].degree / 4 + 1);
 	}
 	for (size_t i = 0; i < nodes; i++)
-		sum -= strengths[i] * (strengths[i] * problem->grouping->objective.resolution);
+		sum -= strengths[i] * (strengths[i] * review->grouping->objective.resolution);
 	return sum;
 }
 
@@ -106,18 +105,17 @@ static void
 solve(Grouping *grouping, Proposal *proposal)
 {
 	View *view = grouping->view;
-	Problem problem = {grouping, proposal};
+	Review review = {grouping, proposal};
 	uint32_t nodes = proposal->vertices.count + proposal->pinned.count;
 	bool parallel = parallel_pays(view->host, (uint64_t) nodes * WORK_PER_VERTEX);
 	Louvain *louvain = louvain_create(proposal->memory, nodes, grouping->objective,
-									  parallel ? view->host->threads : 1, describe_node, &problem);
+									  parallel ? view->host->threads : 1, describe_node, &review);
 
 	louvain_run(louvain);
 	view_spend(view, louvain_work(louvain));
 	proposal->choices = louvain_groups(louvain);
-	proposal->proposed =
-		score(&problem, louvain_rows(louvain), proposal->choices, proposal->memory);
-	proposal->present = score(&problem, louvain_rows(louvain), present_choices(grouping, proposal),
+	proposal->proposed = score(&review, louvain_rows(louvain), proposal->choices, proposal->memory);
+	proposal->present = score(&review, louvain_rows(louvain), present_choices(grouping, proposal),
 							  proposal->memory);
 
 	for (size_t i = 0; i < proposal->vertices.count; i++)
@@ -136,7 +134,7 @@ regroup_everything(Grouping *grouping)
 		if (graph_has_vertex(grouping->graph, vertex))
 			add_vertex(grouping, &proposal, vertex);
 	for (uint32_t group = 0; group < grouping->group_limit; group++)
-		grouping->groups[group].wear = 0;
+		grouping->groups[group].changed_weight = 0;
 	solve(grouping, &proposal);
 	return proposal;
 }
@@ -163,15 +161,15 @@ pin_groups_around(Grouping *grouping, Proposal *proposal, Vertex vertex)
 }
 
 Proposal
-regroup_worn(Grouping *grouping)
+regroup_due(Grouping *grouping)
 {
 	Proposal proposal = {.memory = memory_create_child(grouping->view->memory)};
 
-	for (size_t i = 0; i < grouping->worn.count; i++)
+	for (size_t i = 0; i < grouping->due.count; i++)
 	{
-		Group *group = &grouping->groups[grouping->worn.items[i]];
+		Group *group = &grouping->groups[grouping->due.items[i]];
 
-		group->wear = 0;
+		group->changed_weight = 0;
 		for (Vertex vertex = group->first;
 			 vertex != NO_VERTEX && grouping->node_of[vertex] == NO_NODE;
 			 vertex = grouping->members[vertex].next)
@@ -191,7 +189,7 @@ typedef struct Match
 	uint32_t overlap; /* the vertices that they have in common */
 } Match;
 
-/* Claims the old group that most of its vertices are in, unless a rival has more of that. */
+/* Matches a new group with the old one that it overlaps most, unless another overlaps that more. */
 static void
 claim_group(Grouping *grouping, const Proposal *proposal, Match *matches, const uint32_t *nexts,
 			uint32_t choice)

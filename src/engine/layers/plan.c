@@ -7,8 +7,6 @@
 #include "engine/cluster/louvain.h"
 #include "engine/cluster/separator.h"
 
-#define NO_NODE UINT32_MAX
-
 /* The cap on a group's size, in the first round and the last. A group may end a quarter above it.
  */
 #define FIRST_CAP 6144
@@ -300,16 +298,16 @@ list_node(Planner *planner)
 
 	planner->links += row.degree;
 	planner->packs[node].anchor = NO_VERTEX;
-	if (row.degree == 0 && groups[node] != LIFTED)
+	if (row.degree == 0 && groups[node] != IN_SEPARATOR)
 		pack_node(planner, node, groups);
-	if (groups[node] != LIFTED)
+	if (groups[node] != IN_SEPARATOR)
 	{
 		planner->nexts[node] = planner->firsts[groups[node]];
 		planner->firsts[groups[node]] = node;
 		return;
 	}
 	for (uint32_t i = 0; i < row.degree; i++)
-		planner->lifted_links += groups[row.links[i].end] == LIFTED;
+		planner->lifted_links += groups[row.links[i].end] == IN_SEPARATOR;
 	planner->structure->work += row.degree;
 	VECTOR_PUSH(planner->structure->memory, planner->candidates, planner->vertices.items[node]);
 }

@@ -5,9 +5,9 @@
 #include "engine/partition/partition.h"
 #include "engine/view/check_rows.h"
 
-#define NO_ROW SIZE_MAX
+#define END_OF_CHAIN SIZE_MAX
 
-/* The rows that are due, by part. */
+/* The sizes of the parts, and the number of rows whose part is out of range. */
 typedef struct Census
 {
 	int64_t parts;
@@ -69,14 +69,17 @@ check_vertex_partition(const Check *check)
 	return index.surplus + index.missing + census_faults(&census, check, graph->vertices);
 }
 
-/* Chains the rows of each source, from first[source] through next[row]. Counts the others. */
+/*
+ * Chains the rows of each source, from first[source] through next[row]. Returns the number of
+ * rows that name no vertex.
+ */
 static uint64_t
 chain_rows(const Check *check, size_t *first, size_t *next)
 {
 	uint64_t strays = 0;
 
 	for (Vertex vertex = 0; vertex < check->graph->id_limit; vertex++)
-		first[vertex] = NO_ROW;
+		first[vertex] = END_OF_CHAIN;
 	for (size_t row = 0; row < check->rows.count; row++)
 	{
 		const Cell *cells = rows_at(&check->rows, row);
@@ -94,7 +97,7 @@ chain_rows(const Check *check, size_t *first, size_t *next)
 	return strays;
 }
 
-/* Sets the targets with which the source is due to have a row, and returns their number. */
+/* Marks the targets with which the source should have a row, and returns their number. */
 static uint64_t
 mark_due_targets(const Check *check, Vertex source, PairState *states)
 {
@@ -136,7 +139,7 @@ check_edge_partition(const Check *check)
 
 		rows_poll(check, source);
 		due += mark_due_targets(check, source, states);
-		for (size_t row = first[source]; row != NO_ROW; row = next[row])
+		for (size_t row = first[source]; row != END_OF_CHAIN; row = next[row])
 		{
 			const Cell *cells = rows_at(&check->rows, row);
 

@@ -1,6 +1,6 @@
 /*
- * The checkers of vertex_partition and edge_partition. Any placement is right that has exactly the
- * rows that are due, parts that exist, and no part over the limit.
+ * The checkers of vertex_partition and edge_partition. A placement is right if it has exactly one
+ * row for each vertex or pair, every part number is in range, and no part is over the limit.
  */
 #ifndef INCGRAPH_PARTITION_CHECK_H
 #define INCGRAPH_PARTITION_CHECK_H

@@ -1,11 +1,12 @@
 /*
- * A set's records fill a run of the pool whose length is the next power of two.
+ * A vertex's records are a run of consecutive entries in one pool. A run's length is a power of
+ * two, and the free runs of each length are chained through their first record's `others`.
  */
 #include "engine/partition/copies.h"
 
 #include <string.h>
 
-#define NO_RUN UINT32_MAX
+#define NO_FREE_RUN UINT32_MAX
 
 Copies *
 copies_create(Placement *placement, uint32_t capacity)
@@ -14,7 +15,7 @@ copies_create(Placement *placement, uint32_t capacity)
 
 	*copies = (Copies){.memory = placement->memory, .words = (placement->parts + 63) / 64};
 	for (int i = 0; i < COPY_CLASSES; i++)
-		copies->free_runs[i] = NO_RUN;
+		copies->free_runs[i] = NO_FREE_RUN;
 	copies_reserve(copies, capacity > 0 ? capacity : 1);
 	placement->copies = copies;
 	return copies;
@@ -58,14 +59,14 @@ class_of(uint32_t count)
 	return count > 1 ? 32 - __builtin_clz(count - 1) : 0;
 }
 
-/* Only counts the records: the pool has to be brought up to its count before they are used. */
+/* Raises the pool's count but does not allocate. The caller reserves the room before using it. */
 static uint32_t
 append_run(Copies *copies, uint32_t count)
 {
 	size_t start = copies->pool.count;
 
 	copies->pool.count += (size_t) 1 << class_of(count);
-	if (copies->pool.count >= NO_RUN)
+	if (copies->pool.count >= NO_FREE_RUN)
 		host_fail(memory_host(copies->memory), FAILURE_TOO_LARGE, "Use fewer parts.",
 				  "edge_partition cannot keep so many copies of vertices");
 	return (uint32_t) start;
@@ -100,7 +101,7 @@ take_run(Copies *copies, uint32_t count)
 	uint32_t *free_run = &copies->free_runs[class_of(count)];
 	uint32_t start = *free_run;
 
-	if (start != NO_RUN)
+	if (start != NO_FREE_RUN)
 	{
 		*free_run = copies->pool.items[start].others;
 		return start;
@@ -117,7 +118,7 @@ free_run(Copies *copies, uint32_t start, uint32_t count)
 	copies->free_runs[class_of(count)] = start;
 }
 
-/* Gives a set the run for one record more or fewer, with the records that both have room for. */
+/* Resizes a set by one record, and moves it to another run if its length class changes. */
 static void
 resize_set(Copies *copies, CopySet *set, uint32_t count)
 {

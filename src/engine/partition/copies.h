@@ -1,7 +1,7 @@
 /*
- * The parts that hold a copy of each vertex, because one of its pairs lies there: the paper's S(v).
- * A vertex has a bit for each part, so that finding a part common to two vertices never depends on
- * their degrees, and a record for each bit that is set. A draft has only the bits.
+ * The parts that hold a copy of each vertex, because one of its pairs lies there: S(v) in Fan et
+ * al. A vertex has a bit for each part, so that finding a part common to two vertices never depends
+ * on their degrees. Each bit that is set has a record, a Copy, except in a draft.
  */
 #ifndef INCGRAPH_COPIES_H
 #define INCGRAPH_COPIES_H
@@ -13,8 +13,8 @@
 
 typedef struct Copy
 {
-	uint32_t pairs;
-	uint32_t others; /* the sum of their other ends, which names the last pair without a search */
+	uint32_t pairs;  /* of the vertex, in this part */
+	uint32_t others; /* the sum of their other ends; with one pair left, that end itself */
 } Copy;
 
 typedef struct CopySet
@@ -45,7 +45,7 @@ extern void copies_relabel(Copies *copies, const Part *labels);
 /* Gives every bit an empty record, for copies_count_pair() to fill. Returns their number. */
 extern uint64_t copies_make_records(Copies *copies);
 
-/* A pair with the other end `other` comes or goes. They return how many are in the part then. */
+/* Add or remove a pair from `vertex` to `other`. Both return the vertex's pairs now in the part. */
 extern uint32_t copies_add(Copies *copies, Vertex vertex, Part part, Vertex other);
 extern uint32_t copies_remove(Copies *copies, Vertex vertex, Part part, Vertex other);
 
@@ -55,7 +55,7 @@ copies_of(const Copies *copies, Vertex vertex)
 	return (CopySet *) (copies->sets + (size_t) vertex * (copies->words + 1));
 }
 
-/* Any thread may ask. */
+/* Any thread may call this. */
 static inline bool
 copies_has(const Copies *copies, Vertex vertex, Part part)
 {
@@ -64,7 +64,7 @@ copies_has(const Copies *copies, Vertex vertex, Part part)
 	return (__atomic_load_n(word, __ATOMIC_RELAXED) >> (part % 64)) & 1;
 }
 
-/* Sets only the bit, and says whether that is news. */
+/* Sets the bit without adding a record. True if it was not set before. */
 static inline bool
 copies_mark(Copies *copies, Vertex vertex, Part part)
 {

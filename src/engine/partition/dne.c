@@ -1,19 +1,19 @@
 /*
- * Distributed neighbour expansion (Hanai and others, after Zhang and others), as in section 5 of
- * the paper. A part takes all the pairs at its boundary vertex with the fewest unplaced ones, and
- * then the pairs between vertices that it already holds, which make no copies.
+ * DNE, distributed neighbor expansion (Hanai et al., after Zhang et al.), as in section 5 of Fan et
+ * al. A growing part picks the boundary vertex with the fewest unplaced pairs and takes them all.
+ * It then takes the pairs between vertices that it already holds, since those add no copies.
  *
- * A bud's `waiting` counts its unplaced pairs, and its `note` is where their list starts.
+ * In a GrowthVertex, `waiting` counts the unplaced pairs, and `note` is where their list starts.
  */
 #include "engine/partition/edge_rows.h"
 #include "engine/partition/growth.h"
 
 /* One end of an unplaced pair. A vertex's list of them ends with NO_SLOT. */
-typedef struct Stub
+typedef struct PairEnd
 {
 	uint32_t slot;
 	Vertex other;
-} Stub;
+} PairEnd;
 
 static Part
 choose(Growth *growth, Vertex vertex)
@@ -23,19 +23,19 @@ choose(Growth *growth, Vertex vertex)
 	return copies_lightest(placement, vertex, vertex, placement->limit, NO_PART);
 }
 
-static const Stub *
-stubs_of(const Growth *growth, Vertex vertex)
+static const PairEnd *
+ends_at(const Growth *growth, Vertex vertex)
 {
-	return (const Stub *) growth->context + growth_load(&growth->buds[vertex].note);
+	return (const PairEnd *) growth->context + growth_load(&growth->states[vertex].note);
 }
 
-/* In a repair the vertex has its copy by now. */
+/* Notes that a pair at the vertex was placed. In a repair, RowKind.put has added its copy. */
 static inline void
 end_placed(Grower *grower, Vertex vertex)
 {
 	Growth *growth = grower->growth;
 	Copies *copies = growth->placement->copies;
-	uint32_t *waiting = &growth->buds[vertex].waiting;
+	uint32_t *waiting = &growth->states[vertex].waiting;
 	uint32_t before = growth_load(waiting);
 
 	growth_store(waiting, before - (before > 0));
@@ -47,23 +47,23 @@ end_placed(Grower *grower, Vertex vertex)
 }
 
 static inline bool
-claim(Grower *grower, Vertex vertex, Stub stub)
+claim(Grower *grower, Vertex vertex, PairEnd end)
 {
-	if (!growth_claim(grower, stub.slot))
+	if (!growth_claim(grower, end.slot))
 		return false;
 	end_placed(grower, vertex);
-	if (stub.other != vertex)
-		end_placed(grower, stub.other);
+	if (end.other != vertex)
+		end_placed(grower, end.other);
 	return true;
 }
 
 static void
 push_if_waiting(Grower *grower, Vertex vertex)
 {
-	uint32_t waiting = growth_load(&grower->growth->buds[vertex].waiting);
+	uint32_t waiting = growth_load(&grower->growth->states[vertex].waiting);
 
 	if (waiting > 0)
-		frontier_push(&grower->frontier, vertex, (int32_t) waiting);
+		bucket_queue_push(&grower->frontier, vertex, (int32_t) waiting);
 }
 
 /* Takes the pairs that lead from a vertex, which is new to the part, back into the part. */
@@ -72,49 +72,53 @@ absorb(Grower *grower, Vertex vertex)
 {
 	const Growth *growth = grower->growth;
 	const Copies *copies = growth->placement->copies;
-	const Stub *first = stubs_of(growth, vertex);
-	const Stub *stub = first;
-	uint32_t waiting = growth_load(&growth->buds[vertex].waiting);
+	const PairEnd *first = ends_at(growth, vertex);
+	const PairEnd *next = first;
+	uint32_t waiting = growth_load(&growth->states[vertex].waiting);
 
-	/* All parts would scan a hub that none can hold. Its pairs are found from their other ends. */
+	/*
+	 * A hub that fits in no part would be scanned by every part. Skip it: its pairs are found from
+	 * their other ends.
+	 */
 	if (waiting == 0 || waiting > growth->placement->limit)
 		return;
-	for (; stub->slot != NO_SLOT && grower->size < grower->cap; stub++)
-		if (copies_has(copies, stub->other, grower->part) && claim(grower, vertex, *stub))
-			push_if_waiting(grower, stub->other);
-	grower->work += (uint64_t) (stub - first);
+	for (; next->slot != NO_SLOT && grower->size < grower->cap; next++)
+		if (copies_has(copies, next->other, grower->part) && claim(grower, vertex, *next))
+			push_if_waiting(grower, next->other);
+	grower->work += (uint64_t) (next - first);
 }
 
 static void
 expand(Grower *grower, Vertex vertex)
 {
 	Growth *growth = grower->growth;
-	const Stub *first = stubs_of(growth, vertex);
-	const Stub *stub = first;
+	const PairEnd *first = ends_at(growth, vertex);
+	const PairEnd *next = first;
 
-	for (; stub->slot != NO_SLOT && grower->size < grower->cap; stub++)
+	for (; next->slot != NO_SLOT && grower->size < grower->cap; next++)
 	{
-		bool held = copies_has(growth->placement->copies, stub->other, grower->part);
+		bool held = copies_has(growth->placement->copies, next->other, grower->part);
 
-		if (!claim(grower, vertex, *stub))
+		if (!claim(grower, vertex, *next))
 			continue;
 		if (!held)
-			absorb(grower, stub->other);
-		push_if_waiting(grower, stub->other);
+			absorb(grower, next->other);
+		push_if_waiting(grower, next->other);
 	}
-	grower->work += (uint64_t) (stub - first);
-	if (stub->slot == NO_SLOT)
+	grower->work += (uint64_t) (next - first);
+	if (next->slot == NO_SLOT)
 	{
-		growth_store(&growth->buds[vertex].waiting, 0);
+		growth_store(&growth->states[vertex].waiting, 0);
 		return;
 	}
 
 	/* The part is full. The next one goes on from here. */
-	growth_store(&growth->buds[vertex].note, (uint32_t) (stub - (const Stub *) growth->context));
+	growth_store(&growth->states[vertex].note,
+				 (uint32_t) (next - (const PairEnd *) growth->context));
 	push_if_waiting(grower, vertex);
 }
 
-/* Most pairs of a repair end here, and need no lists. */
+/* Places the pairs whose ends share a part already. In a repair that is most of them. */
 static void
 place_between_copies(Partition *partition, Placement *placement)
 {
@@ -140,7 +144,7 @@ place_between_copies(Partition *partition, Placement *placement)
 
 /* Counts the unplaced pairs at each vertex, and lists the vertices that have some. */
 static VertexVector
-count_stubs(Growth *growth, Memory *memory)
+count_ends(Growth *growth, Memory *memory)
 {
 	const PairRecord *pairs = edge_rows_pairs(growth->partition);
 	const SlotVector *unplaced = &growth->placement->unplaced;
@@ -150,44 +154,45 @@ count_stubs(Growth *growth, Memory *memory)
 	{
 		PairRecord pair = pairs[unplaced->items[i]];
 
-		if (growth->buds[pair.source].waiting++ == 0)
+		if (growth->states[pair.source].waiting++ == 0)
 			VECTOR_PUSH(memory, vertices, pair.source);
-		if (pair.target != pair.source && growth->buds[pair.target].waiting++ == 0)
+		if (pair.target != pair.source && growth->states[pair.target].waiting++ == 0)
 			VECTOR_PUSH(memory, vertices, pair.target);
 		view_spend(growth->partition->view, 1);
 	}
 	return vertices;
 }
 
-static Stub *
-list_stubs(Growth *growth, Memory *memory)
+static PairEnd *
+list_ends(Growth *growth, Memory *memory)
 {
 	const PairRecord *pairs = edge_rows_pairs(growth->partition);
 	const SlotVector *unplaced = &growth->placement->unplaced;
-	Stub *stubs = memory_alloc(memory, (2 * unplaced->count + growth->vertex_count) * sizeof(Stub));
-	Bud *buds = growth->buds;
+	PairEnd *ends =
+		memory_alloc(memory, (2 * unplaced->count + growth->vertex_count) * sizeof(PairEnd));
+	GrowthVertex *states = growth->states;
 	uint32_t end = 0;
 
 	/* Each list fills from its end. */
 	for (size_t i = 0; i < growth->vertex_count; i++)
 	{
-		Bud *bud = &buds[growth->vertices[i]];
+		GrowthVertex *state = &states[growth->vertices[i]];
 
-		end += bud->waiting;
-		bud->note = end;
-		stubs[end++] = (Stub){NO_SLOT, NO_VERTEX};
+		end += state->waiting;
+		state->note = end;
+		ends[end++] = (PairEnd){NO_SLOT, NO_VERTEX};
 	}
 	for (size_t i = unplaced->count; i > 0; i--)
 	{
 		uint32_t slot = unplaced->items[i - 1];
 		PairRecord pair = pairs[slot];
 
-		stubs[--buds[pair.source].note] = (Stub){slot, pair.target};
+		ends[--states[pair.source].note] = (PairEnd){slot, pair.target};
 		if (pair.target != pair.source)
-			stubs[--buds[pair.target].note] = (Stub){slot, pair.source};
+			ends[--states[pair.target].note] = (PairEnd){slot, pair.source};
 		view_spend(growth->partition->view, 1);
 	}
-	return stubs;
+	return ends;
 }
 
 static void
@@ -204,27 +209,27 @@ place(Partition *partition, Placement *placement)
 		return;
 
 	Growth *growth = growth_begin(partition, placement);
-	VertexVector vertices = count_stubs(growth, view->memory);
+	VertexVector vertices = count_ends(growth, view->memory);
 
 	growth->rules = &rules;
 	growth->vertices = vertices.items;
 	growth->vertex_count = vertices.count;
 
-	Stub *stubs = list_stubs(growth, view->memory);
+	PairEnd *ends = list_ends(growth, view->memory);
 
 	for (size_t i = 0; i < vertices.count && !placement->draft; i++)
 		if (copies_of(placement->copies, vertices.items[i])->count > 0)
-			frontier_push(&growth->first.frontier, vertices.items[i],
-						  (int32_t) growth->buds[vertices.items[i]].waiting);
-	growth->context = stubs;
+			bucket_queue_push(&growth->first.frontier, vertices.items[i],
+							  (int32_t) growth->states[vertices.items[i]].waiting);
+	growth->context = ends;
 	growth_run(growth, 2 * placement->unplaced.count);
 
 	for (size_t i = 0; i < vertices.count && placement->draft; i++)
 		for (uint32_t word = 0; word < placement->copies->words; word++)
-			placement->price +=
+			placement->cost +=
 				copies_count_bits(copies_of(placement->copies, vertices.items[i])->bits[word]);
-	memory_free(view->memory, stubs);
+	memory_free(view->memory, ends);
 	VECTOR_FREE(view->memory, vertices);
 }
 
-const Method dne_method = {&edge_rows, edge_rows_filter, place};
+const PartitionMethod dne_method = {&edge_rows, edge_rows_filter, place};

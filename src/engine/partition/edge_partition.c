@@ -1,15 +1,14 @@
 /*
  * edge_partition: a part for each distinct pair that an edge joins, so that the parts are balanced
- * and few vertices have pairs in several. The methods are DNE and HDRF, kept up by the scheme of
- * Fan, Liu, Tian, Xu and Zhou, "Incrementalization of Graph Partitioning Algorithms" (see
- * partition/).
+ * and few vertices have pairs in several. The methods are in dne.c and hdrf.c, and partition.c
+ * keeps their result current.
  */
 #include "engine/partition/check.h"
 #include "engine/partition/edge_rows.h"
 #include "engine/view/builtin.h"
 
 static const char *const method_names[] = {"dne", "hdrf", NULL};
-static const Method *const methods[] = {&dne_method, &hdrf_method};
+static const PartitionMethod *const methods[] = {&dne_method, &hdrf_method};
 static const IncgraphOption options[] = PARTITION_OPTIONS(method_names);
 
 static void

@@ -1,9 +1,9 @@
 #include "engine/partition/edge_rows.h"
 
-/* A batch's edges are followed so many at a time, after asking for the memory that they need. */
-#define LOOKAHEAD 32
+/* Edges and unplaced rows are handled in groups of this size, after prefetching their data. */
+#define PREFETCH_GROUP 32
 
-/* Looking at every copy of a vertex that has more than these is not worth the time. */
+/* The filter skips a vertex with more copies than this, which bounds its cost at hubs. */
 #define FILTERED_COPIES 8
 
 static EdgePartition *
@@ -40,15 +40,15 @@ prefetch_slot(const Partition *partition, uint32_t slot)
 }
 
 /*
- * An edge leads to memory all over the place, in three steps, and waiting for it side by side is
- * several times faster. GCC drops the call of a function that only prefetches, so this one counts.
+ * Following an edge takes a chain of three cache misses. Overlapping those of many edges is over
+ * twice as fast. GCC drops calls to a function that only prefetches; view_spend() prevents that.
  */
 static void
 look_ahead(Partition *partition, const Edge *edges, size_t count)
 {
 	const PairTable *table = &state_of(partition)->table;
 	const Copies *copies = partition->placement->copies;
-	uint32_t slots[LOOKAHEAD];
+	uint32_t slots[PREFETCH_GROUP];
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -101,14 +101,17 @@ follow_edges(Partition *partition, const EdgeVector *edges, bool inserted)
 	{
 		size_t left = edges->count - i;
 
-		if (i % LOOKAHEAD == 0)
-			look_ahead(partition, edges->items + i, left < LOOKAHEAD ? left : LOOKAHEAD);
+		if (i % PREFETCH_GROUP == 0)
+			look_ahead(partition, edges->items + i, left < PREFETCH_GROUP ? left : PREFETCH_GROUP);
 		changes += follow_edge(partition, edges->items[i], inserted);
 	}
 	return changes;
 }
 
-/* Inserts go first: a reweighted pair stays where it is, and no slot has two rows in one batch. */
+/*
+ * Inserts go first, so that a reweighted pair keeps its part, and no slot is freed and used again
+ * within one batch.
+ */
 static uint64_t
 follow(Partition *partition)
 {
@@ -122,7 +125,7 @@ follow(Partition *partition)
 }
 
 static uint64_t
-extent(const Partition *partition)
+graph_size(const Partition *partition)
 {
 	return partition->placement->rows;
 }
@@ -160,7 +163,7 @@ adopt(Partition *partition)
 	const PairRecord *pairs = edge_rows_pairs(partition);
 	Copies *copies = placement->copies != NULL ? placement->copies : mark_copies(partition);
 
-	placement->price = copies_make_records(copies);
+	placement->cost = copies_make_records(copies);
 	for (uint32_t slot = 0; slot < placement->slots; slot++)
 	{
 		PairRecord pair = pairs[slot];
@@ -182,9 +185,9 @@ edge_rows_look_ahead(Partition *partition, size_t first)
 	const PairRecord *pairs = edge_rows_pairs(partition);
 	const uint32_t *slots = placement->unplaced.items + first;
 	size_t left = placement->unplaced.count - first;
-	size_t count = left < LOOKAHEAD ? left : LOOKAHEAD;
+	size_t count = left < PREFETCH_GROUP ? left : PREFETCH_GROUP;
 
-	if (first % LOOKAHEAD != 0)
+	if (first % PREFETCH_GROUP != 0)
 		return;
 	for (size_t i = 0; i < count; i++)
 		prefetch_slot(partition, slots[i]);
@@ -201,7 +204,7 @@ edge_rows_look_ahead(Partition *partition, size_t first)
 	view_spend(partition->view, count);
 }
 
-/* A pair and its reverse, if the graph can have both. */
+/* The most pairs between two vertices: a directed graph can have one each way. */
 static uint32_t
 pairs_between_two(const Partition *partition)
 {
@@ -209,22 +212,22 @@ pairs_between_two(const Partition *partition)
 }
 
 static void
-suspect(Partition *partition, Vertex vertex)
+mark_affected(Partition *partition, Vertex vertex)
 {
 	uint32_t count = copies_of(partition->placement->copies, vertex)->count;
 
 	if (count > 1 && count <= FILTERED_COPIES)
-		marks_add(&partition->suspects, vertex);
+		marks_add(&partition->affected, vertex);
 }
 
-/* A new copy may make an older one needless. */
+/* A new copy affects the vertex, since it may make an older copy needless. */
 static void
 add_end(Partition *partition, Vertex vertex, Part part, Vertex other)
 {
 	if (copies_add(partition->placement->copies, vertex, part, other) > 1)
 		return;
-	partition->placement->price++;
-	suspect(partition, vertex);
+	partition->placement->cost++;
+	mark_affected(partition, vertex);
 }
 
 static void
@@ -233,9 +236,9 @@ remove_end(Partition *partition, Vertex vertex, Part part, Vertex other)
 	uint32_t left = copies_remove(partition->placement->copies, vertex, part, other);
 
 	if (left == 0)
-		partition->placement->price--;
+		partition->placement->cost--;
 	else if (left <= pairs_between_two(partition))
-		suspect(partition, vertex);
+		mark_affected(partition, vertex);
 }
 
 static void
@@ -261,7 +264,7 @@ take(Partition *partition, uint32_t slot)
 		remove_end(partition, pair.target, part, pair.source);
 }
 
-/* Releases what lies in `part` between two vertices, if that is all `pairs` pairs of a copy. */
+/* Releases the pairs between two vertices that lie in `part`, if there are exactly `pairs`. */
 static void
 release_between(Partition *partition, Vertex vertex, Vertex other, Part part, uint32_t pairs)
 {
@@ -282,7 +285,7 @@ release_between(Partition *partition, Vertex vertex, Vertex other, Part part, ui
 		partition_release(partition, slots[i]);
 }
 
-/* Whether the vertex's copy in the part was found needless. */
+/* Tries to get rid of the vertex's copy in this part, and returns whether it is gone. */
 static bool
 filter_copy(Partition *partition, Vertex vertex, Part part)
 {
@@ -293,41 +296,47 @@ filter_copy(Partition *partition, Vertex vertex, Part part)
 	if (copy.pairs > pairs_between_two(partition) || copy.others % copy.pairs != 0)
 		return false;
 
-	/* For two pairs this is a guess that they are each other's reverse. It is a valid id anyway. */
+	/*
+	 * With two pairs, this guesses that both lead to the same vertex. A wrong guess is still a
+	 * valid id, and release_between() then finds too few pairs.
+	 */
 	Vertex other = copy.others / copy.pairs;
 
 	if (!copies_has(copies, other, part))
 		return false;
 
-	/* A copy is saved if both ends are in another part, or if both copies go and one end is. */
-	if (copies_lightest(placement, vertex, other, placement->comfort, part) == NO_PART &&
+	/*
+	 * Moving the pairs saves a copy if another part holds both ends. It also does if another part
+	 * holds this end, and the other end's copy here has no further pairs either.
+	 */
+	if (copies_lightest(placement, vertex, other, placement->soft_limit, part) == NO_PART &&
 		(copies_record(copies, other, part)->pairs != copy.pairs ||
-		 copies_lightest(placement, vertex, vertex, placement->comfort, part) == NO_PART))
+		 copies_lightest(placement, vertex, vertex, placement->soft_limit, part) == NO_PART))
 		return false;
 	release_between(partition, vertex, other, part, copy.pairs);
 	return !copies_has(copies, vertex, part);
 }
 
 void
-edge_rows_filter(Partition *partition, Vertex suspect)
+edge_rows_filter(Partition *partition, Vertex vertex)
 {
 	const Copies *copies = partition->placement->copies;
-	const CopySet *set = copies_of(copies, suspect);
+	const CopySet *set = copies_of(copies, vertex);
 
 	if (set->count > FILTERED_COPIES)
 		return;
 	view_spend(partition->view, set->count);
 
-	/* One copy at a time, since the pairs may be counting on the others. */
+	/* Drop at most one copy, since its pairs may need one of the others to move to. */
 	for (uint32_t word = 0; word < copies->words; word++)
 		for (uint64_t bits = set->bits[word]; bits != 0; bits &= bits - 1)
-			if (filter_copy(partition, suspect, (Part) (word * 64 + __builtin_ctzll(bits))))
+			if (filter_copy(partition, vertex, (Part) (word * 64 + __builtin_ctzll(bits))))
 				return;
 }
 
-/* Pairs at a vertex with few left in the part go first, so that copies go too. */
+/* A pair is cheap if one of its ends has few pairs left in the part, since that copy may go too. */
 static int32_t
-hold(Partition *partition, uint32_t slot)
+move_cost(Partition *partition, uint32_t slot)
 {
 	const Placement *placement = partition->placement;
 	PairRecord pair = edge_rows_pairs(partition)[slot];
@@ -341,7 +350,7 @@ hold(Partition *partition, uint32_t slot)
 	if (copies_lightest(placement, pair.source, pair.source, placement->limit, part) != NO_PART ||
 		copies_lightest(placement, pair.target, pair.target, placement->limit, part) != NO_PART)
 		return fewer;
-	return fewer + ISLAND_HOLD;
+	return fewer + ISOLATION_COST;
 }
 
 static uint32_t
@@ -377,12 +386,12 @@ nearby(Partition *partition, uint32_t slot, uint32_t *slots)
 }
 
 static double
-unit_price(const Partition *partition)
+relative_cost(const Partition *partition)
 {
 	const Placement *placement = partition->placement;
 	uint32_t vertices = placement->copies->vertices;
 
-	return vertices > 0 ? (double) placement->price / vertices : 1;
+	return vertices > 0 ? (double) placement->cost / vertices : 1;
 }
 
 static void
@@ -395,20 +404,20 @@ show(Partition *partition)
 	output->sheets[PAIRS_SHEET] = (Sheet){state->table.records.items, sizeof(PairRecord),
 										  partition->placement->slots, &state->arrivals};
 	if (partition->placement->rows > 0)
-		output->summary.quality.replication_factor = unit_price(partition);
+		output->summary.quality.replication_factor = relative_cost(partition);
 }
 
 const RowKind edge_rows = {
 	.state_bytes = sizeof(EdgePartition),
 	.load = load,
 	.follow = follow,
-	.extent = extent,
+	.graph_size = graph_size,
 	.find = find,
 	.adopt = adopt,
 	.put = put,
 	.take = take,
-	.hold = hold,
+	.move_cost = move_cost,
 	.nearby = nearby,
-	.unit_price = unit_price,
+	.relative_cost = relative_cost,
 	.show = show,
 };

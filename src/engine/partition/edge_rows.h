@@ -1,5 +1,5 @@
 /*
- * Distinct pairs as rows. The price is the number of copies of vertices: each vertex counts once
+ * Distinct pairs as rows. The cost is the number of copies of vertices: each vertex counts once
  * for every part that holds one of its pairs.
  */
 #ifndef INCGRAPH_EDGE_ROWS_H
@@ -9,7 +9,7 @@
 #include "engine/partition/pair_table.h"
 #include "engine/partition/partition.h"
 
-/* The sheet of PairRecord records, by slot. Only their ends are kept current for readers. */
+/* The sheet of PairRecord records, by slot. Readers may rely only on `source` and `target`. */
 #define PAIRS_SHEET 1
 
 typedef struct EdgePartition
@@ -27,17 +27,17 @@ edge_rows_pairs(const Partition *partition)
 	return ((const EdgePartition *) partition)->table.records.items;
 }
 
-/* Parallel edges count each. */
+/* Each of several parallel edges counts. */
 static inline uint32_t
 edge_rows_degree(const Graph *graph, Vertex vertex)
 {
 	return graph->out.spans[vertex].degree + (graph->directed ? graph->in.spans[vertex].degree : 0);
 }
 
-/* Call it with each index while going through the view's unplaced rows. It prefetches and polls. */
+/* Prefetches and polls for a loop over placement->unplaced. Call it with each index in turn. */
 extern void edge_rows_look_ahead(Partition *partition, size_t first);
 
-/* The filter of both methods: releases the pairs that alone keep a copy of the suspect alive. */
-extern void edge_rows_filter(Partition *partition, Vertex suspect);
+/* The filter of both methods: releases a pair that is the only reason for a copy of the vertex. */
+extern void edge_rows_filter(Partition *partition, Vertex vertex);
 
 #endif

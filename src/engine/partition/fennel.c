@@ -1,19 +1,20 @@
 /*
- * FENNEL (Tsourakakis, Gkantsidis, Radunovic and Vojnovic). Vertices come as a stream, and each
- * goes to the part that holds most of its neighbours, less a penalty that grows as the square root
- * of the part's size.
+ * FENNEL (Tsourakakis, Gkantsidis, Radunovic and Vojnovic), a streaming vertex partitioner. Each
+ * vertex in turn goes to the part that holds most of its neighbors, less a penalty that grows as
+ * the square root of the part's size.
  */
 #include <math.h>
 
 #include "engine/partition/vertex_rows.h"
 
-typedef struct Choice
+typedef struct ScoredPart
 {
 	Part part;
 	double score;
-} Choice;
+} ScoredPart;
 
-/* The method's alpha times its gamma, for gamma = 3/2 and alpha = sqrt(k) m / n^gamma. */
+/* FENNEL's alpha * gamma for k parts, m pairs, n vertices: gamma = 3/2, alpha = sqrt(k) m /
+ * n^gamma. */
 static double
 penalty_factor(const Partition *partition, const Placement *placement)
 {
@@ -23,23 +24,24 @@ penalty_factor(const Partition *partition, const Placement *placement)
 	return 1.5 * pairs / rows * sqrt(placement->parts / rows);
 }
 
-/* The best of the parts that hold a neighbour and fewer than `cap` rows. */
-static Choice
-best_neighbouring_part(const Tally *tally, const Placement *placement, double factor, uint32_t cap)
+/* The best of the parts that hold a neighbor and fewer than `cap` rows. */
+static ScoredPart
+best_neighboring_part(const NeighborCounts *neighbors, const Placement *placement, double factor,
+					  uint32_t cap)
 {
-	Choice best = {NO_PART, -INFINITY};
+	ScoredPart best = {NO_PART, -INFINITY};
 
-	for (uint32_t i = 0; i < tally->part_count; i++)
+	for (uint32_t i = 0; i < neighbors->part_count; i++)
 	{
-		Part part = tally->parts[i];
+		Part part = neighbors->parts[i];
 
 		if (part == NO_PART || placement->sizes[part] >= cap)
 			continue;
 
-		double score = tally->counts[part] - factor * sqrt(placement->sizes[part]);
+		double score = neighbors->counts[part] - factor * sqrt(placement->sizes[part]);
 
 		if (score > best.score)
-			best = (Choice){part, score};
+			best = (ScoredPart){part, score};
 	}
 	return best;
 }
@@ -48,16 +50,16 @@ static void
 place(Partition *partition, Placement *placement)
 {
 	double factor = penalty_factor(partition, placement);
-	uint32_t cap = placement->draft ? placement->comfort : placement->limit;
+	uint32_t cap = placement->draft ? placement->soft_limit : placement->limit;
 
 	for (size_t i = 0; i < placement->unplaced.count; i++)
 	{
 		Vertex vertex = placement->unplaced.items[i];
-		const Tally *tally = vertex_rows_tally(partition, placement, vertex);
-		Choice best = best_neighbouring_part(tally, placement, factor, cap);
+		const NeighborCounts *neighbors = vertex_rows_count_neighbors(partition, placement, vertex);
+		ScoredPart best = best_neighboring_part(neighbors, placement, factor, cap);
 		Part lightest = placement_lightest(placement);
 
-		/* Of the parts without a neighbour, only the lightest can win. */
+		/* Of the parts without a neighbor, only the lightest can win. */
 		if (-factor * sqrt(placement->sizes[lightest]) > best.score)
 			best.part = lightest;
 		if (!placement->draft)
@@ -65,35 +67,37 @@ place(Partition *partition, Placement *placement)
 		else
 		{
 			placement_put(placement, vertex, best.part);
-			placement->price += tally->degree - tally->counts[NO_PART] - tally->counts[best.part];
+			placement->cost +=
+				neighbors->degree - neighbors->counts[NO_PART] - neighbors->counts[best.part];
 		}
 	}
 }
 
 /* A better score alone does not move a vertex: the cut has to fall too. */
 static void
-filter(Partition *partition, Vertex suspect)
+filter(Partition *partition, Vertex vertex)
 {
 	const Placement *placement = partition->placement;
 
-	if (!placement_has(placement, suspect))
+	if (!placement_has(placement, vertex))
 		return;
 
-	const Tally *tally = vertex_rows_tally(partition, placement, suspect);
+	const NeighborCounts *neighbors = vertex_rows_count_neighbors(partition, placement, vertex);
 	double factor = penalty_factor(partition, placement);
-	Part home = placement->part_of[suspect];
-	Part rival = vertex_rows_favourite(tally, placement, UINT32_MAX, home);
-	int64_t lead = (int64_t) tally->counts[home] - (rival != NO_PART ? tally->counts[rival] : 0);
+	Part home = placement->part_of[vertex];
+	Part rival = vertex_rows_best_part(neighbors, placement, UINT32_MAX, home);
+	int64_t lead =
+		(int64_t) neighbors->counts[home] - (rival != NO_PART ? neighbors->counts[rival] : 0);
 
-	vertex_rows_acquit(partition, suspect, lead);
+	vertex_rows_set_slack(partition, vertex, lead);
 	if (lead >= 0)
 		return;
 
-	Choice best = best_neighbouring_part(tally, placement, factor, placement->comfort);
+	ScoredPart best = best_neighboring_part(neighbors, placement, factor, placement->soft_limit);
 
-	if (best.part != NO_PART && tally->counts[best.part] > tally->counts[home] &&
-		best.score > tally->counts[home] - factor * sqrt(placement->sizes[home] - 1))
-		partition_release(partition, suspect);
+	if (best.part != NO_PART && neighbors->counts[best.part] > neighbors->counts[home] &&
+		best.score > neighbors->counts[home] - factor * sqrt(placement->sizes[home] - 1))
+		partition_release(partition, vertex);
 }
 
-const Method fennel_method = {&vertex_rows, filter, place};
+const PartitionMethod fennel_method = {&vertex_rows, filter, place};

@@ -2,7 +2,10 @@
 
 #include "engine/base/parallel.h"
 
-/* A thread needs this much to do, and this many parts, or the seams cost more than it saves. */
+/*
+ * Parts that grow at the same time cut more where they meet. So this asks far more of each thread
+ * than parallel_pays() does: so many arcs to scan, and so many parts to grow.
+ */
 #define ARCS_PER_THREAD 200000
 #define PARTS_PER_THREAD 4
 
@@ -18,7 +21,7 @@ growth_begin(Partition *partition, Placement *placement)
 
 	if (growth->capacity < view->graph->capacity)
 	{
-		MEMORY_EXTEND(view->memory, growth->buds, growth->capacity, view->graph->capacity, 0);
+		MEMORY_EXTEND(view->memory, growth->states, growth->capacity, view->graph->capacity, 0);
 		growth->capacity = view->graph->capacity;
 	}
 	growth->partition = partition;
@@ -32,7 +35,7 @@ growth_begin(Partition *partition, Placement *placement)
 static bool
 is_waiting(const Growth *growth, Vertex vertex)
 {
-	return growth_load(&growth->buds[vertex].waiting) > 0;
+	return growth_load(&growth->states[vertex].waiting) > 0;
 }
 
 static void
@@ -54,9 +57,9 @@ grow_into_gaps(Grower *grower)
 	Growth *growth = grower->growth;
 
 	grower->cap = growth->placement->limit;
-	while (!frontier_is_empty(&grower->frontier))
+	while (!bucket_queue_is_empty(&grower->frontier))
 	{
-		Vertex vertex = frontier_pop(&grower->frontier);
+		Vertex vertex = bucket_queue_pop(&grower->frontier);
 
 		if (!is_waiting(growth, vertex))
 			continue;
@@ -72,7 +75,7 @@ grow_into_gaps(Grower *grower)
 	grower->part = NO_PART;
 }
 
-/* Starting at the rim of what is placed keeps the rest in one piece. The seed stays the next. */
+/* The next waiting vertex, or NO_VERTEX. It is returned again for as long as it waits. */
 static Vertex
 find_seed(Grower *grower)
 {
@@ -88,7 +91,7 @@ find_seed(Grower *grower)
 	return NO_VERTEX;
 }
 
-/* The goals of a draft's parts add up to its rows, so none is left when the parts run out. */
+/* False if a draft has no part left. The goals add up to its rows, so then no row is left. */
 static bool
 open_part(Grower *grower)
 {
@@ -99,7 +102,7 @@ open_part(Grower *grower)
 	{
 		grower->part = placement_lightest(placement);
 		grower->size = placement->sizes[grower->part];
-		grower->goal = grower->cap = placement->comfort;
+		grower->goal = grower->cap = placement->soft_limit;
 		return true;
 	}
 
@@ -126,22 +129,22 @@ close_part(Grower *grower)
 		placement->sizes[grower->part] = grower->size;
 	}
 	grower->part = NO_PART;
-	frontier_clear(&grower->frontier);
+	bucket_queue_clear(&grower->frontier);
 }
 
 /* The vertex that the open part is to take, or NO_VERTEX if it is complete. */
 static Vertex
 next_vertex(Grower *grower)
 {
-	Frontier *frontier = &grower->frontier;
+	BucketQueue *frontier = &grower->frontier;
 	bool wanting = grower->size < grower->goal;
 
 	if (grower->size >= grower->cap)
 		return NO_VERTEX;
-	while (!frontier_is_empty(frontier) &&
-		   (wanting || frontier_least_bucket(frontier) <= FRONTIER_ZERO))
+	while (!bucket_queue_is_empty(frontier) &&
+		   (wanting || bucket_queue_least(frontier) <= ZERO_BUCKET))
 	{
-		Vertex vertex = frontier_pop(frontier);
+		Vertex vertex = bucket_queue_pop(frontier);
 
 		if (is_waiting(grower->growth, vertex))
 			return vertex;
@@ -233,8 +236,8 @@ growth_run(Growth *growth, uint64_t arcs)
 	}
 	memory_free(view->memory, growth->others);
 
-	/* A thread that lost a race may have written an old count back. */
+	/* A racing thread may have overwritten a zero with an older count. */
 	if (growth->shared)
 		for (size_t i = 0; i < growth->vertex_count; i++)
-			growth->buds[growth->vertices[i]].waiting = 0;
+			growth->states[growth->vertices[i]].waiting = 0;
 }

@@ -1,11 +1,13 @@
 /*
- * The iteration of the two methods that grow regions, KGGGP and DNE: a part takes the best vertex
- * of its frontier, and that vertex's neighbours join the frontier.
+ * Region growing, which KGGGP and DNE share. A part takes the best vertex of its frontier, and that
+ * vertex's neighbors join the frontier. A vertex is said to wait while it has an unplaced row.
  *
  * A repair first lets all parts grow into the unplaced rows that they touch. Whatever is left, and
- * all of a draft, is grown from seeds, one part after the other. In a large draft each thread grows
- * a part. The threads claim rows atomically, and share scores that they may now and then overwrite:
- * that costs a little quality, and nothing depends on it.
+ * all of a draft, is grown from seed vertices, one part after the other.
+ *
+ * In a large draft each thread grows a part. Threads claim rows atomically, but update the scores
+ * in GrowthVertex without locks and may lose an update. That costs a little quality, and no
+ * guarantee depends on the scores.
  */
 #ifndef INCGRAPH_GROWTH_H
 #define INCGRAPH_GROWTH_H
@@ -14,11 +16,11 @@
 
 typedef struct Growth Growth;
 
-typedef struct Bud
+typedef struct GrowthVertex
 {
-	uint32_t waiting; /* 0 once no unplaced row is left at the vertex, and between runs */
-	uint32_t note;    /* the method's */
-} Bud;
+	uint32_t waiting; /* the method's count; 0 unless the vertex waits, and between runs */
+	uint32_t note;    /* for the method's use */
+} GrowthVertex;
 
 /* One thread, and the part that it is filling. */
 typedef struct Grower
@@ -26,10 +28,10 @@ typedef struct Grower
 	Growth *growth;
 	Part part;
 	uint32_t size;
-	uint32_t goal; /* from this size on, it takes only vertices whose key is not positive */
-	uint32_t cap;
+	uint32_t goal;    /* from this size on, it takes only vertices whose key is not positive */
+	uint32_t cap;     /* the size that it must not exceed */
 	SlotVector taken; /* in a draft, the part's rows */
-	Frontier frontier;
+	BucketQueue frontier;
 	uint64_t work;
 
 	/* The search for seeds goes once around growth->vertices. */
@@ -44,7 +46,7 @@ typedef struct GrowthRules
 	Part (*choose)(Growth *growth, Vertex vertex);
 
 	/*
-	 * Takes the rows at a waiting vertex into the grower's part, which has room for at least one.
+	 * Puts the rows at a waiting vertex into the grower's part, which has room for at least one.
 	 * Pushes the waiting vertices whose keys this lowers, and the vertex if rows are left at it.
 	 */
 	void (*expand)(Grower *grower, Vertex vertex);
@@ -54,7 +56,7 @@ struct Growth
 {
 	Partition *partition;
 	Placement *placement;
-	Bud *buds; /* by vertex */
+	GrowthVertex *states; /* by vertex */
 	uint32_t capacity;
 	Grower first;
 
@@ -69,10 +71,10 @@ struct Growth
 	uint32_t next_part;
 };
 
-/* The partition's Growth, ready to be told of a run on this placement. */
+/* The partition's Growth, reset for a run on this placement. */
 extern Growth *growth_begin(Partition *partition, Placement *placement);
 
-/* Places every row. `arcs` says how much there is to scan. */
+/* Places every row. `arcs`, the amount to scan, decides the number of threads. */
 extern void growth_run(Growth *growth, uint64_t arcs);
 
 static inline uint32_t

@@ -1,21 +1,22 @@
 /*
- * HDRF, "high degree replicated first" (Petroni, Querzoni, Daudjee, Kamali and Iacoboni). Pairs
- * come as a stream. A part scores for each end that it holds, more for the end of lower degree, and
- * less than 1 for being light. So a part with both ends beats any with one, which beats any with
- * none, and only the lightest of each sort need be looked at.
+ * HDRF, "high degree replicated first" (Petroni, Querzoni, Daudjee, Kamali and Iacoboni), a
+ * streaming edge partitioner. Each pair in turn goes to the part with the highest score. A part
+ * scores for each end that it holds, more for the end of lower degree, and less than 1 for being
+ * small. So a part with both ends beats any with one, which beats any with none, and only the
+ * smallest part of each sort has to be compared.
  */
 #include "engine/partition/edge_rows.h"
 
-typedef struct Stream
+typedef struct PairStream
 {
 	const Graph *graph;
 	Placement *placement;
 	uint32_t cap;
 	uint32_t largest; /* of the parts' sizes */
-} Stream;
+} PairStream;
 
 static Part
-choose(const Stream *stream, PairRecord pair)
+choose(const PairStream *stream, PairRecord pair)
 {
 	Placement *placement = stream->placement;
 	Part both = copies_lightest(placement, pair.source, pair.target, stream->cap, NO_PART);
@@ -42,7 +43,7 @@ choose(const Stream *stream, PairRecord pair)
 }
 
 static inline Part
-next_part(Stream *stream, PairRecord pair)
+next_part(PairStream *stream, PairRecord pair)
 {
 	Part part = choose(stream, pair);
 
@@ -56,7 +57,10 @@ owner_of(const Graph *graph, PairRecord pair)
 	return graph->directed || pair.source < pair.target ? pair.source : pair.target;
 }
 
-/* The pairs of a vertex come together, as they do after a load, whatever slots they have by now. */
+/*
+ * Sorts the stream so that the pairs of a vertex come together, as they do after a load. Changes
+ * scatter them over the slots, and in that order HDRF makes far more copies.
+ */
 static void
 order_by_vertex(Partition *partition, Placement *draft)
 {
@@ -79,7 +83,7 @@ static void
 draft_pairs(Partition *partition, Placement *draft)
 {
 	const PairRecord *pairs = edge_rows_pairs(partition);
-	Stream stream = {partition->view->graph, draft, placement_draft_limit(draft), 0};
+	PairStream stream = {partition->view->graph, draft, placement_draft_limit(draft), 0};
 	Copies *copies = copies_create(draft, stream.graph->capacity);
 
 	order_by_vertex(partition, draft);
@@ -90,8 +94,8 @@ draft_pairs(Partition *partition, Placement *draft)
 		Part part = next_part(&stream, pair);
 
 		placement_put(draft, slot, part);
-		draft->price += copies_mark(copies, pair.source, part);
-		draft->price += copies_mark(copies, pair.target, part);
+		draft->cost += copies_mark(copies, pair.source, part);
+		draft->cost += copies_mark(copies, pair.target, part);
 		view_spend(partition->view, 1);
 	}
 }
@@ -105,8 +109,8 @@ place(Partition *partition, Placement *placement)
 		return;
 	}
 
-	Stream stream = {partition->view->graph, placement, placement->limit,
-					 placement_largest_size(placement)};
+	PairStream stream = {partition->view->graph, placement, placement->limit,
+						 placement_largest_size(placement)};
 
 	for (size_t i = 0; i < placement->unplaced.count; i++)
 	{
@@ -117,4 +121,4 @@ place(Partition *partition, Placement *placement)
 	}
 }
 
-const Method hdrf_method = {&edge_rows, edge_rows_filter, place};
+const PartitionMethod hdrf_method = {&edge_rows, edge_rows_filter, place};

@@ -1,10 +1,11 @@
 /*
- * K-way greedy graph growing (Predari and Esnard), as in section 6 of the paper. A part takes the
- * vertex with the most neighbours in it, less those that are still unplaced. Here that is taken
- * as a share of both, or else a part would leave a dense community for any vertex of low degree.
+ * KGGGP, k-way greedy graph growing (Predari and Esnard), as in section 6 of Fan et al. A growing
+ * part takes the vertex with the best score: its neighbors in the part less its unplaced neighbors.
+ * We divide that by the sum of the two. Otherwise a part would leave a dense community for any
+ * vertex of low degree.
  *
- * A bud's `waiting` is one more than its unplaced neighbours. Its `note` names the part that last
- * took a neighbour, and counts the neighbours taken by it.
+ * In a GrowthVertex, `waiting` is one more than the number of unplaced neighbors. `note` packs the
+ * part that last took a neighbor with the number of neighbors that this part took, its votes.
  */
 #include "engine/partition/growth.h"
 #include "engine/partition/vertex_rows.h"
@@ -13,10 +14,10 @@
 #define VOTE_BITS 20
 #define MAX_VOTES ((1U << VOTE_BITS) - 1)
 
-/* The search for a piece gives up beyond this size, these degrees, or this far from a gain. */
-#define MAX_PIECE 64
-#define PIECE_DEGREE 8
-#define PIECE_DEFICIT 4
+/* find_piece() gives up beyond any of these. They keep its cost constant. */
+#define MAX_PIECE 64    /* vertices */
+#define PIECE_DEGREE 8  /* neighbors of one vertex */
+#define PIECE_DEFICIT 4 /* pairs that moving the piece so far would add to the cut */
 
 static uint32_t
 note_of(Part part, uint32_t votes)
@@ -37,36 +38,37 @@ static Part
 choose(Growth *growth, Vertex vertex)
 {
 	const Placement *placement = growth->placement;
-	const Tally *tally = vertex_rows_tally(growth->partition, placement, vertex);
+	const NeighborCounts *neighbors =
+		vertex_rows_count_neighbors(growth->partition, placement, vertex);
 
-	return vertex_rows_favourite(tally, placement, placement->limit, NO_PART);
+	return vertex_rows_best_part(neighbors, placement, placement->limit, NO_PART);
 }
 
 static void
 expand(Grower *grower, Vertex vertex)
 {
-	Bud *buds = grower->growth->buds;
+	GrowthVertex *states = grower->growth->states;
 	Arcs links = vertex_rows_links(grower->growth->partition, vertex);
 	Part part = grower->part;
 
-	growth_store(&buds[vertex].waiting, 0);
+	growth_store(&states[vertex].waiting, 0);
 	if (!growth_claim(grower, vertex))
 		return;
 	for (uint32_t i = 0; i < links.degree; i++)
 	{
-		Bud *bud = &buds[links.ends[i]];
-		uint32_t waiting = growth_load(&bud->waiting);
+		GrowthVertex *state = &states[links.ends[i]];
+		uint32_t waiting = growth_load(&state->waiting);
 
-		/* It is placed: else it would count this vertex among its unplaced neighbours. */
+		/* An unplaced neighbor would count this vertex, and so be at 2 or more. */
 		if (waiting <= 1)
 			continue;
 
-		uint32_t note = growth_load(&bud->note);
+		uint32_t note = growth_load(&state->note);
 
 		note = note_of(part, note >> VOTE_BITS == part ? (note & MAX_VOTES) + 1 : 1);
-		growth_store(&bud->waiting, --waiting);
-		growth_store(&bud->note, note);
-		frontier_push(&grower->frontier, links.ends[i], key_of(waiting, note));
+		growth_store(&state->waiting, --waiting);
+		growth_store(&state->note, note);
+		bucket_queue_push(&grower->frontier, links.ends[i], key_of(waiting, note));
 	}
 	grower->work += links.degree;
 }
@@ -76,15 +78,16 @@ static void
 score_against_parts(Growth *growth, Vertex vertex)
 {
 	const Placement *placement = growth->placement;
-	const Tally *tally = vertex_rows_tally(growth->partition, placement, vertex);
-	Part part = vertex_rows_favourite(tally, placement, placement->limit, NO_PART);
-	Bud *bud = &growth->buds[vertex];
+	const NeighborCounts *neighbors =
+		vertex_rows_count_neighbors(growth->partition, placement, vertex);
+	Part part = vertex_rows_best_part(neighbors, placement, placement->limit, NO_PART);
+	GrowthVertex *state = &growth->states[vertex];
 
-	*bud = (Bud){.waiting = tally->counts[NO_PART] + 1};
+	*state = (GrowthVertex){.waiting = neighbors->counts[NO_PART] + 1};
 	if (part == NO_PART)
 		return;
-	bud->note = note_of(part, tally->counts[part]);
-	frontier_push(&growth->first.frontier, vertex, key_of(bud->waiting, bud->note));
+	state->note = note_of(part, neighbors->counts[part]);
+	bucket_queue_push(&growth->first.frontier, vertex, key_of(state->waiting, state->note));
 }
 
 static void
@@ -101,7 +104,8 @@ place(Partition *partition, Placement *placement)
 		Vertex vertex = growth->vertices[i];
 
 		if (placement->draft)
-			growth->buds[vertex] = (Bud){vertex_rows_links(partition, vertex).degree + 1, 0};
+			growth->states[vertex] =
+				(GrowthVertex){vertex_rows_links(partition, vertex).degree + 1, 0};
 		else
 			score_against_parts(growth, vertex);
 	}
@@ -121,16 +125,16 @@ position_in(const Vertex *piece, uint32_t size, Vertex vertex)
 }
 
 /*
- * Where the graph is thin, a branch may belong to another part although none of its vertices gains
- * by going alone. Searches breadth first from piece[0], and returns how many of the first vertices
- * would gain by going to `away` together, or 0.
+ * In a sparse graph such as a road network, moving a whole branch may reduce the cut although
+ * moving any one of its vertices does not. Searches breadth first from piece[0] within its part.
+ * Returns the length of the first prefix whose move to `away` reduces the cut, or 0.
  */
 static uint32_t
 find_piece(Partition *partition, Vertex *piece, Part away)
 {
 	const Placement *placement = partition->placement;
 	Part home = placement->part_of[piece[0]];
-	uint32_t room = placement->comfort - placement->sizes[away];
+	uint32_t room = placement->soft_limit - placement->sizes[away];
 	uint32_t size = 1;
 	int gain = 0;
 
@@ -162,26 +166,27 @@ find_piece(Partition *partition, Vertex *piece, Part away)
 }
 
 static void
-filter(Partition *partition, Vertex suspect)
+filter(Partition *partition, Vertex vertex)
 {
 	const Placement *placement = partition->placement;
 
-	if (!placement_has(placement, suspect))
+	if (!placement_has(placement, vertex))
 		return;
 
-	const Tally *tally = vertex_rows_tally(partition, placement, suspect);
-	Part home = placement->part_of[suspect];
-	Part away = vertex_rows_favourite(tally, placement, placement->comfort, home);
-	int64_t lead = (int64_t) tally->counts[home] - (away != NO_PART ? tally->counts[away] : 0);
+	const NeighborCounts *neighbors = vertex_rows_count_neighbors(partition, placement, vertex);
+	Part home = placement->part_of[vertex];
+	Part away = vertex_rows_best_part(neighbors, placement, placement->soft_limit, home);
+	int64_t lead =
+		(int64_t) neighbors->counts[home] - (away != NO_PART ? neighbors->counts[away] : 0);
 	Vertex piece[MAX_PIECE];
 	uint32_t size = lead < 0;
 
-	piece[0] = suspect;
-	vertex_rows_acquit(partition, suspect, lead - PIECE_DEFICIT);
+	piece[0] = vertex;
+	vertex_rows_set_slack(partition, vertex, lead - PIECE_DEFICIT);
 	if (size == 0 && away != NO_PART)
 		size = find_piece(partition, piece, away);
 	for (uint32_t i = 0; i < size; i++)
 		partition_release(partition, piece[i]);
 }
 
-const Method kgggp_method = {&vertex_rows, filter, place};
+const PartitionMethod kgggp_method = {&vertex_rows, filter, place};

@@ -2,17 +2,17 @@
 
 #include <string.h>
 
-/* No review comes before this share of the graph has changed, and one always does after that. */
+/* The least and the greatest change between two reviews, as a share of the graph. */
 #define LEAST_TURNOVER 0.125
 #define GREATEST_TURNOVER 2.0
 
-/* In between, one comes when the unit price has risen, or the graph grown or shrunk, so much. */
-#define PRICE_DRIFT 1.1
-#define EXTENT_DRIFT 1.25
+/* In between, a review comes once the relative cost or the graph's size changes by this factor. */
+#define COST_DRIFT 1.1
+#define SIZE_DRIFT 1.25
 
-/* The price has to exceed a draft's by this share, plus MOVE_COST times the share that moves. */
-#define LEAST_GAIN 0.08
-#define MOVE_COST 0.12
+/* The cost must exceed a draft's by the first share, plus the second times the share that moves. */
+#define MIGRATION_MARGIN 0.08
+#define MARGIN_FOR_MOVES 0.12
 
 bool
 migration_can_afford_draft(const Partition *partition, uint64_t changes)
@@ -28,21 +28,21 @@ migration_reset_drift(Partition *partition)
 {
 	const RowKind *kind = partition->method->kind;
 
-	partition->drift = (Drift){0, kind->extent(partition), kind->unit_price(partition)};
+	partition->drift = (Drift){0, kind->graph_size(partition), kind->relative_cost(partition)};
 }
 
 static bool
-review_is_due(const Partition *partition, double unit_price)
+review_is_due(const Partition *partition, double relative_cost)
 {
 	const Drift *drift = &partition->drift;
 	double changes = (double) drift->changes;
-	double now = (double) partition->method->kind->extent(partition);
-	double then = (double) drift->extent;
+	double now = (double) partition->method->kind->graph_size(partition);
+	double then = (double) drift->graph_size;
 
 	if (changes < LEAST_TURNOVER * now || !migration_can_afford_draft(partition, drift->changes))
 		return false;
-	return changes > GREATEST_TURNOVER * now || unit_price > PRICE_DRIFT * drift->unit_price ||
-		   now > EXTENT_DRIFT * then || then > EXTENT_DRIFT * now;
+	return changes > GREATEST_TURNOVER * now || relative_cost > COST_DRIFT * drift->relative_cost ||
+		   now > SIZE_DRIFT * then || then > SIZE_DRIFT * now;
 }
 
 static bool
@@ -55,12 +55,12 @@ draft_is_worth_moving(const Placement *present, const Placement *draft)
 	if (moving == 0)
 		return false;
 
-	double margin = LEAST_GAIN + MOVE_COST * (double) moving / present->rows;
+	double margin = MIGRATION_MARGIN + MARGIN_FOR_MOVES * (double) moving / present->rows;
 
-	return (double) present->price > (1 + margin) * (double) draft->price;
+	return (double) present->cost > (1 + margin) * (double) draft->cost;
 }
 
-/* Rows go in the order in which the draft's parts took them, so those grow side by side again. */
+/* Rows move in the order in which the draft's parts took them, so the parts grow as regions. */
 static Migration *
 migration_create(View *view, const Placement *present, const Placement *draft)
 {
@@ -99,13 +99,13 @@ migration_review(Partition *partition, uint64_t changes)
 {
 	View *view = partition->view;
 	Drift *drift = &partition->drift;
-	double unit_price = partition->method->kind->unit_price(partition);
+	double relative_cost = partition->method->kind->relative_cost(partition);
 
 	drift->changes += changes;
-	if (unit_price < drift->unit_price)
-		drift->unit_price = unit_price;
+	if (relative_cost < drift->relative_cost)
+		drift->relative_cost = relative_cost;
 	if (partition->migration != NULL || view->options.values[PARTITION_MIGRATION] == 0 ||
-		!review_is_due(partition, unit_price))
+		!review_is_due(partition, relative_cost))
 		return false;
 
 	Placement *draft = partition_draft(partition);
@@ -114,7 +114,7 @@ migration_review(Partition *partition, uint64_t changes)
 	if (draft_is_worth_moving(partition->placement, draft))
 	{
 		partition->migration = migration_create(view, partition->placement, draft);
-		drift->unit_price *= (double) draft->price / (double) partition->placement->price;
+		drift->relative_cost *= (double) draft->cost / (double) partition->placement->cost;
 	}
 	memory_destroy(draft->memory);
 	return true;
@@ -151,7 +151,7 @@ migration_advance(Partition *partition)
 			placement->part_of[slot] == migration->targets[slot])
 			continue;
 		receiver = migration->targets[slot];
-		partition_lift(partition, slot);
+		partition_take_out(partition, slot);
 		partition->method->kind->put(partition, slot, receiver);
 		partition->allowance--;
 	}

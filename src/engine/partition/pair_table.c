@@ -1,6 +1,6 @@
 #include "engine/partition/pair_table.h"
 
-/* Each pair stands in two lists while it is placed, and those are indexed with 32 bits. */
+/* DNE lists each unplaced pair at both its ends, and indexes those lists with 32 bits. */
 #define MAX_PAIRS ((uint32_t) 1 << 30)
 
 static void

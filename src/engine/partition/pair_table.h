@@ -30,7 +30,7 @@ typedef struct PairTable
 /* Fills the slots from 0 on, without gaps. */
 extern void pair_table_load(PairTable *table, Memory *memory, const Graph *graph);
 
-/* Count an edge in or out. They return the slot if the pair came or went, and else NO_SLOT. */
+/* Add or remove one edge. Both return the slot if the pair came or went, and otherwise NO_SLOT. */
 extern uint32_t pair_table_insert(PairTable *table, Vertex from, Vertex to);
 extern uint32_t pair_table_delete(PairTable *table, Vertex from, Vertex to);
 

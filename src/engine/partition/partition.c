@@ -1,3 +1,24 @@
+/*
+ * Keeps a balanced partition of a changing graph, by the scheme of Fan, Liu, Tian, Xu and Zhou,
+ * "Incrementalization of Graph Partitioning Algorithms" (PVLDB 13(8), 2020).
+ *
+ * The things that are placed in parts are called rows: vertices for vertex_partition, and distinct
+ * pairs of vertices for edge_partition. The cost of a placement is what the methods minimize: the
+ * cut pairs of neighbors, or the copies of vertices.
+ *
+ * Each method assigns unplaced rows to parts until none is left. Started with every row unplaced,
+ * that is its ordinary run from scratch, whose result we call a draft. To follow a batch, we make
+ * only a few rows unplaced and run the same loop:
+ *
+ * 1. Deleted rows leave their parts, and new rows are unplaced. A vertex at which a change may have
+ *    made the placement worse is marked as affected.
+ * 2. A part that is over the size limit gives up its surplus (rebalance.c).
+ * 3. The method's filter releases the badly placed rows at the affected vertices.
+ * 4. The method places all unplaced rows.
+ *
+ * Such local moves cannot mend a placement whose overall shape has become wrong. migration.c does
+ * that. docs/engine/partitions.md has the costs, and where we depart from the paper.
+ */
 #include "engine/partition/partition.h"
 
 #include <math.h>
@@ -5,7 +26,10 @@
 #include "engine/partition/migration.h"
 #include "engine/partition/rebalance.h"
 
-/* Rows that move make suspects of their neighbours. Little is gained by following that far. */
+/*
+ * A row that moves affects its neighbors, so steps 3 and 4 repeat. With one round instead of three,
+ * KGGGP cuts a fifth more on roads.
+ */
 #define FILTER_ROUNDS 3
 
 /* A guess at the edges that one change makes a repair examine. */
@@ -44,15 +68,15 @@ note_origin(Partition *partition, uint32_t slot, Part origin)
 {
 	Memory *memory = partition->view->memory;
 
-	marks_reserve(&partition->lifted, memory, partition->placement->slots);
-	if (marks_add(&partition->lifted, slot))
+	marks_reserve(&partition->taken_out, memory, partition->placement->slots);
+	if (marks_add(&partition->taken_out, slot))
 		VECTOR_PUSH(memory, partition->origins, origin);
 }
 
 void
-partition_lift(Partition *partition, uint32_t slot)
+partition_take_out(Partition *partition, uint32_t slot)
 {
-	/* Moves are marked when the batch ends, so a row that is marked by now is new. */
+	/* Moved rows are marked only when the batch ends. A row that is marked already is new. */
 	if (!marks_has(&partition->view->output.changed, slot))
 		note_origin(partition, slot, partition->placement->part_of[slot]);
 	partition->method->kind->take(partition, slot);
@@ -65,7 +89,7 @@ partition_release(Partition *partition, uint32_t slot)
 
 	if (migration_covers(partition->migration, slot))
 		return;
-	partition_lift(partition, slot);
+	partition_take_out(partition, slot);
 	VECTOR_PUSH(placement->memory, placement->unplaced, slot);
 	partition->allowance -= partition->allowance > 0;
 }
@@ -91,7 +115,7 @@ partition_draft(Partition *partition)
 	return draft;
 }
 
-/* Puts a draft in the place of the placement, and returns the number of rows that this moves. */
+/* Replaces the placement with a draft, and returns the number of rows that this moves. */
 static uint64_t
 start_over(Partition *partition, double *since)
 {
@@ -118,24 +142,24 @@ start_over(Partition *partition, double *since)
 }
 
 static void
-filter_suspects(Partition *partition)
+filter_affected(Partition *partition)
 {
 	Memory *memory = partition->view->memory;
-	VertexVector *accused = &partition->accused;
+	VertexVector *to_filter = &partition->to_filter;
 
-	/* Releasing a row names the suspects of the next round. */
-	for (size_t i = 0; i < partition->suspects.list.count; i++)
-		VECTOR_PUSH(memory, *accused, partition->suspects.list.items[i]);
-	marks_clear(&partition->suspects);
-	for (size_t i = 0; i < accused->count && partition->allowance > 0; i++)
+	/* Work on a copy, since releasing a row marks the affected vertices of the next round. */
+	for (size_t i = 0; i < partition->affected.list.count; i++)
+		VECTOR_PUSH(memory, *to_filter, partition->affected.list.items[i]);
+	marks_clear(&partition->affected);
+	for (size_t i = 0; i < to_filter->count && partition->allowance > 0; i++)
 	{
-		partition->method->filter(partition, accused->items[i]);
+		partition->method->filter(partition, to_filter->items[i]);
 		view_spend(partition->view, 1);
 	}
-	VECTOR_CLEAR(memory, *accused);
+	VECTOR_CLEAR(memory, *to_filter);
 }
 
-/* The scheme: rebalance, release what is badly placed, and resume the iteration. */
+/* Steps 2 to 4. */
 static void
 settle(Partition *partition)
 {
@@ -144,7 +168,7 @@ settle(Partition *partition)
 	rebalance_parts(partition);
 	for (int round = 0; round < FILTER_ROUNDS; round++)
 	{
-		filter_suspects(partition);
+		filter_affected(partition);
 		if (placement->unplaced.count == 0)
 			break;
 		place_unplaced(partition, placement);
@@ -156,27 +180,27 @@ static uint64_t
 allowance_for(const Partition *partition, uint64_t changes)
 {
 	double pace = partition->view->options.values[PARTITION_MIGRATION];
-	double extent = (double) partition->method->kind->extent(partition);
-	double share = (double) changes / fmax(extent, 1);
+	double graph_size = (double) partition->method->kind->graph_size(partition);
+	double share = (double) changes / fmax(graph_size, 1);
 
 	/* A row can move once in each round of the filter, and once more in a migration. */
 	return (uint64_t) ceil(fmin(pace * share, FILTER_ROUNDS + 1) * partition->placement->rows);
 }
 
-/* Counts and marks the lifted rows that did not come back to where they were. */
+/* Counts and marks the taken_out rows that did not come back to where they were. */
 static uint64_t
 count_moves(Partition *partition)
 {
 	uint64_t moved = 0;
 
-	for (size_t i = 0; i < partition->lifted.list.count; i++)
+	for (size_t i = 0; i < partition->taken_out.list.count; i++)
 	{
-		uint32_t slot = partition->lifted.list.items[i];
+		uint32_t slot = partition->taken_out.list.items[i];
 
 		if (partition->placement->part_of[slot] != partition->origins.items[i])
 			moved += marks_add(&partition->view->output.changed, slot);
 	}
-	marks_clear(&partition->lifted);
+	marks_clear(&partition->taken_out);
 	VECTOR_CLEAR(partition->view->memory, partition->origins);
 	return moved;
 }
@@ -189,8 +213,8 @@ finish_run(Partition *partition, uint64_t moved)
 	double even = (double) placement->rows / placement->parts;
 
 	moved += count_moves(partition);
-	marks_clear(&partition->suspects);
-	placement_tidy(placement);
+	marks_clear(&partition->affected);
+	placement_compact(placement);
 
 	output->summary.rows = placement->rows;
 	output->summary.slots = placement->slots;
@@ -206,22 +230,22 @@ finish_run(Partition *partition, uint64_t moved)
 	partition->method->kind->show(partition);
 }
 
-/* The view's state, with every row unplaced. */
+/* Creates the view's state, with every row unplaced. */
 static Partition *
-load_rows(View *view, const Method *const *methods)
+load_rows(View *view, const PartitionMethod *const *methods)
 {
 	const double *options = view->options.values;
-	const Method *method = methods[(int) options[PARTITION_METHOD]];
+	const PartitionMethod *method = methods[(int) options[PARTITION_METHOD]];
 	Partition *partition = memory_zeroed(view->memory, method->kind->state_bytes);
 
 	partition->view = view;
 	partition->method = method;
-	partition->frontier.memory = view->memory;
+	partition->candidates.memory = view->memory;
 	partition->placement = placement_create(view->memory, (uint32_t) options[PARTITION_PARTS],
 											options[PARTITION_IMBALANCE]);
 	view->state = partition;
 	view->output.changed.all = true;
-	marks_reserve(&partition->suspects, view->memory, view->graph->capacity);
+	marks_reserve(&partition->affected, view->memory, view->graph->capacity);
 	placement_reserve(partition->placement, 0);
 	method->kind->load(partition);
 	placement_set_limits(partition->placement);
@@ -233,7 +257,7 @@ follow_batch(Partition *partition)
 {
 	View *view = partition->view;
 
-	marks_reserve(&partition->suspects, view->memory, view->graph->capacity);
+	marks_reserve(&partition->affected, view->memory, view->graph->capacity);
 
 	uint64_t changes = partition->method->kind->follow(partition);
 
@@ -242,12 +266,14 @@ follow_batch(Partition *partition)
 }
 
 void
-partition_compute(View *view, const Method *const *methods)
+partition_compute(View *view, const PartitionMethod *const *methods)
 {
 	Partition *partition = view->state;
 	double since = clock_ms();
 
-	/* No repair stops half way, so the rows are as the last batch left them, and keep their slots.
+	/*
+	 * A repair never stops halfway, so any earlier state is whole. Following the batch, instead of
+	 * loading again, lets the rows keep their slots.
 	 */
 	if (partition != NULL)
 		follow_batch(partition);
@@ -291,7 +317,7 @@ partition_repair(View *view)
 	return true;
 }
 
-/* Puts rows where the stored ones say. Of two for one slot, the first in a real part counts. */
+/* Puts rows in their stored parts. If a row is stored twice, the first valid part counts. */
 static void
 restore_rows(Partition *partition, const Rows *stored)
 {
@@ -320,7 +346,7 @@ list_missing_rows(Partition *partition)
 	Placement *placement = partition->placement;
 	size_t missing = 0;
 
-	marks_reserve(&partition->lifted, partition->view->memory, placement->slots);
+	marks_reserve(&partition->taken_out, partition->view->memory, placement->slots);
 	for (size_t i = 0; i < placement->unplaced.count; i++)
 	{
 		uint32_t slot = placement->unplaced.items[i];
@@ -328,14 +354,14 @@ list_missing_rows(Partition *partition)
 		if (placement_has(placement, slot))
 			continue;
 		placement->unplaced.items[missing++] = slot;
-		if (!marks_has(&partition->lifted, slot))
+		if (!marks_has(&partition->taken_out, slot))
 			marks_add(&partition->view->output.changed, slot);
 	}
 	placement->unplaced.count = missing;
 }
 
 void
-partition_resume(View *view, const Method *const *methods, const Rows *stored)
+partition_resume(View *view, const PartitionMethod *const *methods, const Rows *stored)
 {
 	double since = clock_ms();
 	Partition *partition = load_rows(view, methods);
@@ -352,7 +378,7 @@ partition_resume(View *view, const Method *const *methods, const Rows *stored)
 	partition->method->kind->adopt(partition);
 	view_phase(view, "index", &since);
 
-	/* Only rows that are missing or have to move name suspects. */
+	/* Only missing rows and forced moves affect vertices, so an unchanged graph moves nothing. */
 	partition->allowance = allowance_for(partition, placement->unplaced.count);
 	settle(partition);
 	VECTOR_CLEAR(placement->memory, placement->unplaced);

@@ -1,12 +1,13 @@
 /*
- * The incremental scheme of Fan, Liu, Tian, Xu and Zhou, "Incrementalization of Graph Partitioning
- * Algorithms" (PVLDB 13(8), 2020), written once. A RowKind says what is placed, vertices or pairs,
- * and a Method how. docs/engine/partitions.md has the whole picture.
+ * What the four partitioners share. partition.c describes the scheme and defines its terms.
+ *
+ * A RowKind says what is placed: vertices, or pairs of vertices. A PartitionMethod says how to
+ * place it.
  */
 #ifndef INCGRAPH_PARTITION_H
 #define INCGRAPH_PARTITION_H
 
-#include "engine/partition/frontier.h"
+#include "engine/partition/bucket_queue.h"
 #include "engine/partition/placement.h"
 #include "engine/view/view.h"
 
@@ -15,87 +16,90 @@ typedef struct Partition Partition;
 /* The most rows that RowKind.nearby lists. */
 #define MAX_NEARBY 16
 
-/* What RowKind.hold adds for a row that would start a new island of another part. */
-#define ISLAND_HOLD 4
+/* What RowKind.move_cost adds for a row that touches no other part, and would be isolated there. */
+#define ISOLATION_COST 4
 
-/* These work on partition->placement and keep its price. */
+/* These functions work on partition->placement, and keep its cost exact. */
 typedef struct RowKind
 {
-	size_t state_bytes; /* of a struct that starts with a Partition */
+	size_t state_bytes; /* the size of the kind's state, a struct that starts with a Partition */
 
 	/* Adds every row of the graph. */
 	void (*load)(Partition *partition);
 
-	/* Adds and removes rows as graph->batch says, names suspects, and counts the changes. */
+	/* Adds and removes rows for graph->batch and marks affected vertices. Counts the changes. */
 	uint64_t (*follow)(Partition *partition);
 
-	/* The number against which those changes are a share of the graph. */
-	uint64_t (*extent)(const Partition *partition);
+	/* The size of the graph, in the unit in which `follow` counts changes. */
+	uint64_t (*graph_size)(const Partition *partition);
 
-	/* The slot of the row that begins with these untrusted cells, or NO_SLOT. */
+	/* The slot of the row with these key cells, or NO_SLOT. The cells may hold anything. */
 	uint32_t (*find)(const Partition *partition, const Cell *cells);
 
-	/* Catches up with a placement that was filled wholesale. A draft has its price already. */
+	/*
+	 * Rebuilds the kind's state for a placement that was filled without `put`: a draft, which has
+	 * its cost already, or stored rows.
+	 */
 	void (*adopt)(Partition *partition);
 
 	void (*put)(Partition *partition, uint32_t slot, Part part);
 	void (*take)(Partition *partition, uint32_t slot);
 
-	/* Roughly what it would add to the price to move a row out of its part. It scans no hub. */
-	int32_t (*hold)(Partition *partition, uint32_t slot);
+	/* Estimates what moving a row out of its part would add to the cost. It scans no hub. */
+	int32_t (*move_cost)(Partition *partition, uint32_t slot);
 
 	/* Lists some rows that touch this one, and returns their number. */
 	uint32_t (*nearby)(Partition *partition, uint32_t slot, uint32_t *slots);
 
-	/* The price in a form that does not grow with the graph. */
-	double (*unit_price)(const Partition *partition);
+	/* The cost relative to the graph: the share of cut pairs, or the replication factor. */
+	double (*relative_cost)(const Partition *partition);
 
-	/* Sets what is its own in the output: a figure of the quality, and any further sheet. */
+	/* Sets the kind's part of the output: its figure of quality, and any further sheet. */
 	void (*show)(Partition *partition);
 } RowKind;
 
-typedef struct Method
+typedef struct PartitionMethod
 {
 	const RowKind *kind;
 
-	/* The paper's filter: passes the badly placed rows at a suspect to partition_release(). */
-	void (*filter)(Partition *partition, Vertex suspect);
+	/* Passes the badly placed rows at an affected vertex to partition_release(). */
+	void (*filter)(Partition *partition, Vertex vertex);
 
 	/*
-	 * The iteration: finds room for every unplaced row, and keeps the price. On a draft this is
-	 * the batch form, and on the view's placement it resumes.
+	 * Gives every unplaced row a part, and keeps the cost exact. On a draft this is the method's
+	 * ordinary run from scratch. On the view's placement it continues from the rows in place.
 	 */
 	void (*place)(Partition *partition, Placement *placement);
-} Method;
+} PartitionMethod;
 
 /* What has happened since the placement was last compared with a draft. */
 typedef struct Drift
 {
 	uint64_t changes;
-	uint64_t extent;   /* at that time */
-	double unit_price; /* the lowest since */
+	uint64_t graph_size;  /* the graph's size at that time */
+	double relative_cost; /* the lowest since */
 } Drift;
 
 struct Partition
 {
 	View *view;
-	const Method *method;
+	const PartitionMethod *method;
 	Placement *placement;
 
-	Marks suspects;     /* vertices at which a row may have become badly placed */
-	uint64_t allowance; /* rows that the filter may still release in this batch */
+	Marks affected;     /* vertices at which a row may have become badly placed */
+	uint64_t allowance; /* rows that this batch may still move for the sake of quality */
 
-	/* The rows from before this batch that it took out of their parts, and those parts. */
-	Marks lifted;
+	/* The old rows that this batch took out of their parts, and the parts that they were in. */
+	Marks taken_out;
 	VECTOR(Part) origins;
 
 	Drift drift;
 	struct Migration *migration; /* NULL, or a better placement to which rows are migrating */
 
 	/* Scratch, which is empty between uses. */
-	VertexVector accused;
-	SlotVector rim;
-	Frontier frontier;
+	VertexVector to_filter;
+	SlotVector spare_candidates;
+	BucketQueue candidates; /* for rebalancing */
 	struct Growth *growth;
 };
 
@@ -111,7 +115,7 @@ typedef enum PartitionOption
 	PARTITION_OPTION_COUNT,
 } PartitionOption;
 
-/* Initialises an algorithm's options, given the names of its methods, the default first. */
+/* Initializes an algorithm's options, given the names of its methods, the default first. */
 #define PARTITION_OPTIONS(method_names)                                                            \
 	{                                                                                              \
 		[PARTITION_PARTS] = {"parts", INCGRAPH_INTEGER, .required = true, .least = 1,              \
@@ -122,14 +126,14 @@ typedef enum PartitionOption
 		[PARTITION_MIGRATION] = {"migration", INCGRAPH_REAL, .fallback = 8, .greatest = 1e6},      \
 	}
 
-extern const Method kgggp_method;
-extern const Method fennel_method;
-extern const Method dne_method;
-extern const Method hdrf_method;
+extern const PartitionMethod kgggp_method;
+extern const PartitionMethod fennel_method;
+extern const PartitionMethod dne_method;
+extern const PartitionMethod hdrf_method;
 
-/* For Algorithm. `methods` is indexed by the option `method`. A repair never gives way. */
-extern void partition_compute(View *view, const Method *const *methods);
-extern void partition_resume(View *view, const Method *const *methods, const Rows *stored);
+/* For Algorithm. `methods` is indexed by the option `method`. A repair always returns true. */
+extern void partition_compute(View *view, const PartitionMethod *const *methods);
+extern void partition_resume(View *view, const PartitionMethod *const *methods, const Rows *stored);
 extern bool partition_repair(View *view);
 extern double partition_estimate(View *view, Strategy strategy);
 
@@ -137,13 +141,13 @@ extern double partition_estimate(View *view, Strategy strategy);
 extern void partition_add_row(Partition *partition, uint32_t slot);
 extern void partition_remove_row(Partition *partition, uint32_t slot);
 
-/* Takes a row out of its part, noting where it was. The caller sees to it from there. */
-extern void partition_lift(Partition *partition, uint32_t slot);
+/* Takes a row out of its part, noting where it was. The caller places it, or lists it unplaced. */
+extern void partition_take_out(Partition *partition, uint32_t slot);
 
-/* For filters: leaves a placed row to the iteration, unless a migration has a part for it. */
+/* For filters: makes a row unplaced, unless a migration has a target part for it already. */
 extern void partition_release(Partition *partition, uint32_t slot);
 
-/* The batch form, on the side. The parts are numbered so that few rows would move. */
+/* Partitions from scratch into a draft, and numbers its parts so that few rows would move. */
 extern Placement *partition_draft(Partition *partition);
 
 #endif

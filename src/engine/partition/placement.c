@@ -6,9 +6,10 @@
 
 #include "engine/partition/copies.h"
 
+/* The rows of each part that are sampled to match a draft's parts with the present ones. */
 #define LABEL_SAMPLES 512
 
-/* So many sampled rows of a draft's part are in a part of its model. */
+/* An estimate of the rows that a part of a draft shares with a part of the present placement. */
 typedef struct Overlap
 {
 	uint32_t rows;
@@ -99,7 +100,7 @@ placement_set_limits(Placement *placement)
 	uint32_t even = even_size(placement);
 
 	placement->limit = limit < placement->rows ? (uint32_t) limit : placement->rows;
-	placement->comfort = placement->limit - (placement->limit - even) / 4;
+	placement->soft_limit = placement->limit - (placement->limit - even) / 4;
 }
 
 uint32_t
@@ -142,14 +143,14 @@ placement_largest_size(const Placement *placement)
 	return largest;
 }
 
-/* Keeps each row's latest entry. Rows that were seen pass for unplaced meanwhile. */
+/* Keeps each row's latest entry. A row that was seen is briefly set to NO_PART, to skip repeats. */
 static void
-weed_members(Placement *placement, Part part)
+compact_members(Placement *placement, Part part)
 {
 	SlotVector *members = &placement->members[part];
 	size_t kept = placement->sizes[part];
 	size_t room = kept + kept / 8 + 1;
-	SlotVector weeded = {memory_alloc(placement->memory, room * sizeof(uint32_t)), kept, room};
+	SlotVector compacted = {memory_alloc(placement->memory, room * sizeof(uint32_t)), kept, room};
 
 	for (size_t i = members->count; kept > 0; i--)
 	{
@@ -158,22 +159,22 @@ weed_members(Placement *placement, Part part)
 		if (placement->part_of[slot] == part)
 		{
 			placement->part_of[slot] = NO_PART;
-			weeded.items[--kept] = slot;
+			compacted.items[--kept] = slot;
 		}
 	}
-	for (size_t i = 0; i < weeded.count; i++)
-		placement->part_of[weeded.items[i]] = part;
+	for (size_t i = 0; i < compacted.count; i++)
+		placement->part_of[compacted.items[i]] = part;
 	VECTOR_FREE(placement->memory, *members);
-	*members = weeded;
+	*members = compacted;
 }
 
 void
-placement_tidy(Placement *placement)
+placement_compact(Placement *placement)
 {
 	for (uint32_t part = 0; part < placement->parts; part++)
 		if (placement->members[part].count > 2 * (size_t) placement->sizes[part] + 64)
 		{
-			weed_members(placement, (Part) part);
+			compact_members(placement, (Part) part);
 			host_poll(memory_host(placement->memory));
 		}
 }
@@ -218,7 +219,7 @@ compare_overlaps(const void *left, const void *right)
 	return a->drafted != b->drafted ? a->drafted - b->drafted : a->present - b->present;
 }
 
-/* A greedy matching, largest overlaps first. The labels are indexed by anything in part_of. */
+/* A greedy matching, largest overlaps first. Returns new numbers by old one, VACANT included. */
 static Part *
 choose_labels(const Placement *draft, const Placement *model, Memory *memory)
 {

@@ -1,6 +1,6 @@
 /*
- * Which part each row is in, and how full the parts are. It does not know what a row is: a slot is
- * a vertex or a pair of vertices. A view has one placement, and for a moment a second, its draft.
+ * Which part each row is in, and how full the parts are. A row is known only by its slot, a small
+ * integer. A view has one placement, and briefly a second while it makes a draft.
  */
 #ifndef INCGRAPH_PLACEMENT_H
 #define INCGRAPH_PLACEMENT_H
@@ -22,7 +22,7 @@ typedef struct Placement
 	uint32_t parts;
 	double imbalance;
 
-	/* The batch form is filling it from nothing, and need not keep what only repairs look at. */
+	/* It is being filled from scratch, so what only repairs need is not kept up. */
 	bool draft;
 
 	uint32_t rows;
@@ -32,18 +32,23 @@ typedef struct Placement
 	SlotVector unplaced;
 
 	uint32_t *sizes;
-	uint32_t limit;   /* no part is larger between batches */
-	uint32_t comfort; /* moves that are not forced stop here, so that the limit can fall a little */
+	uint32_t limit; /* no part is larger between batches */
 
-	/* By part, its rows from the oldest on. Rows that left linger, and a row may stand twice. */
+	/*
+	 * Moves that are not forced fill a part only up to here. The limit falls when rows are deleted,
+	 * and would otherwise push the same rows out again.
+	 */
+	uint32_t soft_limit;
+
+	/* By part, its rows, oldest first. Rows that left stay listed, and may be listed twice. */
 	SlotVector *members;
-	Heap by_size; /* built on demand; its sizes may be too low */
+	Heap by_size; /* the parts; built on demand, and an entry may understate a size */
 
-	uint64_t price;        /* cut edges, or copies of vertices */
+	uint64_t cost;         /* cut edges, or copies of vertices */
 	struct Copies *copies; /* if the rows are pairs */
 } Placement;
 
-/* Without rows, in a child of `parent`. Destroy placement->memory to end it. */
+/* An empty placement, in a child of `parent`. Destroy placement->memory to free it. */
 extern Placement *placement_create(Memory *parent, uint32_t parts, double imbalance);
 
 /* A draft with the rows of `model`, all unplaced. */
@@ -52,19 +57,22 @@ extern Placement *placement_create_draft(Memory *parent, const Placement *model)
 /* Makes the slots below `slots` valid. New ones are vacant. */
 extern void placement_reserve(Placement *placement, uint32_t slots);
 
-/* Sets limit and comfort for the present number of rows. */
+/* Sets limit and soft_limit for the present number of rows. */
 extern void placement_set_limits(Placement *placement);
 
-/* How far a draft that fills one part after the other may go without starving the last one. */
+/* The size limit in a draft. It is tight, so that enough rows are left for the last part. */
 extern uint32_t placement_draft_limit(const Placement *placement);
 
-/* It has room whenever a row is unplaced. O(parts) once after a row has left, then O(log parts). */
+/*
+ * The smallest part, which has room whenever a row is unplaced. The first call after a row has left
+ * a part costs O(parts), and others O(log parts).
+ */
 extern Part placement_lightest(Placement *placement);
 
 extern uint32_t placement_largest_size(const Placement *placement);
 
-/* Weeds the members of the parts in which half of them are stale. */
-extern void placement_tidy(Placement *placement);
+/* Compacts each list of members in which over half of the entries are stale. */
+extern void placement_compact(Placement *placement);
 
 /* Renumbers a draft's parts so that many rows have the part that they have in `model`. */
 extern void placement_relabel(Placement *draft, const Placement *model);

@@ -1,8 +1,8 @@
 /*
- * The paper gives up random rows, and each becomes an island in the part that it left. Here a part
- * gives up its loosest rows, and since a row is looser once its neighbour has gone, they come off
- * in connected pieces. The search starts among the newest members, which lie at the part's rim, and
- * among a few random ones.
+ * Fan et al. take random rows out of a part that is too large, and each then lies isolated inside
+ * the part that it left. We take the rows that are cheapest to move. A row gets cheaper once its
+ * neighbor has gone, so they come off in connected pieces. The search starts from the part's newest
+ * members, which lie at its boundary, and from a few random ones.
  */
 #include "engine/partition/rebalance.h"
 
@@ -14,10 +14,11 @@ static void
 offer(Partition *partition, Part part, uint32_t slot, int32_t handicap)
 {
 	if (partition->placement->part_of[slot] == part)
-		frontier_push(&partition->frontier, slot,
-					  partition->method->kind->hold(partition, slot) + handicap);
+		bucket_queue_push(&partition->candidates, slot,
+						  partition->method->kind->move_cost(partition, slot) + handicap);
 }
 
+/* Offers a random member, at a handicap, and the newest one, which leaves the list. */
 static void
 offer_members(Partition *partition, Part part)
 {
@@ -28,48 +29,47 @@ offer_members(Partition *partition, Part part)
 
 	uint64_t chance = hash_mix(members->count + (partition->drift.changes << 32));
 
-	offer(partition, part, members->items[chance % members->count], ISLAND_HOLD);
+	offer(partition, part, members->items[chance % members->count], ISOLATION_COST);
 	offer(partition, part, members->items[--members->count], 0);
 }
 
 static uint32_t
-loosest_row(Partition *partition, Part part)
+cheapest_row(Partition *partition, Part part)
 {
 	for (;;)
 	{
 		view_spend(partition->view, 1);
-		if (frontier_is_empty(&partition->frontier))
+		if (bucket_queue_is_empty(&partition->candidates))
 		{
 			offer_members(partition, part);
 			continue;
 		}
 
-		uint32_t slot = frontier_pop(&partition->frontier);
+		uint32_t slot = bucket_queue_pop(&partition->candidates);
 
 		if (partition->placement->part_of[slot] == part)
 			return slot;
 	}
 }
 
-/* The candidates become the newest members, best last, so that the next search goes on from here.
- */
+/* Lists the unused candidates as the newest members, best last, for the next search to start at. */
 static void
 return_candidates(Partition *partition, Part part)
 {
 	Placement *placement = partition->placement;
-	SlotVector *rim = &partition->rim;
+	SlotVector *spare = &partition->spare_candidates;
 
-	while (!frontier_is_empty(&partition->frontier))
+	while (!bucket_queue_is_empty(&partition->candidates))
 	{
-		uint32_t slot = frontier_pop(&partition->frontier);
+		uint32_t slot = bucket_queue_pop(&partition->candidates);
 
 		if (placement->part_of[slot] == part)
-			VECTOR_PUSH(partition->view->memory, *rim, slot);
+			VECTOR_PUSH(partition->view->memory, *spare, slot);
 	}
-	for (size_t i = rim->count; i > 0; i--)
-		VECTOR_PUSH(placement->memory, placement->members[part], rim->items[i - 1]);
-	VECTOR_CLEAR(partition->view->memory, *rim);
-	VECTOR_CLEAR(partition->view->memory, partition->frontier.entries);
+	for (size_t i = spare->count; i > 0; i--)
+		VECTOR_PUSH(placement->memory, placement->members[part], spare->items[i - 1]);
+	VECTOR_CLEAR(partition->view->memory, *spare);
+	VECTOR_CLEAR(partition->view->memory, partition->candidates.entries);
 }
 
 static void
@@ -81,10 +81,10 @@ shed_surplus(Partition *partition, Part part)
 		offer_members(partition, part);
 	while (placement->sizes[part] > placement->limit)
 	{
-		uint32_t slot = loosest_row(partition, part);
+		uint32_t slot = cheapest_row(partition, part);
 		uint32_t nearby[MAX_NEARBY];
 
-		partition_lift(partition, slot);
+		partition_take_out(partition, slot);
 		VECTOR_PUSH(placement->memory, placement->unplaced, slot);
 
 		uint32_t count = partition->method->kind->nearby(partition, slot, nearby);

@@ -1,12 +1,12 @@
 /*
- * The first step of the scheme: parts that are over the limit give up rows.
+ * Rebalancing: parts that are over the limit give up rows.
  */
 #ifndef INCGRAPH_REBALANCE_H
 #define INCGRAPH_REBALANCE_H
 
 #include "engine/partition/partition.h"
 
-/* Leaves exactly the surplus unplaced, at a cost of O(parts) and a bounded one for each row. */
+/* Leaves exactly the surplus unplaced, in O(parts) plus bounded work for each row. */
 extern void rebalance_parts(Partition *partition);
 
 #endif

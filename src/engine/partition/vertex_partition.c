@@ -1,14 +1,14 @@
 /*
  * vertex_partition: a part for each vertex, so that the parts are balanced and few pairs of
- * neighbours lie in different ones. The methods are KGGGP and FENNEL, kept up by the scheme of Fan,
- * Liu, Tian, Xu and Zhou, "Incrementalization of Graph Partitioning Algorithms" (see partition/).
+ * neighbors lie in different ones. The methods are in kgggp.c and fennel.c, and partition.c
+ * keeps their result current.
  */
 #include "engine/partition/check.h"
 #include "engine/partition/partition.h"
 #include "engine/view/builtin.h"
 
 static const char *const method_names[] = {"kgggp", "fennel", NULL};
-static const Method *const methods[] = {&kgggp_method, &fennel_method};
+static const PartitionMethod *const methods[] = {&kgggp_method, &fennel_method};
 static const IncgraphOption options[] = PARTITION_OPTIONS(method_names);
 
 static void

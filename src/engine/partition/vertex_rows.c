@@ -2,10 +2,10 @@
 
 #include "engine/base/parallel.h"
 
-/* A vertex sits out this fraction of its degree in changes, which pay for scanning it. */
-#define SCANS_PER_TURNOVER 8
+/* A vertex's slack is at least its degree over this, so scans cost O(1) a change, amortized. */
+#define DEGREE_PER_SLACK 8
 
-/* Rebalancing takes a vertex with more neighbours than this for firmly held, without looking. */
+/* Rebalancing assumes that a vertex with more neighbors is costly to move, and does not scan it. */
 #define HEAVY_DEGREE 64
 
 #define CUT_GRAIN 4096 /* vertices that a thread takes at a time */
@@ -23,42 +23,43 @@ state_of(Partition *partition)
 	return (VertexPartition *) partition;
 }
 
-const Tally *
-vertex_rows_tally(Partition *partition, const Placement *placement, Vertex vertex)
+const NeighborCounts *
+vertex_rows_count_neighbors(Partition *partition, const Placement *placement, Vertex vertex)
 {
-	Tally *tally = &state_of(partition)->tally;
+	NeighborCounts *neighbors = &state_of(partition)->neighbors;
 	Arcs links = vertex_rows_links(partition, vertex);
 	const Part *part_of = placement->part_of;
 	uint32_t part_count = 0;
 
-	for (uint32_t i = 0; i < tally->part_count; i++)
-		tally->counts[tally->parts[i]] = 0;
+	for (uint32_t i = 0; i < neighbors->part_count; i++)
+		neighbors->counts[neighbors->parts[i]] = 0;
 	for (uint32_t i = 0; i < links.degree; i++)
 	{
 		Part part = part_of[links.ends[i]];
 
-		tally->parts[part_count] = part;
-		part_count += tally->counts[part]++ == 0;
+		neighbors->parts[part_count] = part;
+		part_count += neighbors->counts[part]++ == 0;
 	}
-	tally->part_count = part_count;
-	tally->degree = links.degree;
+	neighbors->part_count = part_count;
+	neighbors->degree = links.degree;
 	view_spend(partition->view, links.degree + 1);
-	return tally;
+	return neighbors;
 }
 
 Part
-vertex_rows_favourite(const Tally *tally, const Placement *placement, uint32_t cap, Part except)
+vertex_rows_best_part(const NeighborCounts *neighbors, const Placement *placement, uint32_t cap,
+					  Part except)
 {
 	Part best = NO_PART;
 
-	for (uint32_t i = 0; i < tally->part_count; i++)
+	for (uint32_t i = 0; i < neighbors->part_count; i++)
 	{
-		Part part = tally->parts[i];
+		Part part = neighbors->parts[i];
 
 		if (part == NO_PART || part == except || placement->sizes[part] >= cap)
 			continue;
-		if (best == NO_PART || tally->counts[part] > tally->counts[best] ||
-			(tally->counts[part] == tally->counts[best] &&
+		if (best == NO_PART || neighbors->counts[part] > neighbors->counts[best] ||
+			(neighbors->counts[part] == neighbors->counts[best] &&
 			 placement->sizes[part] < placement->sizes[best]))
 			best = part;
 	}
@@ -66,23 +67,24 @@ vertex_rows_favourite(const Tally *tally, const Placement *placement, uint32_t c
 }
 
 void
-vertex_rows_acquit(Partition *partition, Vertex vertex, int64_t lead)
+vertex_rows_set_slack(Partition *partition, Vertex vertex, int64_t lead)
 {
 	uint32_t degree = vertex_rows_links(partition, vertex).degree;
 
-	state_of(partition)->patience[vertex] =
-		degree / SCANS_PER_TURNOVER + (lead > 0 ? (uint32_t) lead : 0);
+	state_of(partition)->slack[vertex] =
+		degree / DEGREE_PER_SLACK + (lead > 0 ? (uint32_t) lead : 0);
 }
 
+/* A change has made the vertex's part a worse choice for it. */
 static void
-doubt(Partition *partition, Vertex vertex)
+count_against(Partition *partition, Vertex vertex)
 {
-	uint32_t *patience = &state_of(partition)->patience[vertex];
+	uint32_t *slack = &state_of(partition)->slack[vertex];
 
-	if (*patience > 0)
-		--*patience;
+	if (*slack > 0)
+		--*slack;
 	else
-		marks_add(&partition->suspects, vertex);
+		marks_add(&partition->affected, vertex);
 }
 
 static void
@@ -112,7 +114,7 @@ vertex_rows_count_cut(Partition *partition, Placement *placement)
 	CutCount count = {partition, placement->part_of, 0};
 
 	parallel_for(partition->view->host, placement->slots, CUT_GRAIN, count_cut_ends, &count);
-	placement->price = count.ends;
+	placement->cost = count.ends;
 }
 
 static void
@@ -123,7 +125,7 @@ reserve(Partition *partition)
 
 	if (state->capacity < view->graph->capacity)
 	{
-		MEMORY_EXTEND(view->memory, state->patience, state->capacity, view->graph->capacity, 0);
+		MEMORY_EXTEND(view->memory, state->slack, state->capacity, view->graph->capacity, 0);
 		state->capacity = view->graph->capacity;
 	}
 	placement_reserve(partition->placement, view->graph->id_limit);
@@ -143,7 +145,10 @@ load(Partition *partition)
 	}
 }
 
-/* Returns how many of the pairs are cut. Those that join parts, or part a part, raise doubts. */
+/*
+ * Returns how many of the pairs are cut. A new pair between two parts counts against both ends, and
+ * so does a lost pair within one part.
+ */
 static uint64_t
 follow_pairs(Partition *partition, const PairVector *pairs, bool joined)
 {
@@ -162,8 +167,8 @@ follow_pairs(Partition *partition, const PairVector *pairs, bool joined)
 		cut += low != high;
 		if ((low != high) == joined)
 		{
-			doubt(partition, pair.low);
-			doubt(partition, pair.high);
+			count_against(partition, pair.low);
+			count_against(partition, pair.high);
 		}
 	}
 	return cut;
@@ -177,8 +182,8 @@ follow(Partition *partition)
 	const Batch *batch = &graph->batch;
 
 	reserve(partition);
-	partition->placement->price += follow_pairs(partition, &simple->joined, true);
-	partition->placement->price -= follow_pairs(partition, &simple->parted, false);
+	partition->placement->cost += follow_pairs(partition, &simple->joined, true);
+	partition->placement->cost -= follow_pairs(partition, &simple->parted, false);
 	for (size_t i = 0; i < batch->removed.count; i++)
 		partition_remove_row(partition, batch->removed.items[i]);
 	for (size_t i = 0; i < batch->added.count; i++)
@@ -187,7 +192,7 @@ follow(Partition *partition)
 }
 
 static uint64_t
-extent(const Partition *partition)
+graph_size(const Partition *partition)
 {
 	return partition->view->graph->simple->pairs + partition->placement->rows;
 }
@@ -202,15 +207,17 @@ static void
 adopt(Partition *partition)
 {
 	for (Vertex vertex = 0; vertex < partition->placement->slots; vertex++)
-		vertex_rows_acquit(partition, vertex, 0);
+		vertex_rows_set_slack(partition, vertex, 0);
 	if (!partition->placement->draft)
 		vertex_rows_count_cut(partition, partition->placement);
 }
 
-/* Counts a vertex's cut edges, and raises doubts about the neighbours inside or outside its part.
+/*
+ * Returns a vertex's cut pairs. A vertex that leaves a part counts against its neighbors inside
+ * that part, and one that arrives against those outside.
  */
 static uint64_t
-stir_neighbours(Partition *partition, Vertex vertex, bool inside)
+notify_neighbors(Partition *partition, Vertex vertex, bool inside)
 {
 	const Part *part_of = partition->placement->part_of;
 	Arcs links = vertex_rows_links(partition, vertex);
@@ -225,7 +232,7 @@ stir_neighbours(Partition *partition, Vertex vertex, bool inside)
 			continue;
 		cut += other != part;
 		if ((other == part) == inside)
-			doubt(partition, links.ends[i]);
+			count_against(partition, links.ends[i]);
 	}
 	view_spend(partition->view, links.degree + 1);
 	return cut;
@@ -235,35 +242,35 @@ static void
 put(Partition *partition, uint32_t vertex, Part part)
 {
 	placement_put(partition->placement, vertex, part);
-	partition->placement->price += stir_neighbours(partition, vertex, false);
-	vertex_rows_acquit(partition, vertex, 0);
+	partition->placement->cost += notify_neighbors(partition, vertex, false);
+	vertex_rows_set_slack(partition, vertex, 0);
 }
 
 static void
 take(Partition *partition, uint32_t vertex)
 {
-	partition->placement->price -= stir_neighbours(partition, vertex, true);
+	partition->placement->cost -= notify_neighbors(partition, vertex, true);
 	placement_take(partition->placement, vertex);
 }
 
-/* Unplaced neighbours have mostly just left the same part, and will go where this vertex goes. */
+/* Unplaced neighbors count as a gain: most have just left this part, and will end up together. */
 static int32_t
-hold(Partition *partition, uint32_t vertex)
+move_cost(Partition *partition, uint32_t vertex)
 {
 	const Placement *placement = partition->placement;
 	uint32_t degree = vertex_rows_links(partition, vertex).degree;
 
 	if (degree > HEAVY_DEGREE)
-		return (int32_t) degree + ISLAND_HOLD;
+		return (int32_t) degree + ISOLATION_COST;
 
-	const Tally *tally = vertex_rows_tally(partition, placement, vertex);
+	const NeighborCounts *neighbors = vertex_rows_count_neighbors(partition, placement, vertex);
 	Part home = placement->part_of[vertex];
-	Part away = vertex_rows_favourite(tally, placement, placement->limit, home);
-	uint32_t pull = tally->counts[NO_PART] + (away != NO_PART ? tally->counts[away] : 0);
+	Part away = vertex_rows_best_part(neighbors, placement, placement->limit, home);
+	uint32_t pull = neighbors->counts[NO_PART] + (away != NO_PART ? neighbors->counts[away] : 0);
 
-	if (pull == 0 && tally->counts[home] > 0)
-		return (int32_t) tally->counts[home] + ISLAND_HOLD;
-	return (int32_t) tally->counts[home] - (int32_t) pull;
+	if (pull == 0 && neighbors->counts[home] > 0)
+		return (int32_t) neighbors->counts[home] + ISOLATION_COST;
+	return (int32_t) neighbors->counts[home] - (int32_t) pull;
 }
 
 static uint32_t
@@ -278,11 +285,11 @@ nearby(Partition *partition, uint32_t vertex, uint32_t *slots)
 }
 
 static double
-unit_price(const Partition *partition)
+relative_cost(const Partition *partition)
 {
 	uint64_t pairs = partition->view->graph->simple->pairs;
 
-	return pairs > 0 ? (double) partition->placement->price / (double) pairs : 0;
+	return pairs > 0 ? (double) partition->placement->cost / (double) pairs : 0;
 }
 
 static void
@@ -291,20 +298,20 @@ show(Partition *partition)
 	Summary *summary = &partition->view->output.summary;
 
 	summary->slots_per_vertex = 1;
-	summary->quality.cut_edges = (double) partition->placement->price;
+	summary->quality.cut_edges = (double) partition->placement->cost;
 }
 
 const RowKind vertex_rows = {
 	.state_bytes = sizeof(VertexPartition),
 	.load = load,
 	.follow = follow,
-	.extent = extent,
+	.graph_size = graph_size,
 	.find = find,
 	.adopt = adopt,
 	.put = put,
 	.take = take,
-	.hold = hold,
+	.move_cost = move_cost,
 	.nearby = nearby,
-	.unit_price = unit_price,
+	.relative_cost = relative_cost,
 	.show = show,
 };

@@ -1,6 +1,6 @@
 /*
- * Vertices as rows, over the simple graph. A vertex's slot is its id, and the price is the number
- * of pairs of neighbours that lie in different parts.
+ * Vertices as rows, over the simple graph. A vertex's slot is its id, and the cost is the number
+ * of pairs of neighbors that lie in different parts.
  */
 #ifndef INCGRAPH_VERTEX_ROWS_H
 #define INCGRAPH_VERTEX_ROWS_H
@@ -8,27 +8,27 @@
 #include "engine/graph/simple.h"
 #include "engine/partition/partition.h"
 
-/* The neighbours of one vertex, by part. */
-typedef struct Tally
+/* How many neighbors of one vertex each part holds. */
+typedef struct NeighborCounts
 {
 	uint32_t degree;
 	uint32_t part_count;
-	Part parts[VACANT + 1];      /* those that hold a neighbour, and NO_PART if one is unplaced */
+	Part parts[VACANT + 1];      /* those that hold a neighbor, and NO_PART if one is unplaced */
 	uint32_t counts[VACANT + 1]; /* by part */
-} Tally;
+} NeighborCounts;
 
 typedef struct VertexPartition
 {
 	Partition base;
 
 	/*
-	 * By vertex, how many more changes against it pass before it is a suspect. This is what makes
-	 * a hub cheap: it is scanned again only once a share of its neighbourhood has changed.
+	 * By vertex, how many more unfavorable changes it ignores before it is marked as affected. This
+	 * makes hubs cheap: one is scanned again only after a share of its neighborhood has changed.
 	 */
-	uint32_t *patience;
+	uint32_t *slack;
 	uint32_t capacity;
 
-	Tally tally;
+	NeighborCounts neighbors;
 } VertexPartition;
 
 extern const RowKind vertex_rows;
@@ -39,18 +39,18 @@ vertex_rows_links(const Partition *partition, Vertex vertex)
 	return adjacency_arcs(&partition->view->graph->simple->links, vertex);
 }
 
-/* The result holds until the next call. */
-extern const Tally *vertex_rows_tally(Partition *partition, const Placement *placement,
-									  Vertex vertex);
+/* Scans the vertex's neighbors. The result is valid until the next call. */
+extern const NeighborCounts *vertex_rows_count_neighbors(Partition *partition,
+														 const Placement *placement, Vertex vertex);
 
-/* Of the parts below `cap` rows other than `except`, the one with most neighbours, or NO_PART. */
-extern Part vertex_rows_favourite(const Tally *tally, const Placement *placement, uint32_t cap,
-								  Part except);
+/* Of the parts below `cap` rows other than `except`, the one with most neighbors, or NO_PART. */
+extern Part vertex_rows_best_part(const NeighborCounts *neighbors, const Placement *placement,
+								  uint32_t cap, Part except);
 
-/* Leaves a vertex in peace until it has lost a lead of so many neighbours. */
-extern void vertex_rows_acquit(Partition *partition, Vertex vertex, int64_t lead);
+/* Sets the slack of a vertex that has `lead` more neighbors in its part than in any other. */
+extern void vertex_rows_set_slack(Partition *partition, Vertex vertex, int64_t lead);
 
-/* Counts the price of a placement from nothing, in parallel. */
+/* Counts the cost of a placement from scratch, in parallel. */
 extern void vertex_rows_count_cut(Partition *partition, Placement *placement);
 
 #endif

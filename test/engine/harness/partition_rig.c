@@ -22,13 +22,13 @@ rig_add_view(World *world, int method, const char *options, const Rows *stored)
 }
 
 double
-rig_fresh_price(World *world, int method, const char *options)
+rig_fresh_cost(World *world, int method, const char *options)
 {
 	Subject *fresh = rig_add_view(world, method, options, NULL);
-	double price = price_of(fresh);
+	double cost = cost_of(fresh);
 
 	world_drop_view(world, fresh);
-	return price;
+	return cost;
 }
 
 static int

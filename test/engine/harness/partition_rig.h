@@ -37,7 +37,7 @@ extern void rig_finish(Rig *rig);
 /* A view that no rig watches. `stored` is NULL, or rows to resume from. */
 extern Subject *rig_add_view(World *world, int method, const char *options, const Rows *stored);
 extern void rig_expect_quality(const Subject *subject);
-extern double rig_fresh_price(World *world, int method, const char *options);
+extern double rig_fresh_cost(World *world, int method, const char *options);
 
 static inline bool
 places_vertices(int method)
@@ -58,7 +58,7 @@ rows_of(const Subject *subject)
 }
 
 static inline double
-price_of(const Subject *subject)
+cost_of(const Subject *subject)
 {
 	Quality quality = quality_of(subject);
 
