@@ -4,7 +4,7 @@
 #include "engine/engine.h"
 
 #include "engine/graph/simple.h"
-#include "engine/layers/keeper.h"
+#include "engine/layers/lifecycle.h"
 
 /* So many layered runs under auto have to have lost time, on balance, to count against layers. */
 #define TELLING_RUNS 8
@@ -30,8 +30,8 @@ demand_of(const View *view)
 	if (view->options.strategy != STRATEGY_AUTO)
 		return view->options.strategy == STRATEGY_LAYERED ? DEMAND_FORCED : DEMAND_NONE;
 	if (evidence->layered_runs >= TELLING_RUNS && evidence->saved_ms < 0)
-		return DEMAND_DOUBTED;
-	return view_rests(view) ? DEMAND_RESTING : DEMAND_IF_GOOD;
+		return DEMAND_UNPROFITABLE;
+	return view_pauses_upkeep(view) ? DEMAND_PAUSED : DEMAND_IF_GOOD;
 }
 
 static LayerDemand
@@ -54,7 +54,7 @@ engine_idle(Graph *graph, View *const *views, int count)
 		return true;
 
 	/* What the views found out about the layers was true of another graph. */
-	for (int i = 0; i < count && demand == DEMAND_DOUBTED && layers_are_untried(graph); i++)
+	for (int i = 0; i < count && demand == DEMAND_UNPROFITABLE && layers_are_untried(graph); i++)
 		views[i]->evidence = (LayerEvidence){0};
 
 	for (int i = 0; i < count; i++)

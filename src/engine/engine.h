@@ -8,7 +8,7 @@
 #ifndef INCGRAPH_ENGINE_H
 #define INCGRAPH_ENGINE_H
 
-#include "engine/layers/keeper.h"
+#include "engine/layers/lifecycle.h"
 #include "engine/view/view.h"
 
 /* graph_apply(), and the same batch for the simple graph and the layers. */

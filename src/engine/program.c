@@ -1,6 +1,6 @@
 /*
  * Users' vertex programs. The struct comes from another extension, so all of it is checked before
- * anything is built on it. A selective program then runs the built-in algorithms' loops, with calls
+ * anything is built on it. A path program then runs the built-in algorithms' loops, with calls
  * where they have inlined code.
  */
 #include <string.h>
@@ -12,7 +12,7 @@
 #define MAX_NAME_BYTES 63
 #define MAX_WORDS 256
 
-SELECTIVE_KERNELS(solver->program, NULL)
+PATH_KERNELS(solver->program, NULL)
 
 static bool
 is_lower_case_name(const char *name)
@@ -139,9 +139,9 @@ algorithm_from_program(ProgramAlgorithm *result, const char *name, const Incgrap
 	if (program->aggregate != INCGRAPH_SUM)
 		*algorithm = (Algorithm){
 			.compute = compute,
-			.read = program->aggregate == INCGRAPH_MIN ? selective_read_min : selective_read_max,
+			.read = program->aggregate == INCGRAPH_MIN ? paths_read_min : paths_read_max,
 			.check = check_path_program,
-			SELECTIVE_ALGORITHM("value", COLUMN_REAL),
+			PATH_ALGORITHM("value", COLUMN_REAL),
 		};
 	algorithm->name = name;
 	algorithm->description = program->description != NULL ? program->description : "";
@@ -153,6 +153,6 @@ algorithm_from_program(ProgramAlgorithm *result, const char *name, const Incgrap
 
 	if (program->aggregate == INCGRAPH_SUM)
 		return sums_adopt(result);
-	result->options[algorithm->option_count++] = (IncgraphOption) SELECTIVE_DIRECTION;
+	result->options[algorithm->option_count++] = (IncgraphOption) PATH_DIRECTION;
 	return NULL;
 }

@@ -31,7 +31,10 @@ view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Opti
 	return view;
 }
 
-/* It is built in the view's region, so that it goes with the view if the build jumps out. */
+/*
+ * The simple graph is built in the view's region, so that it is freed with the view if the build
+ * jumps out. Only then does it move to the graph's.
+ */
 static void
 provide_simple_graph(View *view)
 {
@@ -93,7 +96,7 @@ view_compute(View *view, const Rows *stored)
 	cost_learn_first(view, view->run.elapsed_ms, view->run.work);
 }
 
-/* False if it gave way. */
+/* False if the attempt ran out of budget, or could not follow the batch. */
 static bool
 make_attempt(View *view, const Attempt *attempt)
 {
@@ -109,16 +112,18 @@ make_attempt(View *view, const Attempt *attempt)
 	return true;
 }
 
-/* Floods that come back to back leave no idle time to make the shortcuts that would shorten them.
+/*
+ * Cascades that come back to back leave no idle time to build the shortcuts that would shorten
+ * them. So the shortcuts are then built at the end of a run.
  */
 static void
 catch_up(View *view, double *since)
 {
-	double stake = evidence_stake(view);
+	double limit = evidence_catch_up_limit(view);
 
-	if (stake == 0 || view->algorithm->catch_up == NULL || !view->algorithm->catch_up(view, stake))
+	if (limit == 0 || view->algorithm->catch_up == NULL || !view->algorithm->catch_up(view, limit))
 		return;
-	view->evidence.floods = 0;
+	view->evidence.cascades = 0;
 	view_phase(view, "update", since);
 }
 

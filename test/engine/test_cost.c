@@ -258,9 +258,9 @@ test_evidence(void)
 	bench_begin(&bench, EDGES, 0);
 	bench.algorithm.repair_layered = never_called;
 	run_batch(&bench, (Load){.changes = 1, .flat = 100});
-	EXPECT(evidence->wave_ms == 0);
+	EXPECT(evidence->long_repair_ms == 0);
 	run_batch(&bench, (Load){.changes = 10, .flat = EDGES});
-	EXPECT(evidence->wave_ms > 0 && evidence->layered_runs == 0);
+	EXPECT(evidence->long_repair_ms > 0 && evidence->layered_runs == 0);
 
 	bench_add_layers(&bench, false);
 	overhead(&bench, (Load){.changes = 10, .flat = EDGES, .layered = 1.5 * EDGES}, 0, 100);
@@ -278,7 +278,7 @@ no_shortcuts(View *view, Strategy strategy)
 }
 
 static void
-test_floods(void)
+test_cascades(void)
 {
 	Bench bench;
 
@@ -288,16 +288,16 @@ test_floods(void)
 	for (int i = 0; i < 5; i++)
 	{
 		run_batch(&bench, (Load){.changes = 1000, .flat = 3 * EDGES});
-		EXPECT(evidence_stake(&bench.view) == 0);
+		EXPECT(evidence_catch_up_limit(&bench.view) == 0);
 	}
-	for (int floods = 1; floods < 10; floods++)
+	for (int cascades = 1; cascades < 10; cascades++)
 	{
 		run_batch(&bench, (Load){.changes = 2, .flat = 3 * EDGES});
-		EXPECT((evidence_stake(&bench.view) > 0) == (floods >= 3));
+		EXPECT((evidence_catch_up_limit(&bench.view) > 0) == (cascades >= 3));
 		EXPECT(bench.view.evidence.calm_runs == 0);
 	}
 	run_batch(&bench, (Load){.changes = 1000, .flat = 100});
-	EXPECT(evidence_stake(&bench.view) == 0 && bench.view.evidence.calm_runs == 1);
+	EXPECT(evidence_catch_up_limit(&bench.view) == 0 && bench.view.evidence.calm_runs == 1);
 	bench_end(&bench);
 }
 
@@ -311,6 +311,6 @@ main(void)
 	test_keeps_placement();
 	test_forced();
 	test_evidence();
-	test_floods();
+	test_cascades();
 	return 0;
 }

@@ -206,16 +206,16 @@ test_histories(void)
 					i % 5 != 0);
 }
 
-/* Rounds that are large enough for a team, also one that is short of threads. */
+/* Rounds that run in parallel, also with fewer threads than were asked for. */
 static void
-test_large_waves(Shape shape, Weights weights, int team)
+test_large_rounds(Shape shape, Weights weights, int team)
 {
 	World *world = world_create(true, 4);
 	History history = history_begin(
 		world->table,
 		(Plan){.shape = shape, .weights = weights, .vertices = 20000, .rows = 120000});
 
-	expect_context("large waves: shape=%d weights=%d", shape, weights);
+	expect_context("large rounds: shape=%d weights=%d", shape, weights);
 	test_host_limit_teams(team);
 	table_insert(world->table, 0, 1, 1);
 	world_load(world);
@@ -320,8 +320,8 @@ main(void)
 	test_histories();
 	for (uint64_t salt = 0; salt < 12; salt++)
 		test_moves_among_ties(salt);
-	test_large_waves(SHAPE_UNIFORM, WEIGHTS_REAL, 4);
-	test_large_waves(SHAPE_POWER_LAW, WEIGHTS_TIED, 2);
-	test_large_waves(SHAPE_UNIFORM, WEIGHTS_EXTREME, 1);
+	test_large_rounds(SHAPE_UNIFORM, WEIGHTS_REAL, 4);
+	test_large_rounds(SHAPE_POWER_LAW, WEIGHTS_TIED, 2);
+	test_large_rounds(SHAPE_UNIFORM, WEIGHTS_EXTREME, 1);
 	return 0;
 }

@@ -1,5 +1,5 @@
 /*
- * Selective programs over the layers, and the hand-overs between strategies.
+ * Path programs over the layers, and the hand-overs between strategies.
  */
 #include <math.h>
 #include <string.h>
@@ -195,20 +195,20 @@ test_catching_up(void)
 }
 
 static void
-test_resting(void)
+test_pausing(void)
 {
 	World *world = paths_grid(60, WEIGHTS_POSITIVE, 1);
 	View *view = world_add_view(world, &sssp_algorithm, "source=0")->view;
 
 	/* The first making goes ahead however calm it is. */
-	view->evidence.calm_runs = CALM_RUNS_TO_REST;
+	view->evidence.calm_runs = CALM_RUNS_TO_PAUSE;
 	EXPECT(!world_idle(world, 100000) && world->graph->layers != NULL);
 	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) < INFINITY);
 
 	for (int64_t vertex = 1; vertex < 3500; vertex += 7)
 		table_insert(world->table, vertex, vertex + 1, 3);
 	world_commit(world);
-	view->evidence.calm_runs = CALM_RUNS_TO_REST;
+	view->evidence.calm_runs = CALM_RUNS_TO_PAUSE;
 	EXPECT(!world_idle(world, 1) && world->graph->layers != NULL);
 	EXPECT(sssp_algorithm.estimate(view, STRATEGY_LAYERED) == INFINITY);
 
@@ -231,6 +231,6 @@ main(void)
 	test_source_moves(WEIGHTS_REAL);
 	test_short_budget();
 	test_catching_up();
-	test_resting();
+	test_pausing();
 	return 0;
 }

@@ -1,5 +1,5 @@
 /*
- * Users' selective programs: what is refused, what fails, and what runs.
+ * Users' path programs: what is refused, what fails, and what runs.
  */
 #include <math.h>
 #include <stdio.h>

@@ -82,9 +82,9 @@ typedef struct Graph
 	/* What views build over the graph and share. engine.h keeps them in step with it. */
 	struct SimpleGraph *simple;
 	struct Layers *layers;
-	struct LayerKeeper *layer_keeper; /* private to layers/; it outlasts the layers */
-	bool layers_given_up;             /* building them in idle time has failed, likely for memory */
-	struct View *idle_view;           /* the one whose idle step is running, should that jump out */
+	struct LayerLifecycle *layer_lifecycle; /* private to layers/; it outlasts the layers */
+	bool layers_given_up;   /* building them in idle time has failed, likely for memory */
+	struct View *idle_view; /* the one whose idle step is running, should that jump out */
 
 	struct GraphUpkeep *upkeep; /* private to graph/ */
 } Graph;

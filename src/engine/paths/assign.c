@@ -1,26 +1,28 @@
 /*
- * The last phase of a layered run: members take what their community's entries offer. The entries'
- * values are final by now and only members are written, so communities go side by side.
+ * The last phase of a layered run: the members of contracted communities take what their entries
+ * offer. The entries' values are final by now and only members are written, so communities are
+ * assigned in parallel.
  *
- * Rows are folded in the order of their entries' labels, and the first of equals wins. A member and
- * its parent then agree on the row or the parent has a better one, so the parents are a forest
- * whatever the rounding and the ties. A member is written only if it is lost or gets a lesser
- * label.
+ * Rows are folded in the order of their entries' labels, and the first of equals wins. Then a
+ * member's parent has either the same winning row or a better one, so the parents form a forest
+ * whatever the rounding and the ties. A member is written only if it is invalidated or gets a
+ * lesser label.
  */
 #include <stdlib.h>
 
+#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 #include "engine/paths/shortcuts.h"
 
-#define LEAST_PARALLEL_MEMBERS 16384
 #define COMMUNITY_GRAIN 4
 #define MEMBERS_AHEAD 32
 
+/* Whether a member or an entry keeps the value that it had before the batch. */
 typedef enum Fate
 {
 	FATE_UNKNOWN,
 	FATE_KEPT,
-	FATE_LOST,
+	FATE_INVALIDATED,
 } Fate;
 
 static Hop
@@ -45,7 +47,7 @@ find_entry(const Community *community, Flow flow, Vertex vertex)
 }
 
 void
-assign_trace_members(const Selective *solver, uint32_t index, ShortcutTable *table)
+assign_copy_parents(const PathSolver *solver, uint32_t index, PathTable *table)
 {
 	const Layers *layers = solver->shortcuts->tables.layers;
 	const Community *community = &layers->communities[index];
@@ -60,12 +62,15 @@ assign_trace_members(const Selective *solver, uint32_t index, ShortcutTable *tab
 								? place.index
 								: find_entry(community, solver->flow, parent);
 	}
-	table->traced = solver->shortcuts->tracing;
+	table->parents_version = solver->shortcuts->tree_version;
 }
 
-/* Here and below the steps are counted, as a program that breaks the rules could make a cycle. */
+/*
+ * The entry that a member descends from. Here and in find_fates() the steps are limited, since a
+ * program that breaks the rules could make a cycle of parents.
+ */
 static Hop
-root_of(const ShortcutTable *table, Hop hop)
+root_of(const PathTable *table, Hop hop)
 {
 	for (uint32_t steps = table->members; hop < table->members && steps > 0; steps--)
 		hop = table->parents[hop];
@@ -73,16 +78,16 @@ root_of(const ShortcutTable *table, Hop hop)
 }
 
 void
-assign_trace_exits(const Selective *solver, uint32_t index)
+assign_find_exit_roots(const PathSolver *solver, uint32_t index)
 {
 	const Layers *layers = solver->shortcuts->tables.layers;
 	const Vertex *exits = layers->communities[index].entries[flow_reverse(solver->flow)];
-	ShortcutTable *table = shortcuts_slot(solver->shortcuts, index);
+	PathTable *table = shortcuts_slot(solver->shortcuts, index);
 
-	if (table->traced != solver->shortcuts->tracing)
+	if (table->parents_version != solver->shortcuts->tree_version)
 	{
-		assign_trace_members(solver, index, table);
-		solver->tallies[0].activations += table->members;
+		assign_copy_parents(solver, index, table);
+		solver->threads[0].activations += table->members;
 	}
 	prefetch_bytes(table->parents, table->members * sizeof(Hop));
 	for (uint32_t i = 0; i < table->exits; i++)
@@ -99,25 +104,28 @@ assign_trace_exits(const Selective *solver, uint32_t index)
 		if (root != NO_HOP)
 			table->rows[root - table->members].events |= ROW_ROOT;
 	}
-	solver->tallies[0].activations += table->exits;
+	solver->threads[0].activations += table->exits;
 }
 
-/* A member is lost if the entry that it hangs below is. */
+/* A member is invalidated if the entry that it descends from is. */
 static void
-find_fates(const Selective *solver, const ShortcutTable *table, const Vertex *entries,
-		   uint8_t *fates)
+find_fates(const PathSolver *solver, const PathTable *table, const Vertex *entries, uint8_t *fates)
 {
 	size_t members = table->members;
 	bool any_kept = false;
 
-	for (size_t i = 0; table->hit && i < table->entries; i++)
+	for (size_t i = 0; table->entry_invalidated && i < table->entries; i++)
 	{
-		bool lost = table->rows[i].events & ROW_LOST;
+		bool invalidated = table->rows[i].events & ROW_INVALIDATED;
 
-		fates[members + i] = lost ? FATE_LOST : FATE_KEPT;
-		any_kept |= !lost && solver->records[entries[i]].value < INFINITY;
+		fates[members + i] = invalidated ? FATE_INVALIDATED : FATE_KEPT;
+		any_kept |= !invalidated && solver->records[entries[i]].value < INFINITY;
 	}
-	memset(fates, !table->hit ? FATE_KEPT : any_kept ? FATE_UNKNOWN : FATE_LOST, members);
+	memset(fates,
+		   !table->entry_invalidated ? FATE_KEPT
+		   : any_kept                ? FATE_UNKNOWN
+									 : FATE_INVALIDATED,
+		   members);
 	for (size_t i = 0; any_kept && i < members; i++)
 	{
 		Hop known = i;
@@ -134,7 +142,7 @@ find_fates(const Selective *solver, const ShortcutTable *table, const Vertex *en
 
 /* Lists the rows that may give a member its value, best entry first. */
 static void
-choose_rows(const Selective *solver, const ShortcutTable *table, const Vertex *entries,
+choose_rows(const PathSolver *solver, const PathTable *table, const Vertex *entries,
 			Assignment *scratch)
 {
 	scratch->rows.count = 0;
@@ -142,34 +150,31 @@ choose_rows(const Selective *solver, const ShortcutTable *table, const Vertex *e
 	{
 		const EntryRow *row = &table->rows[i];
 		Vertex entry = entries[i];
-		bool may_win = (table->hit || (row->events & ROW_IMPROVED)) &&
+		bool may_win = (table->entry_invalidated || (row->events & ROW_IMPROVED)) &&
 					   solver->values[entry] < INFINITY && !row_turns_back(solver, row, entry);
 
 		if (may_win || (row->events & ROW_TAKEN))
 			VECTOR_PUSH(solver->shortcuts->tables.memory, scratch->rows,
-						(Labelled){solver->values[entry], solver->links[entry].level, i});
+						(LabeledVertex){solver->values[entry], solver->links[entry].level, i});
 	}
 	if (scratch->rows.count > 1)
-		qsort(scratch->rows.items, scratch->rows.count, sizeof(Labelled), selective_compare_labels);
+		qsort(scratch->rows.items, scratch->rows.count, sizeof(LabeledVertex),
+			  paths_compare_labels);
 }
 
 static FoldRows
-choose_fold(const SelectiveKernels *kernels)
+choose_fold(const PathKernels *kernels)
 {
-#ifdef FOLD_BY_PROCESSOR
-	if (__builtin_cpu_supports("avx512f"))
-		return kernels->folds[FOLD_AVX512];
-	if (__builtin_cpu_supports("avx2"))
-		return kernels->folds[FOLD_AVX2];
-#endif
-	return kernels->folds[FOLD_PLAIN];
+	return cpu_has_avx512() ? kernels->fold_avx512
+		   : cpu_has_avx2() ? kernels->fold_avx2
+							: kernels->fold;
 }
 
 /* Finds each member's best value, the row that gives it, and that row's last hop. */
 static void
-fold_rows(const Selective *solver, const ShortcutTable *table, Assignment *scratch)
+fold_rows(const PathSolver *solver, const PathTable *table, Assignment *scratch)
 {
-	const Labelled *rows = scratch->rows.items;
+	const LabeledVertex *rows = scratch->rows.items;
 	const double *winners = scratch->winners.items;
 	size_t members = table->members;
 	Fold fold = {
@@ -183,7 +188,7 @@ fold_rows(const Selective *solver, const ShortcutTable *table, Assignment *scrat
 
 	choose_fold(solver->kernels)(solver, &fold);
 
-	/* In a loop of their own, these look-ups wait for memory together. */
+	/* In a loop of their own, the cache misses of these look-ups overlap. */
 	for (size_t i = 0; i < members; i++)
 		scratch->hops.items[i] = winners[i] == NO_WINNER
 									 ? NO_HOP
@@ -191,7 +196,7 @@ fold_rows(const Selective *solver, const ShortcutTable *table, Assignment *scrat
 }
 
 static void
-write_members(Selective *solver, const Community *community, ShortcutTable *table, int thread)
+write_members(PathSolver *solver, const Community *community, PathTable *table, int thread)
 {
 	const Assignment *scratch = &solver->shortcuts->assignments[thread];
 	const Vertex *members = community->members;
@@ -212,14 +217,17 @@ write_members(Selective *solver, const Community *community, ShortcutTable *tabl
 			__builtin_prefetch(&solver->links[members[i + MEMBERS_AHEAD]], 1);
 		}
 		if (hop == NO_HOP)
-			value = selective_initial(solver, vertex);
+			value = paths_initial(solver, vertex);
 		else
 		{
-			const Labelled *winner = &scratch->rows.items[(int) scratch->winners.items[i]];
+			const LabeledVertex *winner = &scratch->rows.items[(int) scratch->winners.items[i]];
 
 			link.parent = hop < count ? members[hop] : entries[hop - count];
 
-			/* An exit below it may have taken the same value from an entry at a negative level. */
+			/*
+			 * Not simply 0 in the second case: an exit that is this member's child may have taken
+			 * the same value through an entry with a negative level.
+			 */
 			link.level = value == winner->value ? winner->level + 1 : table->least_level;
 		}
 		if (scratch->fates.items[i] == FATE_KEPT && solver->values[vertex] < INFINITY &&
@@ -231,17 +239,17 @@ write_members(Selective *solver, const Community *community, ShortcutTable *tabl
 		solver->values[vertex] = value;
 		solver->links[vertex] = link;
 		table->parents[i] = hop;
-		selective_touch(solver, &solver->tallies[thread], vertex);
+		paths_touch(solver, &solver->threads[thread], vertex);
 	}
 	if (!any_kept)
-		table->traced = solver->shortcuts->tracing;
+		table->parents_version = solver->shortcuts->tree_version;
 }
 
 static void
 assign_communities(void *context, size_t first, size_t end, int thread)
 {
-	Selective *solver = context;
-	Shortcuts *shortcuts = solver->shortcuts;
+	PathSolver *solver = context;
+	PathShortcuts *shortcuts = solver->shortcuts;
 	Assignment *scratch = &shortcuts->assignments[thread];
 
 	for (size_t i = first; i < end; i++)
@@ -249,12 +257,12 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 		uint32_t index = shortcuts->visited.items[i];
 		const Community *community = &shortcuts->tables.layers->communities[index];
 		const Vertex *entries = community->entries[solver->flow];
-		ShortcutTable *table = shortcuts_table(shortcuts, index);
+		PathTable *table = shortcuts_table(shortcuts, index);
 
 		if (table == NULL)
 			continue;
 		choose_rows(solver, table, entries, scratch);
-		if (scratch->rows.count == 0 && !table->hit)
+		if (scratch->rows.count == 0 && !table->entry_invalidated)
 			continue;
 
 		size_t room = (size_t) table->members + table->entries + FOLD_BLOCK;
@@ -264,8 +272,8 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 		VECTOR_RESERVE(shortcuts->tables.memory, scratch->fates, room);
 		VECTOR_RESERVE(shortcuts->tables.memory, scratch->hops, room);
 
-		solver->tallies[thread].activations += table->members;
-		solver->tallies[thread].cells += table->members * scratch->rows.count;
+		solver->threads[thread].activations += table->members;
+		solver->threads[thread].cells += table->members * scratch->rows.count;
 		prefetch_bytes(community->members, table->members * sizeof(Vertex));
 		fold_rows(solver, table, scratch);
 		find_fates(solver, table, entries, scratch->fates.items);
@@ -274,28 +282,28 @@ assign_communities(void *context, size_t first, size_t end, int thread)
 }
 
 void
-assign_members(Selective *solver)
+assign_members(PathSolver *solver)
 {
-	const Shortcuts *shortcuts = solver->shortcuts;
+	const PathShortcuts *shortcuts = solver->shortcuts;
 	const View *view = solver->view;
 	size_t members = 0;
 
 	for (size_t i = 0; i < shortcuts->visited.count; i++)
 	{
-		const ShortcutTable *table = shortcuts_table(shortcuts, shortcuts->visited.items[i]);
+		const PathTable *table = shortcuts_table(shortcuts, shortcuts->visited.items[i]);
 
 		members += table != NULL ? table->members : 0;
 	}
 	if (members > view->graph->id_limit / 4)
-		solver->sweeping = true;
+		solver->scan_all = true;
 
-	selective_reserve_threads(solver, members < LEAST_PARALLEL_MEMBERS ? 1 : view->host->threads);
-	parallel_for(view->host, shortcuts->visited.count,
-				 members < LEAST_PARALLEL_MEMBERS ? shortcuts->visited.count : COMMUNITY_GRAIN,
-				 assign_communities, solver);
-	for (int i = 0; i < solver->ladder.lane_count; i++)
+	if (parallel_pays(view->host, members * WORK_PER_VERTEX))
+		paths_reserve_threads(solver, view->host->threads);
+	parallel_for_work(view->host, members * WORK_PER_VERTEX, shortcuts->visited.count,
+					  COMMUNITY_GRAIN, assign_communities, solver);
+	for (int i = 0; i < solver->queue.lane_count; i++)
 	{
-		view_spend_cells(solver->view, solver->tallies[i].cells, PATH_CELLS_PER_EDGE);
-		solver->tallies[i].cells = 0;
+		view_spend_cells(solver->view, solver->threads[i].cells, PATH_CELLS_PER_EDGE);
+		solver->threads[i].cells = 0;
 	}
 }

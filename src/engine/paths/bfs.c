@@ -1,8 +1,7 @@
 /*
  * bfs: the fewest edges from the nearest source, and the vertex before on such a path.
  *
- * A vertex program for the selective solver: ACGraph's repair on the real graph, and Layph's over
- * the layers. From scratch it is Beamer's direction-optimising search.
+ * It is a vertex program for the paths solver (solver.c), but computes from scratch with breadth.c.
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
@@ -40,18 +39,18 @@ static const IncgraphProgram program = {
 	.unit = 0,
 };
 
-SELECTIVE_KERNELS(&program, selective_search_breadth)
+PATH_KERNELS(&program, paths_search_breadth)
 
 static bool
 read_depth(Answer *answer, uint32_t slot, Cell *cells)
 {
-	if (!selective_read_min(answer, slot, cells))
+	if (!paths_read_min(answer, slot, cells))
 		return false;
 	cells[1] = (Cell){.integer = (int64_t) cells[1].real};
 	return true;
 }
 
-static const IncgraphOption options[] = {SELECTIVE_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION};
 
 const Algorithm bfs_algorithm = {
 	.name = "bfs",
@@ -63,5 +62,5 @@ const Algorithm bfs_algorithm = {
 	.compute = compute,
 	.read = read_depth,
 	.check = check_bfs,
-	SELECTIVE_ALGORITHM("depth", COLUMN_INTEGER),
+	PATH_ALGORITHM("depth", COLUMN_INTEGER),
 };

@@ -1,7 +1,7 @@
 /*
- * Breadth-first search from scratch, direction-optimising (Beamer, Asanovic and Patterson, SC
- * 2012). A level with few edges pushes along them. When they outweigh what is left of the graph,
- * each unreached vertex looks instead for one reached neighbour, and stops at the first.
+ * Breadth-first search from scratch, direction-optimizing (Beamer, Asanovic and Patterson, SC
+ * 2012). A frontier with few edges pushes along them. When they outweigh what is left of the graph,
+ * each unreached vertex pulls instead: it looks for one reached neighbor, and stops at the first.
  */
 #include "engine/base/parallel.h"
 #include "engine/paths/state.h"
@@ -9,16 +9,14 @@
 #define FOUND_BATCH 512
 #define PUSH_GRAIN 256
 #define PULL_GRAIN 128 /* in words of 64 vertices */
-#define LOOK_AHEAD 8
-#define LEAST_PARALLEL_WORK 32768
 
-/* What a vertex costs, in edges, and how many times fewer edges a pull is expected to read. */
-#define VERTEX_WORK 4
+/* To choose a direction: a vertex's cost in edges, and how many times fewer edges a pull reads. */
+#define EDGES_PER_VISIT 4
 #define PULL_ADVANTAGE 4
 
 typedef struct Breadth
 {
-	Selective *solver;
+	PathSolver *solver;
 	uint64_t *reached; /* a bit for each id */
 	Vertex *queue;     /* level after level */
 	size_t level_start;
@@ -29,7 +27,7 @@ typedef struct Breadth
 	bool shared;
 } Breadth;
 
-/* The vertices that a task has found, until it has enough to be worth a turn at the queue. */
+/* The vertices that a thread has found. They join the shared queue together, to spare atomics. */
 typedef struct Found
 {
 	size_t count;
@@ -92,8 +90,8 @@ push_level(void *context, size_t first, size_t end, int thread)
 	{
 		Arcs arcs = adjacency_arcs(&forward, level[i]);
 
-		if (i + LOOK_AHEAD < end)
-			__builtin_prefetch(adjacency_arcs(&forward, level[i + LOOK_AHEAD]).ends);
+		if (i + ITEMS_AHEAD < end)
+			__builtin_prefetch(adjacency_arcs(&forward, level[i + ITEMS_AHEAD]).ends);
 		for (uint32_t j = 0; j < arcs.degree; j++)
 			if (claim(reached, arcs.ends[j], shared))
 				reach(search, &found, arcs.ends[j], level[i]);
@@ -101,7 +99,7 @@ push_level(void *context, size_t first, size_t end, int thread)
 	flush(search, &found);
 }
 
-/* Any reached neighbour of an unreached vertex is on the last level. The bits are only read. */
+/* Any reached neighbor of an unreached vertex is in the frontier. `reached` is only read here. */
 static void
 pull_level(void *context, size_t first, size_t end, int thread)
 {
@@ -148,19 +146,19 @@ reach_sources(Breadth *search)
 }
 
 void
-selective_search_breadth(Selective *solver)
+paths_search_breadth(PathSolver *solver)
 {
 	View *view = solver->view;
 	const Graph *graph = view->graph;
 	size_t words = graph->id_limit / 64 + 1;
 	uint64_t arcs_left = graph->directed ? graph->edges : 2 * graph->edges;
 
-	VECTOR_RESERVE(view->memory, solver->doubted, graph->vertices);
+	VECTOR_RESERVE(view->memory, solver->orphans, graph->vertices);
 
 	Breadth search = {
 		.solver = solver,
 		.reached = memory_zeroed(view->memory, words * sizeof(uint64_t)),
-		.queue = solver->doubted.items,
+		.queue = solver->orphans.items,
 	};
 
 	search.reached[words - 1] = UINT64_MAX << (graph->id_limit % 64);
@@ -169,28 +167,24 @@ selective_search_breadth(Selective *solver)
 	{
 		size_t level_end = search.queued;
 		size_t count = level_end - search.level_start;
-		uint64_t work = search.queued_arcs + count * VERTEX_WORK;
+		uint64_t work = search.queued_arcs + count * EDGES_PER_VISIT;
 
 		arcs_left -= search.queued_arcs;
 		search.activations = search.queued_arcs;
 		search.queued_arcs = 0;
 		search.depth++;
-		if (work > arcs_left / PULL_ADVANTAGE + (graph->id_limit - level_end) * VERTEX_WORK + words)
+		if (work >
+			arcs_left / PULL_ADVANTAGE + (graph->id_limit - level_end) * EDGES_PER_VISIT + words)
 		{
 			search.activations = 0;
 			parallel_for(view->host, words, PULL_GRAIN, pull_level, &search);
 			for (size_t i = level_end; i < search.queued; i++)
 				claim(search.reached, search.queue[i], false);
 		}
-		else if (work < LEAST_PARALLEL_WORK)
-		{
-			search.shared = false;
-			push_level(&search, 0, count, 0);
-		}
 		else
 		{
-			search.shared = view->host->threads > 1;
-			parallel_for(view->host, count, PUSH_GRAIN, push_level, &search);
+			search.shared = parallel_pays(view->host, work);
+			parallel_for_work(view->host, work, count, PUSH_GRAIN, push_level, &search);
 		}
 		search.level_start = level_end;
 		view_spend(view, search.activations);

@@ -1,39 +1,40 @@
 /*
- * The selective solver over the layers, after Layph (Yu et al., ICDE 2023). It is the flat repair,
- * with each shut community standing in the graph as its shortcuts:
+ * The layered repair of the paths solver, after Layph (Yu et al., ICDE 2023). It takes the steps of
+ * the flat repair in solver.c, on a graph in which each contracted community (shortcuts.h) is
+ * replaced by its shortcuts. Its phases are the paper's:
  *
- *   update  opens the communities that the batch touches, and brings tables up to date
- *   upload  finds what the batch takes from the upper layer, and what it offers to it
- *   upper   settles the upper vertices, and the members of open communities
- *   assign  gives the members of shut communities their values
+ *   update  expands the communities that the batch touches, and brings tables up to date
+ *   upload  finds the upper vertices that the batch invalidates, and makes the batch's offers
+ *   upper   settles the upper vertices, and the members of expanded communities
+ *   assign  gives the members of contracted communities their values (assign.c)
  *
- * Until the last phase a shut community's members are neither read nor written, so their values may
- * be ones that the batch has made false.
+ * Until the last phase a contracted community's members are neither read nor written, so their
+ * values may be out of date.
  */
 #include "engine/paths/shortcuts.h"
 
-#define GROUP 16 /* vertices whose ways on are fetched together */
+#define UPPER_GROUP 16 /* vertices whose edges and shortcuts are prefetched together */
 #define MOST_FETCHED_PORTS 4
 
 static bool
-is_shut_in(const Selective *solver, Vertex vertex)
+is_contracted(const PathSolver *solver, Vertex vertex)
 {
-	const Shortcuts *shortcuts = solver->shortcuts;
+	const PathShortcuts *shortcuts = solver->shortcuts;
 
 	return shortcuts_table(shortcuts, layers_place(shortcuts->tables.layers, vertex).community) !=
 		   NULL;
 }
 
-/* Starts a table's notes for this run, if they are not started. */
+/* On a run's first visit to a table, clears what earlier runs noted in it. */
 static void
-visit(Shortcuts *shortcuts, uint32_t community)
+visit(PathShortcuts *shortcuts, uint32_t community)
 {
-	ShortcutTable *table = shortcuts_slot(shortcuts, community);
+	PathTable *table = shortcuts_slot(shortcuts, community);
 
 	if (table->run == shortcuts->run)
 		return;
 	table->run = shortcuts->run;
-	table->opened = table->hit = table->recalled = false;
+	table->expanded = table->entry_invalidated = table->offered_again = false;
 	table->least_level = 0;
 	VECTOR_PUSH(shortcuts->tables.memory, shortcuts->visited, community);
 	for (uint32_t i = 0; table->head.stamp != 0 && i < table->entries; i++)
@@ -41,113 +42,116 @@ visit(Shortcuts *shortcuts, uint32_t community)
 }
 
 static void
-open_community(Shortcuts *shortcuts, uint32_t community)
+expand_community(PathShortcuts *shortcuts, uint32_t community)
 {
 	visit(shortcuts, community);
-	shortcuts_slot(shortcuts, community)->opened = true;
-	shortcuts_slot(shortcuts, community)->traced = 0;
+	shortcuts_slot(shortcuts, community)->expanded = true;
+	shortcuts_slot(shortcuts, community)->parents_version = 0;
 }
 
 static void
-open_around(Selective *solver, Vertex vertex)
+expand_around(PathSolver *solver, Vertex vertex)
 {
 	uint32_t community = layers_place(solver->shortcuts->tables.layers, vertex).community;
 
 	if (community != NO_COMMUNITY)
-		open_community(solver->shortcuts, community);
+		expand_community(solver->shortcuts, community);
 	view_spend(solver->view, 1);
 }
 
 /* A new total changes all of a vertex's edges, and not only those in the batch. */
 static void
-open_below_tails(Selective *solver)
+expand_below_tails(PathSolver *solver)
 {
-	for (size_t i = 0; i < solver->tails.list.count; i++)
+	for (size_t i = 0; i < solver->changed_totals.list.count; i++)
 	{
-		UpperEdges ways = layers_upper_edges(solver->shortcuts->tables.layers, solver->flow,
-											 solver->tails.list.items[i]);
+		UpperEdges edges = layers_upper_edges(solver->shortcuts->tables.layers, solver->flow,
+											  solver->changed_totals.list.items[i]);
 
-		for (uint32_t j = 0; j < ways.port_count; j++)
-			open_community(solver->shortcuts, ways.ports[j].community);
-		view_spend(solver->view, ways.port_count);
+		for (uint32_t j = 0; j < edges.port_count; j++)
+			expand_community(solver->shortcuts, edges.ports[j].community);
+		view_spend(solver->view, edges.port_count);
 	}
 }
 
 static void
-open_around_edges(Selective *solver, const EdgeVector *edges)
+expand_around_edges(PathSolver *solver, const EdgeVector *edges)
 {
 	for (size_t i = 0; i < edges->count; i++)
 	{
-		open_around(solver, edges->items[i].from);
-		open_around(solver, edges->items[i].to);
+		expand_around(solver, edges->items[i].from);
+		expand_around(solver, edges->items[i].to);
 	}
 }
 
 static void
-open_around_vertices(Selective *solver, const VertexVector *vertices)
+expand_around_vertices(PathSolver *solver, const VertexVector *vertices)
 {
 	for (size_t i = 0; i < vertices->count; i++)
-		open_around(solver, vertices->items[i]);
+		expand_around(solver, vertices->items[i]);
 }
 
-/* The ways on from a vertex, with the graph's own arcs if one of its communities is open. */
+/*
+ * A vertex's ports and upper edges. If any of its communities is expanded, it gets all its real
+ * edges, since some lead to members there.
+ */
 static inline UpperEdges
-ways_on(const Selective *solver, Flow flow, Vertex vertex)
+upper_edges(const PathSolver *solver, Flow flow, Vertex vertex)
 {
-	UpperEdges ways = layers_upper_edges(solver->shortcuts->tables.layers, flow, vertex);
+	UpperEdges edges = layers_upper_edges(solver->shortcuts->tables.layers, flow, vertex);
 
-	for (uint32_t i = 0; i < ways.port_count && ways.filtered; i++)
-		if (shortcuts_table(solver->shortcuts, ways.ports[i].community) == NULL)
+	for (uint32_t i = 0; i < edges.port_count && edges.filtered; i++)
+		if (shortcuts_table(solver->shortcuts, edges.ports[i].community) == NULL)
 		{
-			ways.arcs = adjacency_arcs(flow_adjacency(solver->view->graph, flow), vertex);
-			ways.filtered = false;
+			edges.arcs = adjacency_arcs(flow_adjacency(solver->view->graph, flow), vertex);
+			edges.filtered = false;
 		}
-	return ways;
+	return edges;
 }
 
 static Arcs
-upper_tails(const Selective *solver, Vertex vertex)
+upper_tails(const PathSolver *solver, Vertex vertex)
 {
-	return ways_on(solver, flow_reverse(solver->flow), vertex).arcs;
+	return upper_edges(solver, flow_reverse(solver->flow), vertex).arcs;
 }
 
-/* Doubts the exits that hang below a lost entry through one community. */
+/* Orphans the exits that descend from an invalidated entry through one community. */
 static void
-orphan_exits(Selective *solver, Port port, ShortcutTable *table)
+orphan_exits(PathSolver *solver, Port port, PathTable *table)
 {
 	const Community *community = &solver->shortcuts->tables.layers->communities[port.community];
 	const Vertex *exits = community->entries[flow_reverse(solver->flow)];
 
 	visit(solver->shortcuts, port.community);
-	if (!table->hit)
-		assign_trace_exits(solver, port.community);
-	table->hit = true;
-	table->rows[port.entry].events |= ROW_LOST;
+	if (!table->entry_invalidated)
+		assign_find_exit_roots(solver, port.community);
+	table->entry_invalidated = true;
+	table->rows[port.entry].events |= ROW_INVALIDATED;
 	if (!(table->rows[port.entry].events & ROW_ROOT))
 		return;
 	for (uint32_t i = 0; i < table->exits; i++)
 		if (table->exit_roots[i] == table->members + port.entry)
-			selective_doubt(solver, exits[i]);
+			paths_orphan(solver, exits[i]);
 }
 
 static void
-orphan_upper(Selective *solver, Vertex vertex)
+orphan_upper(PathSolver *solver, Vertex vertex)
 {
-	UpperEdges ways = ways_on(solver, solver->flow, vertex);
+	UpperEdges edges = upper_edges(solver, solver->flow, vertex);
 
-	for (uint32_t i = 0; i < ways.port_count; i++)
+	for (uint32_t i = 0; i < edges.port_count; i++)
 	{
-		ShortcutTable *table = shortcuts_table(solver->shortcuts, ways.ports[i].community);
+		PathTable *table = shortcuts_table(solver->shortcuts, edges.ports[i].community);
 
 		if (table != NULL)
-			orphan_exits(solver, ways.ports[i], table);
+			orphan_exits(solver, edges.ports[i], table);
 	}
-	selective_doubt_children(solver, vertex, ways.arcs, ways.filtered ? NULL : is_shut_in);
+	paths_orphan_children(solver, vertex, edges.arcs, edges.filtered ? NULL : is_contracted);
 }
 
-/* Offers an entry's value to the exits of one shut community. */
+/* Offers an entry's value to the exits of one contracted community. */
 static inline void
-offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint8_t event)
+offer_row(PathSolver *solver, Vertex entry, Port port, PathTable *table, uint8_t event)
 {
 	EntryRow *row = &table->rows[port.entry];
 
@@ -166,115 +170,121 @@ offer_row(Selective *solver, Vertex entry, Port port, ShortcutTable *table, uint
 }
 
 static void
-spread_upper(Selective *solver, Vertex vertex, const UpperEdges *ways)
+spread_upper(PathSolver *solver, Vertex vertex, const UpperEdges *edges)
 {
-	for (uint32_t i = 0; i < ways->port_count; i++)
+	for (uint32_t i = 0; i < edges->port_count; i++)
 	{
-		ShortcutTable *table = shortcuts_table(solver->shortcuts, ways->ports[i].community);
+		PathTable *table = shortcuts_table(solver->shortcuts, edges->ports[i].community);
 
 		if (table != NULL)
-			offer_row(solver, vertex, ways->ports[i], table, ROW_IMPROVED);
+			offer_row(solver, vertex, edges->ports[i], table, ROW_IMPROVED);
 	}
-	if (ways->arcs.degree > 0)
-		solver->kernels->spread(solver, vertex, ways->arcs, ways->filtered ? NULL : is_shut_in);
+	if (edges->arcs.degree > 0)
+		solver->kernels->spread(solver, vertex, edges->arcs,
+								edges->filtered ? NULL : is_contracted);
 }
 
-/* Has the surviving entries of the communities that a lost vertex is an exit of offer again. */
+/*
+ * An invalidated exit cannot pull along shortcuts, which are stored by entry. So the valid entries
+ * of its communities make their offers again, once for each community.
+ */
 static void
-recall_entries(Selective *solver, Vertex vertex)
+offer_again(PathSolver *solver, Vertex vertex)
 {
 	const Layers *layers = solver->shortcuts->tables.layers;
-	UpperEdges ways = layers_upper_edges(layers, flow_reverse(solver->flow), vertex);
+	UpperEdges edges = layers_upper_edges(layers, flow_reverse(solver->flow), vertex);
 
-	for (uint32_t i = 0; i < ways.port_count; i++)
+	for (uint32_t i = 0; i < edges.port_count; i++)
 	{
-		uint32_t community = ways.ports[i].community;
+		uint32_t community = edges.ports[i].community;
 		const Vertex *entries = layers->communities[community].entries[solver->flow];
-		ShortcutTable *table = shortcuts_table(solver->shortcuts, community);
+		PathTable *table = shortcuts_table(solver->shortcuts, community);
 
 		if (table == NULL)
 			continue;
 		visit(solver->shortcuts, community);
-		for (uint32_t entry = 0; entry < table->entries && !table->recalled; entry++)
+		for (uint32_t entry = 0; entry < table->entries && !table->offered_again; entry++)
 			if (solver->values[entries[entry]] < INFINITY &&
-				!(table->rows[entry].events & ROW_LOST))
+				!(table->rows[entry].events & ROW_INVALIDATED))
 				offer_row(solver, entries[entry], (Port){community, entry}, table, 0);
-		table->recalled = true;
+		table->offered_again = true;
 	}
 }
 
 KERNEL void
-prefetch_shortcuts(const Shortcuts *shortcuts, const UpperEdges *ways)
+prefetch_shortcuts(const PathShortcuts *shortcuts, const UpperEdges *edges)
 {
-	for (uint32_t i = 0; i < ways->port_count && i < MOST_FETCHED_PORTS; i++)
+	for (uint32_t i = 0; i < edges->port_count && i < MOST_FETCHED_PORTS; i++)
 	{
-		const ShortcutTable *table = shortcuts_table(shortcuts, ways->ports[i].community);
+		const PathTable *table = shortcuts_table(shortcuts, edges->ports[i].community);
 
 		if (table != NULL)
-			prefetch_bytes(table->shortcuts + (size_t) ways->ports[i].entry * table->exits,
-						   table->rows[ways->ports[i].entry].shortcut_count * sizeof(Shortcut));
+			prefetch_bytes(table->shortcuts + (size_t) edges->ports[i].entry * table->exits,
+						   table->rows[edges->ports[i].entry].shortcut_count * sizeof(Shortcut));
 	}
 }
 
 static void
-settle_group(Selective *solver, const Offer *offers, size_t count)
+settle_group(PathSolver *solver, const Offer *offers, size_t count)
 {
-	Tally *tally = &solver->tallies[0];
-	Vertex standing[GROUP] = {0};
-	UpperEdges ways[GROUP];
-	size_t standing_count = 0;
+	PathThread *own = &solver->threads[0];
+	Vertex current[UPPER_GROUP] = {0};
+	UpperEdges edges[UPPER_GROUP];
+	size_t current_count = 0;
 
 	for (size_t i = 0; i < count; i++)
 	{
-		standing[standing_count] = offers[i].vertex;
-		standing_count += solver->values[offers[i].vertex] == offers[i].value;
+		current[current_count] = offers[i].vertex;
+		current_count += solver->values[offers[i].vertex] == offers[i].value;
 	}
-	for (size_t i = 0; i < standing_count; i++)
+	for (size_t i = 0; i < current_count; i++)
 	{
-		ways[i] = ways_on(solver, solver->flow, standing[i]);
-		__builtin_prefetch(ways[i].arcs.ends);
-		__builtin_prefetch(ways[i].arcs.weights);
-		selective_touch(solver, tally, standing[i]);
+		edges[i] = upper_edges(solver, solver->flow, current[i]);
+		__builtin_prefetch(edges[i].arcs.ends);
+		__builtin_prefetch(edges[i].arcs.weights);
+		paths_touch(solver, own, current[i]);
 	}
-	for (size_t i = 0; i < standing_count; i++)
-		prefetch_shortcuts(solver->shortcuts, &ways[i]);
-	for (size_t i = 0; i < standing_count; i++)
-		spread_upper(solver, standing[i], &ways[i]);
-	tally->settled += standing_count;
+	for (size_t i = 0; i < current_count; i++)
+		prefetch_shortcuts(solver->shortcuts, &edges[i]);
+	for (size_t i = 0; i < current_count; i++)
+		spread_upper(solver, current[i], &edges[i]);
+	own->settled += current_count;
 }
 
 static bool
-settle_upper(Selective *solver)
+settle_upper(PathSolver *solver)
 {
-	while (selective_next_round(solver))
+	while (paths_next_round(solver))
 	{
-		size_t count = solver->ladder.taken.count;
+		size_t count = solver->queue.taken.count;
 
-		for (size_t first = 0; first < count; first += GROUP)
+		for (size_t first = 0; first < count; first += UPPER_GROUP)
 		{
-			settle_group(solver, solver->ladder.taken.items + first,
-						 count - first < GROUP ? count - first : GROUP);
-			if (!selective_spend(solver))
+			settle_group(solver, solver->queue.taken.items + first,
+						 count - first < UPPER_GROUP ? count - first : UPPER_GROUP);
+			if (!paths_spend(solver))
 				return false;
 		}
 	}
 	return true;
 }
 
-/* A forced view that gets no idle time does a step of the tables' upkeep in each run.
+/*
+ * Under auto, tables are built in idle time. A forced view builds them all in its first run, and
+ * does a step of upkeep in each later run if it has had no idle time.
  */
 static void
-update(Selective *solver, const Layers *layers)
+update(PathSolver *solver, const Layers *layers)
 {
 	const Batch *batch = &solver->view->graph->batch;
 	bool fresh = shortcuts_attach(solver, layers);
 
-	selective_begin(solver);
-	open_around_edges(solver, &batch->deleted);
-	open_around_edges(solver, &batch->inserted);
-	open_around_vertices(solver, &batch->added);
-	open_around_vertices(solver, &batch->removed);
-	open_below_tails(solver);
+	paths_begin(solver);
+	expand_around_edges(solver, &batch->deleted);
+	expand_around_edges(solver, &batch->inserted);
+	expand_around_vertices(solver, &batch->added);
+	expand_around_vertices(solver, &batch->removed);
+	expand_below_tails(solver);
 	if (solver->view->options.strategy != STRATEGY_LAYERED)
 		return;
 	if (fresh)
@@ -285,42 +295,42 @@ update(Selective *solver, const Layers *layers)
 }
 
 static bool
-upload(Selective *solver)
+upload(PathSolver *solver)
 {
-	static const Overlay overlay = {upper_tails, is_shut_in, orphan_upper};
+	static const Overlay overlay = {upper_tails, is_contracted, orphan_upper};
 
-	if (!selective_trim(solver, &overlay))
+	if (!paths_trim(solver, &overlay))
 		return false;
-	selective_replace_lost(solver, &overlay, true);
-	for (size_t i = 0; i < solver->lost.count; i++)
+	paths_replace_invalidated(solver, &overlay, true);
+	for (size_t i = 0; i < solver->invalidated.count; i++)
 	{
-		recall_entries(solver, solver->lost.items[i]);
-		selective_spend(solver);
+		offer_again(solver, solver->invalidated.items[i]);
+		paths_spend(solver);
 	}
-	selective_offer_batch(solver);
+	paths_offer_batch(solver);
 	return true;
 }
 
 bool
-selective_repair_layered(View *view)
+paths_repair_layered(View *view)
 {
-	Selective *solver = view->state;
+	PathSolver *solver = view->state;
 	double since = clock_ms();
 	const Layers *layers = view->options.strategy == STRATEGY_LAYERED ? layers_require(view->graph)
 																	  : view->graph->layers;
 
-	if (layers == NULL || solver->worn)
+	if (layers == NULL || solver->levels_near_limit)
 		return false;
 	update(solver, layers);
 	view_phase(view, "update", &since);
-	selective_find_cuts(solver);
+	paths_find_cuts(solver);
 
-	/* A wave this small gains nothing from shortcuts. */
-	if (selective_repair_in_order(solver))
+	/* A repair this small gains nothing from shortcuts. */
+	if (paths_repair_in_order(solver))
 	{
 		view_phase(view, "upload", &since);
 		view_phase(view, "upper", &since);
-		selective_publish_flat(solver);
+		paths_publish_flat(solver);
 		view_phase(view, "assign", &since);
 		return true;
 	}
@@ -332,13 +342,13 @@ selective_repair_layered(View *view)
 	view_phase(view, "upper", &since);
 	if (!finished)
 	{
-		selective_undo(solver);
+		paths_undo(solver);
 		return false;
 	}
 
 	solver->rounded |= solver->shortcuts->tables.allocated > 0;
 	assign_members(solver);
-	selective_publish(solver);
+	paths_publish(solver);
 	view_phase(view, "assign", &since);
 	return true;
 }

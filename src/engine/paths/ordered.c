@@ -1,19 +1,23 @@
 /*
- * The repair that is tried first, for batches that change few rows.
+ * The ordered repair, which small batches try first.
  *
- * The general repair finds every lost vertex before it settles any offer. That is fast for each
- * vertex, but it takes a whole subtree apart even if an offer is about to give the subtree's root
- * its value back. Here doubts and offers are handled together in value order, as by Ramalingam and
- * Reps, so a vertex is only decided once all better values are final. Among equal values offers go
- * first, and then doubts by level.
+ * The general repair finds all invalidated vertices before it settles any offer. That is fast for
+ * each vertex, but it takes a whole subtree apart even if an offer is about to give the subtree's
+ * root its value back. Here orphans and offers are handled together in value order, as by
+ * Ramalingam and Reps, so an orphan is only decided once all better values are final. Among equal
+ * values offers go first, and then orphans by level.
  *
- * This costs more for each vertex and uses one thread, so it stops after a limited amount of work.
+ * An orphan may adopt any neighbor that gives it its value and is not its descendant. Where labels
+ * cannot show that, a climb up the neighbor's parents does.
+ *
+ * This costs more for each vertex and uses one thread, so it gives up after a limited amount of
+ * work.
  */
 #include "engine/paths/state.h"
 
 /*
- * The limit, in edges read. What is spent on a larger wave is wasted, so the limit is only a few
- * tens of microseconds, or a small share of a large graph.
+ * The limit, in edges read. Work on a repair that gives up is wasted, so the limit is only a few
+ * tens of microseconds, plus a small share of a large graph.
  */
 #define LEAST_WORK 512
 #define GRAPH_SHARE 8192
@@ -25,15 +29,15 @@
 /* The tags of entries in OrderedQueues.current. */
 enum
 {
-	ENTRY_DOUBT,
-	ENTRY_OFFER,
+	QUEUED_ORPHAN,
+	QUEUED_OFFER,
 };
 
 typedef struct Ordered
 {
-	Selective *solver;
+	PathSolver *solver;
 	OrderedQueues *queues;
-	double value;       /* all lesser ones are final */
+	double value;       /* the current value: all lesser ones are final */
 	int64_t steps_left; /* negative once the repair has given up */
 } Ordered;
 
@@ -42,7 +46,7 @@ spend(Ordered *run, uint32_t edges)
 {
 	run->steps_left -= (int64_t) edges * STEPS_PER_WORK;
 	if (run->steps_left >= 0)
-		run->solver->tallies[0].activations += edges;
+		run->solver->threads[0].activations += edges;
 	return run->steps_left >= 0;
 }
 
@@ -58,19 +62,22 @@ least_in(const Heap *heap)
 	return heap->count > 0 ? heap->items[0].priority : INFINITY;
 }
 
-/* Whether a vertex has no parent, and a value that it cannot have without one. */
+/* A root has no parent either, but it has its initial value. */
 static bool
-is_doubted(const Selective *solver, Vertex vertex)
+is_orphan(const PathSolver *solver, Vertex vertex)
 {
 	return solver->links[vertex].parent == NO_VERTEX &&
-		   solver->values[vertex] < selective_initial(solver, vertex);
+		   solver->values[vertex] < paths_initial(solver, vertex);
 }
 
-/* What an edge gives its head. If the program breaks its rules, the general repair reports it. */
+/*
+ * What an edge gives its head. If that breaks the program's rules, it gives up, and the general
+ * repair reports the error.
+ */
 static double
 value_across(Ordered *run, Edge edge)
 {
-	const Selective *solver = run->solver;
+	const PathSolver *solver = run->solver;
 	double value = solver->values[edge.from];
 
 	if (value == INFINITY)
@@ -92,7 +99,7 @@ queue_offer(Ordered *run, Edge edge)
 
 	if (value >= run->solver->values[edge.to])
 		return;
-	push(run, &run->queues->offers, value, edges->count, ENTRY_OFFER);
+	push(run, &run->queues->offers, value, edges->count, QUEUED_OFFER);
 	VECTOR_PUSH(run->solver->view->memory, *edges, edge);
 }
 
@@ -108,13 +115,14 @@ queue_offers_from(Ordered *run, Vertex tail)
 }
 
 static void
-set_label(Selective *solver, Vertex vertex, double value, TreeLink link)
+set_label(PathSolver *solver, Vertex vertex, double value, TreeLink link)
 {
-	selective_touch(solver, &solver->tallies[0], vertex);
+	paths_touch(solver, &solver->threads[0], vertex);
 	solver->values[vertex] = value;
 	solver->links[vertex] = link;
 }
 
+/* Whether the vertex's label is less than (current value, level). */
 static bool
 precedes(const Ordered *run, Vertex vertex, Level level)
 {
@@ -123,47 +131,48 @@ precedes(const Ordered *run, Vertex vertex, Level level)
 }
 
 /*
- * Climbs from a vertex towards one that precedes the current value at this level. Returns the
- * doubted vertex that ends the climb before that, or NO_VERTEX.
+ * Climbs from a vertex through its parents, until one precedes `level`. Returns the orphan at which
+ * the climb ends before that, or NO_VERTEX.
  */
 static Vertex
-doubted_ancestor(Ordered *run, Vertex vertex, Level level)
+orphan_ancestor(Ordered *run, Vertex vertex, Level level)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 
 	for (; !precedes(run, vertex, level) && --run->steps_left >= 0;
 		 vertex = solver->links[vertex].parent)
 	{
-		solver->tallies[0].activations++;
+		solver->threads[0].activations++;
 		if (solver->links[vertex].parent == NO_VERTEX)
-			return is_doubted(solver, vertex) ? vertex : NO_VERTEX;
+			return is_orphan(solver, vertex) ? vertex : NO_VERTEX;
 	}
 	return NO_VERTEX;
 }
 
 /*
- * Makes the vertices of that climb precede the level. A lower level never puts a vertex behind its
- * children, so their subtrees are left alone, and the next climb ends here.
+ * Lowers the levels along that climb until they all precede `level`, which restores the invariant
+ * for a child at that level. Their other descendants need no change, since a lower level never
+ * gives a parent a greater label than its child.
  */
 static void
 lower_ancestors(Ordered *run, Vertex vertex, Level level)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 
 	for (; vertex != NO_VERTEX && !precedes(run, vertex, level) && run->steps_left >= 0;
 		 vertex = solver->links[vertex].parent)
 	{
-		selective_touch(solver, &solver->tallies[0], vertex);
+		paths_touch(solver, &solver->threads[0], vertex);
 		solver->links[vertex].level = level - 1;
-		if (is_doubted(solver, vertex))
-			push(run, &run->queues->current, level - 1, vertex, ENTRY_DOUBT);
+		if (is_orphan(solver, vertex))
+			push(run, &run->queues->current, level - 1, vertex, QUEUED_ORPHAN);
 	}
 }
 
 static void
 take_offer(Ordered *run, uint32_t index)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 	Heap *current = &run->queues->current;
 	Edge edge = run->queues->edges.items[index];
 
@@ -171,14 +180,14 @@ take_offer(Ordered *run, uint32_t index)
 		return;
 	if (current->count > 0)
 	{
-		/* A vertex that precedes this level is below no doubted one. */
+		/* The least level of a waiting orphan. A vertex that precedes it descends from none. */
 		Level level = (Level) floor(least_in(current));
-		Vertex doubted = doubted_ancestor(run, edge.from, level);
+		Vertex orphan = orphan_ancestor(run, edge.from, level);
 
-		/* The offer may be false, so it waits until that vertex is decided. */
-		if (doubted != NO_VERTEX)
+		/* The offer depends on that orphan, so it is queued to come just after it. */
+		if (orphan != NO_VERTEX)
 		{
-			push(run, current, solver->links[doubted].level + 0.5, index, ENTRY_OFFER);
+			push(run, current, solver->links[orphan].level + 0.5, index, QUEUED_OFFER);
 			return;
 		}
 		lower_ancestors(run, edge.from, level);
@@ -191,11 +200,11 @@ take_offer(Ordered *run, uint32_t index)
 	queue_offers_from(run, edge.to);
 }
 
-/* Any neighbour that gives the vertex its value will do, unless it is below the vertex. */
+/* Any neighbor that gives the orphan its value will do, unless it is a descendant. */
 static bool
 find_parent(Ordered *run, Vertex vertex)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 	Arcs tails = adjacency_arcs(solver->backward, vertex);
 	Level level = solver->links[vertex].level;
 
@@ -205,7 +214,7 @@ find_parent(Ordered *run, Vertex vertex)
 		Vertex tail = tails.ends[i];
 
 		if (value_across(run, (Edge){tail, vertex, tails.weights[i]}) > run->value ||
-			doubted_ancestor(run, tail, level) == vertex)
+			orphan_ancestor(run, tail, level) == vertex)
 			continue;
 		lower_ancestors(run, tail, level);
 		solver->links[vertex].parent = tail;
@@ -218,15 +227,17 @@ find_parent(Ordered *run, Vertex vertex)
 static bool
 leads_back(Ordered *run, Vertex vertex, Vertex parent)
 {
-	const Selective *solver = run->solver;
+	const PathSolver *solver = run->solver;
 	uint32_t heads = solver->forward->spans[vertex].degree;
 	uint32_t tails = solver->backward->spans[parent].degree;
 
-	return spend(run, heads < tails ? heads : tails) &&
-		   selective_gives_value(solver, vertex, parent);
+	return spend(run, heads < tails ? heads : tails) && paths_gives_value(solver, vertex, parent);
 }
 
-/* Hangs a vertex from a new parent, and its former ancestors from it, as far as edges lead back. */
+/*
+ * Gives a vertex a new parent, and reverses the tree edges above it for as long as the graph has
+ * the opposite edge, so that its former ancestors become its descendants.
+ */
 static void
 reverse_path(Ordered *run, Vertex parent, Vertex vertex, Level level)
 {
@@ -242,11 +253,11 @@ reverse_path(Ordered *run, Vertex parent, Vertex vertex, Level level)
 	}
 }
 
-/* The batch may have joined the vertex's subtree to the tree again at one of its descendants. */
+/* An inserted edge may have joined the orphan's subtree to the tree again, at a descendant. */
 static bool
 find_parent_below(Ordered *run, Vertex vertex)
 {
-	const Selective *solver = run->solver;
+	const PathSolver *solver = run->solver;
 	const EdgeVector *ties = &run->queues->ties;
 	Level level = solver->links[vertex].level;
 
@@ -255,43 +266,43 @@ find_parent_below(Ordered *run, Vertex vertex)
 		Edge edge = ties->items[i];
 
 		if (solver->values[edge.to] != run->value || value_across(run, edge) != run->value ||
-			doubted_ancestor(run, edge.to, level) != vertex ||
-			doubted_ancestor(run, edge.from, level) == vertex || run->steps_left < 0)
+			orphan_ancestor(run, edge.to, level) != vertex ||
+			orphan_ancestor(run, edge.from, level) == vertex || run->steps_left < 0)
 			continue;
 		lower_ancestors(run, edge.from, level);
 		reverse_path(run, edge.from, edge.to, level);
-		if (!is_doubted(solver, vertex))
+		if (!is_orphan(solver, vertex))
 			return true;
 	}
 	return false;
 }
 
 static void
-queue_doubt(Ordered *run, Vertex vertex)
+queue_orphan(Ordered *run, Vertex vertex)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 
-	selective_touch(solver, &solver->tallies[0], vertex);
+	paths_touch(solver, &solver->threads[0], vertex);
 	solver->links[vertex].parent = NO_VERTEX;
 	prefetch_arcs(adjacency_arcs(solver->backward, vertex));
 	prefetch_arcs(adjacency_arcs(solver->forward, vertex));
-	push(run, &run->queues->doubts, solver->values[vertex], vertex, ENTRY_DOUBT);
+	push(run, &run->queues->orphans, solver->values[vertex], vertex, QUEUED_ORPHAN);
 }
 
 static void
 decide(Ordered *run, Vertex vertex)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 	Arcs heads = adjacency_arcs(solver->forward, vertex);
 	Arcs tails = adjacency_arcs(solver->backward, vertex);
 
-	if (!is_doubted(solver, vertex) || find_parent(run, vertex) || find_parent_below(run, vertex) ||
+	if (!is_orphan(solver, vertex) || find_parent(run, vertex) || find_parent_below(run, vertex) ||
 		!spend(run, heads.degree) || !spend(run, tails.degree))
 		return;
-	set_label(solver, vertex, selective_initial(solver, vertex), (TreeLink){NO_VERTEX, 0});
+	set_label(solver, vertex, paths_initial(solver, vertex), (TreeLink){NO_VERTEX, 0});
 	for (uint32_t i = 0; i < heads.degree; i++)
 		if (solver->links[heads.ends[i]].parent == vertex)
-			queue_doubt(run, heads.ends[i]);
+			queue_orphan(run, heads.ends[i]);
 	for (uint32_t i = 0; i < tails.degree; i++)
 		queue_offer(run, (Edge){tails.ends[i], vertex, tails.weights[i]});
 	queue_offers_from(run, vertex);
@@ -311,25 +322,25 @@ queue_inserted(Ordered *run, Edge edge)
 static void
 queue_batch(Ordered *run)
 {
-	Selective *solver = run->solver;
+	PathSolver *solver = run->solver;
 	const Graph *graph = solver->view->graph;
 	const Batch *batch = &graph->batch;
 
 	for (size_t i = 0; i < solver->cuts.count; i++)
-		queue_doubt(run, solver->cuts.items[i].vertex);
+		queue_orphan(run, solver->cuts.items[i].vertex);
 	for (size_t i = 0; i < batch->added.count; i++)
-		set_label(solver, batch->added.items[i], selective_initial(solver, batch->added.items[i]),
+		set_label(solver, batch->added.items[i], paths_initial(solver, batch->added.items[i]),
 				  (TreeLink){NO_VERTEX, 0});
 	for (size_t i = 0; i < batch->inserted.count && spend(run, 1); i++)
 	{
-		Edge edge = selective_along_flow(solver, batch->inserted.items[i]);
+		Edge edge = paths_along_flow(solver, batch->inserted.items[i]);
 
 		queue_inserted(run, edge);
 		if (!graph->directed)
 			queue_inserted(run, (Edge){edge.to, edge.from, edge.weight});
 	}
-	for (size_t i = 0; i < solver->tails.list.count; i++)
-		queue_offers_from(run, solver->tails.list.items[i]);
+	for (size_t i = 0; i < solver->changed_totals.list.count; i++)
+		queue_offers_from(run, solver->changed_totals.list.items[i]);
 }
 
 /* False once there is nothing left to do. */
@@ -339,25 +350,25 @@ take_next(Ordered *run)
 	OrderedQueues *queues = run->queues;
 
 	if (queues->current.count == 0)
-		run->value = fmin(least_in(&queues->doubts), least_in(&queues->offers));
+		run->value = fmin(least_in(&queues->orphans), least_in(&queues->offers));
 	if (run->value == INFINITY)
 		return false;
-	while (least_in(&queues->doubts) <= run->value)
+	while (least_in(&queues->orphans) <= run->value)
 	{
-		Vertex vertex = heap_pop(&queues->doubts).item;
+		Vertex vertex = heap_pop(&queues->orphans).item;
 
-		push(run, &queues->current, run->solver->links[vertex].level, vertex, ENTRY_DOUBT);
+		push(run, &queues->current, run->solver->links[vertex].level, vertex, QUEUED_ORPHAN);
 	}
 
 	HeapEntry entry =
 		heap_pop(least_in(&queues->offers) <= run->value ? &queues->offers : &queues->current);
 
-	(entry.tag == ENTRY_OFFER ? take_offer : decide)(run, entry.item);
+	(entry.tag == QUEUED_OFFER ? take_offer : decide)(run, entry.item);
 	return true;
 }
 
 bool
-selective_repair_in_order(Selective *solver)
+paths_repair_in_order(PathSolver *solver)
 {
 	const Graph *graph = solver->view->graph;
 	OrderedQueues *queues = &solver->ordered;
@@ -367,14 +378,14 @@ selective_repair_in_order(Selective *solver)
 	if (solver->cuts.count == 0 || solver->cuts.count > solver->small_batch ||
 		batch_size(&graph->batch) > solver->small_batch)
 		return false;
-	queues->doubts.count = queues->offers.count = queues->current.count = 0;
+	queues->orphans.count = queues->offers.count = queues->current.count = 0;
 	queues->edges.count = queues->ties.count = 0;
 	queue_batch(&run);
 	while (run.steps_left >= 0 && take_next(&run))
 		continue;
 	if (run.steps_left >= 0)
 		return true;
-	selective_undo(solver);
-	selective_find_cuts(solver);
+	paths_undo(solver);
+	paths_find_cuts(solver);
 	return false;
 }

@@ -1,21 +1,23 @@
 /*
  * What the paths solver adds to the upkeep of tables in layers/tables.c: their layout, and the
  * vertices whose edges changed. A batch only leaves notes here. Tables are built in idle time, by a
- * forced layered run, or after a series of floods that left no idle time.
+ * forced layered run, or after a series of cascades that left no idle time.
  */
 #include "engine/paths/shortcuts.h"
 
-#define STEP_ACTIVATIONS 80000
-#define TOLERATED_DUE_SHARE 0.25
+#define STEP_ACTIVATIONS 80000 /* about a millisecond */
+
+/* Catching up is not worth a reader's wait while no more than this share of tables is outdated. */
+#define TOLERATED_OUTDATED_SHARE 0.25
 
 /* Shortcuts start at entries, so no member may have a value of its own to pass on. */
 static bool
-members_are_passive(const Selective *solver, const Community *community)
+members_are_passive(const PathSolver *solver, const Community *community)
 {
 	if (solver->other_value < solver->source_value)
 		return false;
 	for (uint32_t i = 0; i < community->member_count; i++)
-		if (selective_is_source(solver, community->members[i]))
+		if (paths_is_source(solver, community->members[i]))
 			return false;
 	return true;
 }
@@ -23,14 +25,14 @@ members_are_passive(const Selective *solver, const Community *community)
 static bool
 allocate_table(View *view, uint32_t index)
 {
-	const Selective *solver = view->state;
-	Shortcuts *shortcuts = solver->shortcuts;
+	const PathSolver *solver = view->state;
+	PathShortcuts *shortcuts = solver->shortcuts;
 	const Community *community = &shortcuts->tables.layers->communities[index];
-	ShortcutTable *table = shortcuts_slot(shortcuts, index);
+	PathTable *table = shortcuts_slot(shortcuts, index);
 	size_t members = community->member_count;
 	size_t entries = community->entry_count[solver->flow];
 	size_t exits = community->entry_count[flow_reverse(solver->flow)];
-	size_t cell_bytes = shortcuts->wide ? sizeof(double) : sizeof(float);
+	size_t cell_bytes = shortcuts->wide_cells ? sizeof(double) : sizeof(float);
 
 	size_t rows_at = entries * exits * sizeof(Shortcut);
 	size_t cells_at = (rows_at + entries * sizeof(EntryRow) + 15) / 16 * 16;
@@ -51,7 +53,7 @@ allocate_table(View *view, uint32_t index)
 	table->hops = (Hop *) (block + hops_at);
 	table->parents = table->hops + entries * members;
 	table->exit_roots = table->parents + members;
-	table->wide = shortcuts->wide;
+	table->wide_cells = shortcuts->wide_cells;
 	table->members = members;
 	table->entries = entries;
 	table->exits = exits;
@@ -59,54 +61,55 @@ allocate_table(View *view, uint32_t index)
 }
 
 static bool
-is_opened(const View *view, uint32_t community)
+is_expanded(const View *view, uint32_t community)
 {
-	const Shortcuts *shortcuts = ((const Selective *) view->state)->shortcuts;
-	const ShortcutTable *table = shortcuts_slot(shortcuts, community);
+	const PathShortcuts *shortcuts = ((const PathSolver *) view->state)->shortcuts;
+	const PathTable *table = shortcuts_slot(shortcuts, community);
 
-	return table->opened && table->run == shortcuts->run;
+	return table->expanded && table->run == shortcuts->run;
 }
 
 static void
 finish_table(View *view, uint32_t index, BuildStatus status)
 {
-	Shortcuts *shortcuts = ((const Selective *) view->state)->shortcuts;
+	PathShortcuts *shortcuts = ((const PathSolver *) view->state)->shortcuts;
 	const Community *community = &shortcuts->tables.layers->communities[index];
 
-	shortcuts->wide |= status == BUILD_AGAIN;
-	shortcuts_slot(shortcuts, index)->traced = 0;
+	shortcuts->wide_cells |= status == BUILD_AGAIN;
+	shortcuts_slot(shortcuts, index)->parents_version = 0;
 	for (uint32_t i = 0; i < community->member_count; i++)
-		shortcuts->moved[community->members[i] / 64] &=
+		shortcuts->changed_tails[community->members[i] / 64] &=
 			~(UINT64_C(1) << community->members[i] % 64);
 }
 
 static const TableMethods table_methods = {
-	.set_bytes = sizeof(Shortcuts),
-	.table_bytes = sizeof(ShortcutTable),
+	.set_bytes = sizeof(PathShortcuts),
+	.table_bytes = sizeof(PathTable),
 	.step_work = STEP_ACTIVATIONS,
-	.is_touched = is_opened,
+	.is_touched = is_expanded,
 	.allocate = allocate_table,
-	.begin = draft_begin,
-	.advance = draft_next_row,
+	.begin = path_table_begin,
+	.advance = path_table_next_row,
 	.ended = finish_table,
 };
 
 /* Follows the growth of the graph. */
 static void
-grow(Selective *solver)
+grow(PathSolver *solver)
 {
-	Shortcuts *shortcuts = solver->shortcuts;
+	PathShortcuts *shortcuts = solver->shortcuts;
 	size_t words = solver->view->graph->capacity / 64 + 1;
 
-	if (shortcuts->moved_words < words)
+	if (shortcuts->changed_tail_words < words)
 	{
-		MEMORY_EXTEND(shortcuts->tables.memory, shortcuts->moved, shortcuts->moved_words, words, 0);
-		shortcuts->moved_words = words;
+		MEMORY_EXTEND(shortcuts->tables.memory, shortcuts->changed_tails,
+					  shortcuts->changed_tail_words, words, 0);
+		shortcuts->changed_tail_words = words;
 	}
 }
 
 void
-shortcuts_begin(Selective *solver)
+shortcuts_begin(PathSolver *solver)
 {
 	solver->shortcuts = tables_follow(solver->shortcuts, solver->view->graph->layers);
 	if (solver->shortcuts == NULL)
@@ -117,7 +120,7 @@ shortcuts_begin(Selective *solver)
 }
 
 bool
-shortcuts_attach(Selective *solver, const Layers *layers)
+shortcuts_attach(PathSolver *solver, const Layers *layers)
 {
 	solver->shortcuts = tables_follow(solver->shortcuts, layers);
 
@@ -126,7 +129,7 @@ shortcuts_attach(Selective *solver, const Layers *layers)
 	if (fresh)
 	{
 		solver->shortcuts = tables_create(solver->view, &table_methods, layers);
-		solver->shortcuts->tracing = 1;
+		solver->shortcuts->tree_version = 1;
 		solver->shortcuts->run = 1;
 	}
 	grow(solver);
@@ -134,11 +137,11 @@ shortcuts_attach(Selective *solver, const Layers *layers)
 }
 
 void
-shortcuts_note_tail(Selective *solver, Vertex tail)
+shortcuts_note_tail(PathSolver *solver, Vertex tail)
 {
-	Shortcuts *shortcuts = solver->shortcuts;
+	PathShortcuts *shortcuts = solver->shortcuts;
 
-	shortcuts->moved[tail / 64] |= UINT64_C(1) << (tail % 64);
+	shortcuts->changed_tails[tail / 64] |= UINT64_C(1) << (tail % 64);
 	if (solver->totals == NULL)
 		return;
 
@@ -150,49 +153,51 @@ shortcuts_note_tail(Selective *solver, Vertex tail)
 }
 
 void
-shortcuts_note_changes(Selective *solver)
+shortcuts_note_changes(PathSolver *solver)
 {
 	const Marks *changed = &solver->view->output.changed;
 
 	if (changed->all || changed->list.count > solver->view->graph->id_limit / 16)
 	{
-		solver->shortcuts->tracing++;
-		solver->shortcuts->next_traced = 0;
+		solver->shortcuts->tree_version++;
+		solver->shortcuts->next_copied = 0;
 	}
 	else
 		for (size_t i = 0; i < changed->list.count; i++)
-			shortcuts_untrace(solver->shortcuts, changed->list.items[i]);
+			shortcuts_note_parent(solver->shortcuts, changed->list.items[i]);
 }
 
-/* Spares the first layered wave after a recompute from reading the whole tree; true if there is
- * more. */
+/*
+ * Renews some tables' copies of the tree in idle time, which spares the first layered run after a
+ * recompute from reading the whole tree. True if there is more.
+ */
 static bool
-trace_some(Selective *solver)
+copy_some_parents(PathSolver *solver)
 {
-	Shortcuts *shortcuts = solver->shortcuts;
+	PathShortcuts *shortcuts = solver->shortcuts;
 
 	if (solver->capacity < solver->view->graph->capacity)
 		return false;
-	for (size_t work = 0; shortcuts->next_traced < shortcuts->tables.count; work++)
+	for (size_t work = 0; shortcuts->next_copied < shortcuts->tables.count; work++)
 	{
 		if (work >= STEP_ACTIVATIONS)
 			return true;
 
-		uint32_t community = shortcuts->next_traced++;
-		ShortcutTable *table = shortcuts_table(shortcuts, community);
+		uint32_t community = shortcuts->next_copied++;
+		PathTable *table = shortcuts_table(shortcuts, community);
 
-		if (table == NULL || table->traced == shortcuts->tracing)
+		if (table == NULL || table->parents_version == shortcuts->tree_version)
 			continue;
-		assign_trace_members(solver, community, table);
+		assign_copy_parents(solver, community, table);
 		work += table->members;
 	}
 	return false;
 }
 
 bool
-selective_idle(View *view)
+paths_idle(View *view)
 {
-	Selective *solver = view->state;
+	PathSolver *solver = view->state;
 	const Layers *layers = view->graph->layers;
 	Strategy strategy = view->options.strategy;
 
@@ -202,17 +207,17 @@ selective_idle(View *view)
 		return false;
 	}
 	shortcuts_attach(solver, layers);
-	if (view_rests(view) && solver->shortcuts->tables.complete)
+	if (view_pauses_upkeep(view) && solver->shortcuts->tables.complete)
 		return false;
 	solver->shortcuts->run++;
 	solver->shortcuts->idled = true;
-	return tables_build_some(&solver->shortcuts->tables) || trace_some(solver);
+	return tables_build_some(&solver->shortcuts->tables) || copy_some_parents(solver);
 }
 
 bool
-selective_catch_up(View *view, double recomputes)
+paths_catch_up(View *view, double recomputes)
 {
-	Selective *solver = view->state;
+	PathSolver *solver = view->state;
 	const Layers *layers = view->graph->layers;
 
 	if (layers == NULL)
@@ -222,14 +227,14 @@ selective_catch_up(View *view, double recomputes)
 	double share = fmin(
 		tables_outdated(&solver->shortcuts->tables, layers) / (layers->community_count + 1.0), 1);
 
-	/* A cell is a vertex that one entry's search settles, and a recompute settles each once. */
+	/* Building a cell is like settling a vertex, and a recompute settles each vertex once. */
 	double cells = share * (double) layers->cells[solver->flow];
 
-	if (share <= TOLERATED_DUE_SHARE || cells > recomputes * view->graph->vertices)
+	if (share <= TOLERATED_OUTDATED_SHARE || cells > recomputes * view->graph->vertices)
 		return false;
 	solver->shortcuts->run++;
 	tables_build_all(&solver->shortcuts->tables);
-	while (trace_some(solver))
+	while (copy_some_parents(solver))
 		host_poll(view->host);
 	return true;
 }

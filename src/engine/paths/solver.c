@@ -1,27 +1,38 @@
 /*
- * The selective solver on the real graph, after ACGraph (Jiang et al., DAC 2023).
+ * The paths solver keeps each vertex's best value over all paths from the sources, and the tree of
+ * those paths. From scratch it is a parallel form of Dijkstra's algorithm (settle.c). This file has
+ * the flat repair, which follows a batch on the real graph, after ACGraph (Jiang et al., DAC 2023):
  *
- * A deleted edge matters only if it is a tree edge. Its head is then in doubt. Working from the top
- * of the tree down, a doubted vertex that finds as good a parent with a lesser label keeps its
- * value and its whole subtree; one that does not is lost, and its children are in doubt. The lost
- * take what the survivors offer, the inserted edges make their offers, and all settle in value
- * order. Before all that, selective_ordered.c tries to finish the batch with less work.
+ *   1. A deleted edge matters only if it is a tree edge. Its head then becomes an orphan.
+ *   2. From the top of the tree down, each orphan looks for another parent that is as good. If it
+ *      finds one, it keeps its value and its subtree is never read. If not, it is invalidated, and
+ *      its children become orphans (trim.c).
+ *   3. Invalidated vertices take the best offer of a valid neighbor, and inserted edges make
+ * theirs.
+ *   4. The offers are settled in value order (settle.c).
+ *
+ * A small batch first tries ordered.c, which interleaves these steps. layered.c takes the same
+ * steps over the layers. state.h defines the terms.
  */
 #include <stdlib.h>
 
 #include "engine/base/parallel.h"
 #include "engine/paths/shortcuts.h"
 
-#define FIRST_STRIDE 64
-#define SMALL_BATCH 256        /* larger ones gain more from fetching ahead and from threads */
-#define MOST_SORTED_CUTS 65536 /* sorting saves rework only, and cannot be cancelled */
-#define LOOK_AHEAD 6
+#define FIRST_ROUND_SIZE 64
+
+/* Larger batches skip the ordered repair, as they gain more from prefetching and from threads. */
+#define MOST_ORDERED_CHANGES 256
+
+/* Sorting the cuts only saves repeated work, and qsort() cannot be canceled. */
+#define MOST_SORTED_CUTS 65536
+
 #define CLEAR_GRAIN 65536
 
-const char *const selective_directions[] = {[FLOW_OUT] = "out", [FLOW_IN] = "in", NULL};
+const char *const paths_directions[] = {[FLOW_OUT] = "out", [FLOW_IN] = "in", NULL};
 
 void
-selective_refuse(const Selective *solver, double value, double extended)
+paths_refuse(const PathSolver *solver, double value, double extended)
 {
 	const View *view = solver->view;
 
@@ -29,12 +40,11 @@ selective_refuse(const Selective *solver, double value, double extended)
 		host_fail(view->host, FAILURE_BAD_PROGRAM,
 				  "Make edge_value and extend return a number for every weight in the graph.",
 				  "program \"%s\" turned the value %g into NaN", view->algorithm->name,
-				  selective_orient(solver->program, value));
+				  paths_orient(solver->program, value));
 	host_fail(view->host, FAILURE_BAD_PROGRAM,
 			  "Crossing an edge must never improve a value. Check the program and the weights.",
 			  "program \"%s\" improved the value %g to %g across an edge", view->algorithm->name,
-			  selective_orient(solver->program, value),
-			  selective_orient(solver->program, extended));
+			  paths_orient(solver->program, value), paths_orient(solver->program, extended));
 }
 
 static double
@@ -46,19 +56,19 @@ initial_value(const View *view, bool is_source)
 	if (isnan(value))
 		host_fail(view->host, FAILURE_BAD_PROGRAM, "Make initial return a number or an infinity.",
 				  "program \"%s\" gave NaN as an initial value", view->algorithm->name);
-	return selective_orient(program, value);
+	return paths_orient(program, value);
 }
 
-static Selective *
-create(View *view, const SelectiveKernels *kernels)
+static PathSolver *
+create(View *view, const PathKernels *kernels)
 {
 	const IncgraphProgram *program = view->algorithm->program;
 	const Options *options = &view->options;
 	Flow flow = options->values[program->option_count] == FLOW_IN ? FLOW_IN : FLOW_OUT;
 	bool all_sources = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
-	Selective *solver = memory_alloc(view->memory, sizeof(Selective));
+	PathSolver *solver = memory_alloc(view->memory, sizeof(PathSolver));
 
-	*solver = (Selective){
+	*solver = (PathSolver){
 		.view = view,
 		.kernels = kernels,
 		.program = program,
@@ -67,17 +77,17 @@ create(View *view, const SelectiveKernels *kernels)
 		.backward = flow_adjacency(view->graph, flow_reverse(flow)),
 		.source_value = initial_value(view, program->sources != INCGRAPH_NO_SOURCES),
 		.other_value = initial_value(view, all_sources),
-		.small_batch = SMALL_BATCH,
+		.small_batch = MOST_ORDERED_CHANGES,
 	};
 	marks_reserve(&solver->sources, view->memory, view->graph->id_limit);
 	for (uint32_t i = 0; i < options->source_count; i++)
 		marks_add(&solver->sources, options->sources[i]);
-	selective_reserve_threads(solver, 1);
+	paths_reserve_threads(solver, 1);
 	return solver;
 }
 
 static void
-grow(Selective *solver)
+grow(PathSolver *solver)
 {
 	Memory *memory = solver->view->memory;
 	size_t capacity = solver->view->graph->capacity;
@@ -88,7 +98,7 @@ grow(Selective *solver)
 	if (solver->program->uses_out_total)
 	{
 		MEMORY_EXTEND(memory, solver->totals, solver->capacity, capacity, 0);
-		marks_reserve(&solver->tails, memory, capacity);
+		marks_reserve(&solver->changed_totals, memory, capacity);
 	}
 	for (size_t vertex = solver->capacity; vertex < capacity; vertex++)
 	{
@@ -101,17 +111,17 @@ grow(Selective *solver)
 
 /* Calls `visit` for each way in which values cross each of the edges. */
 static inline __attribute__((always_inline)) void
-visit_edges(Selective *solver, const EdgeVector *edges, void (*visit)(Selective *, Edge))
+visit_edges(PathSolver *solver, const EdgeVector *edges, void (*visit)(PathSolver *, Edge))
 {
 	bool directed = solver->view->graph->directed;
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
-		Edge edge = selective_along_flow(solver, edges->items[i]);
+		Edge edge = paths_along_flow(solver, edges->items[i]);
 
-		if (i + LOOK_AHEAD < edges->count)
+		if (i + ITEMS_AHEAD < edges->count)
 		{
-			Edge coming = selective_along_flow(solver, edges->items[i + LOOK_AHEAD]);
+			Edge coming = paths_along_flow(solver, edges->items[i + ITEMS_AHEAD]);
 
 			__builtin_prefetch(&solver->values[coming.from]);
 			__builtin_prefetch(&solver->values[coming.to]);
@@ -124,10 +134,12 @@ visit_edges(Selective *solver, const EdgeVector *edges, void (*visit)(Selective 
 	}
 }
 
-/* A total is summed afresh, as a running one drifts, and all the tail's edges change with it
- * anyway. */
+/*
+ * A running total would drift. Summing afresh costs no more than the rest of the repair, since a
+ * new total changes the values of all the tail's edges.
+ */
 static void
-sum_weights(Selective *solver, Vertex tail)
+sum_weights(PathSolver *solver, Vertex tail)
 {
 	Arcs arcs = adjacency_arcs(solver->forward, tail);
 	double total = 0;
@@ -138,32 +150,32 @@ sum_weights(Selective *solver, Vertex tail)
 }
 
 static void
-renew_total(Selective *solver, Edge edge)
+renew_total(PathSolver *solver, Edge edge)
 {
-	if (!marks_add(&solver->tails, edge.from))
+	if (!marks_add(&solver->changed_totals, edge.from))
 		return;
 	sum_weights(solver, edge.from);
 	view_spend(solver->view, solver->forward->spans[edge.from].degree);
 }
 
 static void
-note_tail(Selective *solver, Edge edge)
+note_tail(PathSolver *solver, Edge edge)
 {
 	shortcuts_note_tail(solver, edge.from);
 }
 
 void
-selective_begin(Selective *solver)
+paths_begin(PathSolver *solver)
 {
 	const Graph *graph = solver->view->graph;
 
 	if (solver->capacity < graph->capacity)
 		grow(solver);
-	solver->stride = FIRST_STRIDE;
-	solver->horizon = -INFINITY;
+	solver->round_size = FIRST_ROUND_SIZE;
+	solver->round_max = -INFINITY;
 	if (solver->program->uses_out_total)
 	{
-		marks_clear(&solver->tails);
+		marks_clear(&solver->changed_totals);
 		visit_edges(solver, &graph->batch.deleted, renew_total);
 		visit_edges(solver, &graph->batch.inserted, renew_total);
 	}
@@ -179,7 +191,7 @@ selective_begin(Selective *solver)
 static void
 clear_vertices(void *context, size_t first, size_t end, int thread)
 {
-	Selective *solver = context;
+	PathSolver *solver = context;
 
 	(void) thread;
 	for (size_t vertex = first; vertex < end; vertex++)
@@ -192,17 +204,17 @@ clear_vertices(void *context, size_t first, size_t end, int thread)
 }
 
 static void
-offer_initial(Selective *solver, Vertex vertex)
+offer_initial(PathSolver *solver, Vertex vertex)
 {
-	double value = selective_initial(solver, vertex);
+	double value = paths_initial(solver, vertex);
 
 	if (value < solver->values[vertex])
-		selective_accept(solver, (Offer){value, vertex, NO_VERTEX}, (TreeLink){NO_VERTEX, 0});
+		paths_accept(solver, (Offer){value, vertex, NO_VERTEX}, (TreeLink){NO_VERTEX, 0});
 	view_spend(solver->view, 1);
 }
 
 static void
-search(Selective *solver)
+search(PathSolver *solver)
 {
 	const View *view = solver->view;
 
@@ -212,31 +224,31 @@ search(Selective *solver)
 	else
 		for (uint32_t i = 0; i < view->options.source_count; i++)
 			offer_initial(solver, view->options.sources[i]);
-	selective_settle(solver);
+	paths_settle(solver);
 }
 
 void
-selective_publish_flat(Selective *solver)
+paths_publish_flat(PathSolver *solver)
 {
-	selective_publish(solver);
+	paths_publish(solver);
 	if (solver->shortcuts != NULL)
 		shortcuts_note_changes(solver);
 }
 
 void
-selective_compute(View *view, const SelectiveKernels *kernels)
+paths_compute(View *view, const PathKernels *kernels)
 {
 	if (view->state == NULL)
 		view->state = create(view, kernels);
 
-	Selective *solver = view->state;
+	PathSolver *solver = view->state;
 
-	selective_begin(solver);
-	solver->sweeping = true;
-	solver->rounded = solver->worn = false;
+	paths_begin(solver);
+	solver->scan_all = true;
+	solver->rounded = solver->levels_near_limit = false;
 	parallel_for(view->host, view->graph->id_limit, CLEAR_GRAIN, clear_vertices, solver);
 	(kernels->search != NULL ? kernels->search : search)(solver);
-	selective_publish_flat(solver);
+	paths_publish_flat(solver);
 	if (view->options.strategy == STRATEGY_LAYERED)
 	{
 		shortcuts_attach(solver, layers_require(view->graph));
@@ -245,20 +257,23 @@ selective_compute(View *view, const SelectiveKernels *kernels)
 }
 
 static void
-cut(Selective *solver, Vertex vertex)
+cut(PathSolver *solver, Vertex vertex)
 {
 	solver->links[vertex].parent = NO_VERTEX;
 	VECTOR_PUSH(solver->view->memory, solver->cuts,
-				(Labelled){solver->values[vertex], solver->links[vertex].level, vertex});
+				(LabeledVertex){solver->values[vertex], solver->links[vertex].level, vertex});
 }
 
 static void
-cut_if_tree_edge(Selective *solver, Edge edge)
+cut_if_tree_edge(PathSolver *solver, Edge edge)
 {
 	if (solver->links[edge.to].parent != edge.from)
 		return;
 
-	/* Where values are exact, a worse edge beside the tree edge can be told from it. */
+	/*
+	 * The deleted edge may be a worse one that runs parallel to the tree edge. That can only be
+	 * told where the head's value is exactly what the tree edge gives now.
+	 */
 	if (solver->rounded || solver->totals != NULL ||
 		solver->kernels->cross(solver, solver->values[edge.from], edge.from, edge.weight) <=
 			solver->values[edge.to])
@@ -266,21 +281,23 @@ cut_if_tree_edge(Selective *solver, Edge edge)
 }
 
 int
-selective_compare_labels(const void *a, const void *b)
+paths_compare_labels(const void *a, const void *b)
 {
-	const Labelled *x = a;
-	const Labelled *y = b;
+	const LabeledVertex *x = a;
+	const LabeledVertex *y = b;
 
 	return label_less(y->value, y->level, x->value, x->level) -
 		   label_less(x->value, x->level, y->value, y->level);
 }
 
 void
-selective_find_cuts(Selective *solver)
+paths_find_cuts(PathSolver *solver)
 {
 	const Batch *batch = &solver->view->graph->batch;
 
-	/* Any other vertex that goes loses its tree edge too. */
+	/*
+	 * A removed root has no tree edge. Other removed vertices are cut through their deleted edges.
+	 */
 	for (size_t i = 0; i < batch->removed.count; i++)
 	{
 		Vertex vertex = batch->removed.items[i];
@@ -289,9 +306,9 @@ selective_find_cuts(Selective *solver)
 			cut(solver, vertex);
 	}
 	visit_edges(solver, &batch->deleted, cut_if_tree_edge);
-	for (size_t i = 0; i < solver->tails.list.count; i++)
+	for (size_t i = 0; i < solver->changed_totals.list.count; i++)
 	{
-		Vertex tail = solver->tails.list.items[i];
+		Vertex tail = solver->changed_totals.list.items[i];
 		Arcs arcs = adjacency_arcs(solver->forward, tail);
 
 		for (uint32_t j = 0; j < arcs.degree; j++)
@@ -300,42 +317,41 @@ selective_find_cuts(Selective *solver)
 		view_spend(solver->view, arcs.degree);
 	}
 	if (solver->cuts.count > 1 && solver->cuts.count <= MOST_SORTED_CUTS)
-		qsort(solver->cuts.items, solver->cuts.count, sizeof(Labelled), selective_compare_labels);
+		qsort(solver->cuts.items, solver->cuts.count, sizeof(LabeledVertex), paths_compare_labels);
 }
 
-/* In place of the doubted, which are all decided. */
+/* Lists the vertices that are still valid. It reuses `orphans`, whose vertices are all decided. */
 static void
-list_survivors(Selective *solver)
+list_valid(PathSolver *solver)
 {
 	View *view = solver->view;
 
-	solver->doubted.count = 0;
+	solver->orphans.count = 0;
 	for (Vertex vertex = 0; vertex < view->graph->id_limit; vertex++)
 	{
 		if (solver->values[vertex] < INFINITY)
-			VECTOR_PUSH(view->memory, solver->doubted, vertex);
-		if (vertex % CLEAR_GRAIN == CLEAR_GRAIN - 1)
-			host_poll(view->host);
+			VECTOR_PUSH(view->memory, solver->orphans, vertex);
+		host_poll_at(view->host, vertex);
 	}
 }
 
 static void
-spread(Selective *solver, Vertex tail)
+spread(PathSolver *solver, Vertex tail)
 {
 	if (solver->values[tail] < INFINITY)
 		solver->kernels->spread(solver, tail, adjacency_arcs(solver->forward, tail), NULL);
-	selective_spend(solver);
+	paths_spend(solver);
 }
 
 static void
-offer_edge(Selective *solver, Edge edge)
+offer_edge(PathSolver *solver, Edge edge)
 {
 	if (solver->values[edge.from] < INFINITY)
 		solver->kernels->spread(solver, edge.from, (Arcs){&edge.to, &edge.weight, 1}, NULL);
 }
 
 static void
-offer_added(Selective *solver)
+offer_added(PathSolver *solver)
 {
 	const VertexVector *added = &solver->view->graph->batch.added;
 
@@ -344,61 +360,68 @@ offer_added(Selective *solver)
 }
 
 void
-selective_offer_batch(Selective *solver)
+paths_offer_batch(PathSolver *solver)
 {
 	const Batch *batch = &solver->view->graph->batch;
 
 	offer_added(solver);
 	if (solver->totals == NULL)
 		visit_edges(solver, &batch->inserted, offer_edge);
-	for (size_t i = 0; i < solver->tails.list.count; i++)
-		spread(solver, solver->tails.list.items[i]);
+	for (size_t i = 0; i < solver->changed_totals.list.count; i++)
+		spread(solver, solver->changed_totals.list.items[i]);
 }
 
-/* The edges from survivors to the lost are found from whichever side has fewer vertices. */
+/*
+ * Step 3 for the invalidated vertices. They pull from their neighbors, unless they are most of the
+ * tree: then it reads fewer edges to have the valid vertices push.
+ */
 static void
-replace_lost(Selective *solver)
+replace_invalidated(PathSolver *solver)
 {
 	const View *view = solver->view;
-	size_t lost = solver->lost.count;
+	size_t invalidated = solver->invalidated.count;
 
-	if (lost <= view->output.summary.rows / 4 * 3 || lost <= view->graph->id_limit / 16)
+	if (invalidated <= view->output.summary.rows / 4 * 3 ||
+		invalidated <= view->graph->id_limit / 16)
 	{
-		selective_replace_lost(solver, NULL, true);
+		paths_replace_invalidated(solver, NULL, true);
 		return;
 	}
-	list_survivors(solver);
-	selective_replace_lost(solver, NULL, false);
+	list_valid(solver);
+	paths_replace_invalidated(solver, NULL, false);
 
-	/* First, or a new source could take an equal value from a survivor, and with it a parent. */
+	/*
+	 * New sources go first. Otherwise one could take an equal value from a neighbor, and with it a
+	 * parent.
+	 */
 	offer_added(solver);
-	for (size_t i = 0; i < solver->doubted.count; i++)
-		spread(solver, solver->doubted.items[i]);
+	for (size_t i = 0; i < solver->orphans.count; i++)
+		spread(solver, solver->orphans.items[i]);
 }
 
 bool
-selective_repair(View *view)
+paths_repair(View *view)
 {
-	Selective *solver = view->state;
+	PathSolver *solver = view->state;
 
-	if (solver->worn)
+	if (solver->levels_near_limit)
 		return false;
-	selective_begin(solver);
-	selective_find_cuts(solver);
-	if (selective_repair_in_order(solver))
+	paths_begin(solver);
+	paths_find_cuts(solver);
+	if (paths_repair_in_order(solver))
 	{
-		selective_publish_flat(solver);
+		paths_publish_flat(solver);
 		return true;
 	}
 
-	bool finished = selective_trim(solver, NULL);
+	bool finished = paths_trim(solver, NULL);
 
 	if (finished)
 	{
-		replace_lost(solver);
-		selective_offer_batch(solver);
-		finished = selective_settle(solver);
+		replace_invalidated(solver);
+		paths_offer_batch(solver);
+		finished = paths_settle(solver);
 	}
-	(finished ? selective_publish_flat : selective_undo)(solver);
+	(finished ? paths_publish_flat : paths_undo)(solver);
 	return finished;
 }

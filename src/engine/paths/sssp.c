@@ -2,8 +2,7 @@
  * sssp: the least total weight from the nearest source, and the vertex before on such a path. A
  * total that overflows counts as no path.
  *
- * A vertex program for the selective solver: ACGraph's repair on the real graph, and Layph's over
- * the layers.
+ * It is a vertex program for the paths solver (solver.c).
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
@@ -40,9 +39,9 @@ static const IncgraphProgram program = {
 	.unit = 0,
 };
 
-SELECTIVE_KERNELS(&program, NULL)
+PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {SELECTIVE_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION};
 
 const Algorithm sssp_algorithm = {
 	.name = "sssp",
@@ -52,7 +51,7 @@ const Algorithm sssp_algorithm = {
 	.option_count = 1,
 	.program = &program,
 	.compute = compute,
-	.read = selective_read_min,
+	.read = paths_read_min,
 	.check = check_sssp,
-	SELECTIVE_ALGORITHM("distance", COLUMN_REAL),
+	PATH_ALGORITHM("distance", COLUMN_REAL),
 };

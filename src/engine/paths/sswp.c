@@ -2,8 +2,8 @@
  * sswp: the greatest smallest weight along a path from a source, and the vertex before on such a
  * path. A source's width is infinite.
  *
- * A vertex program for the selective solver: ACGraph's repair on the real graph, and Layph's over
- * the layers. Most edges leave a width as it is, so here the levels are what keeps the tree a tree.
+ * It is a vertex program for the paths solver (solver.c). Most edges leave a width unchanged, so it
+ * relies on the levels in state.h to keep cycles out of the tree.
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
@@ -40,9 +40,9 @@ static const IncgraphProgram program = {
 	.unit = INFINITY,
 };
 
-SELECTIVE_KERNELS(&program, NULL)
+PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {SELECTIVE_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION};
 
 const Algorithm sswp_algorithm = {
 	.name = "sswp",
@@ -52,7 +52,7 @@ const Algorithm sswp_algorithm = {
 	.option_count = 1,
 	.program = &program,
 	.compute = compute,
-	.read = selective_read_max,
+	.read = paths_read_max,
 	.check = check_sswp,
-	SELECTIVE_ALGORITHM("width", COLUMN_REAL),
+	PATH_ALGORITHM("width", COLUMN_REAL),
 };

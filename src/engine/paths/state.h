@@ -1,13 +1,22 @@
 /*
- * What the files of the selective solver share.
+ * The state and the terms that the files of the paths solver share.
  *
- * The solver always minimises: it negates the values of an INCGRAPH_MAX program, and INFINITY means
- * unreached. A vertex's label is its value and then its level, which starts as the number of tree
- * edges since the value last rose, and may be lowered later. Between runs the parents form a forest
- * of real edges, in which NO VERTEX HAS A GREATER LABEL THAN ITS CHILD. So a vertex with a lesser
- * label than v is not below v, and may become its parent, even where edges are worth nothing.
+ * The solver always minimizes: it negates the values of an INCGRAPH_MAX program, and INFINITY means
+ * unreached. Each reached vertex has a parent that gives it its value, unless it is a root, and a
+ * level. The level starts as the number of tree edges since the value last rose, and may be lowered
+ * later. The pair (value, level) is the vertex's label.
  *
- * A run works on `values` and `links`, and notes the vertices that it touches. `records` keeps the
+ * Between runs the parents form a forest of real edges, in which NO VERTEX HAS A GREATER LABEL THAN
+ * ITS CHILD. So a vertex with a lesser label than v is not a descendant of v, and may become its
+ * parent without making a cycle, even where edges weigh nothing.
+ *
+ *   orphan       a vertex that has lost its parent, and has yet to look for another
+ *   cut          an orphan whose own tree edge the batch deleted or changed
+ *   invalidated  an orphan that found no parent as good, and so has lost its value
+ *   offer        a value proposed for a vertex, and the neighbor that it comes from
+ *   settling     taking the best offers from the queue, and relaxing the edges of their vertices
+ *
+ * A run works on `values` and `links`, and lists the vertices that it touches. `records` keeps the
  * last result meanwhile, so the run can end by publishing the difference or by undoing it.
  */
 #ifndef INCGRAPH_PATHS_STATE_H
@@ -17,11 +26,11 @@
 
 #include "engine/base/heap.h"
 #include "engine/layers/layers.h"
-#include "engine/paths/ladder.h"
+#include "engine/paths/radix_queue.h"
 #include "engine/paths/solver.h"
 #include "engine/view/view.h"
 
-/* In Offer.via, beside the parent: the edge left the value as it was. */
+/* Offer.via is the parent, with this bit set if the parent has the same value. */
 #define VIA_PLATEAU ((uint32_t) 1 << 31)
 
 /* So many cells of a shortcut table are folded in about the time of following one edge. */
@@ -31,7 +40,7 @@ typedef int32_t Level;
 
 typedef struct TreeLink
 {
-	Vertex parent; /* NO_VERTEX at a root, and while the vertex is in doubt */
+	Vertex parent; /* NO_VERTEX at a root or an orphan */
 	Level level;
 } TreeLink;
 
@@ -42,42 +51,42 @@ typedef struct TreeRecord
 } TreeRecord;
 
 /* A vertex and its label. */
-typedef struct Labelled
+typedef struct LabeledVertex
 {
 	double value;
 	Level level;
 	Vertex vertex;
-} Labelled;
+} LabeledVertex;
 
 /* What one thread gathers in a run. */
-typedef struct Tally
+typedef struct PathThread
 {
-	VertexVector touched; /* may repeat; not kept once the solver is sweeping */
-	VertexVector orphans; /* on their way to the doubted */
+	VertexVector touched; /* may repeat; not kept once `scan_all` is set */
+	VertexVector orphans; /* found in parallel, for the main thread to queue */
 	uint64_t activations;
-	uint64_t cells; /* of shortcut tables; not among the activations above */
+	uint64_t cells; /* of shortcut tables, counted apart from `activations` */
 	uint64_t settled;
-	uint64_t redone; /* improvements of vertices that the current round had already taken */
-	char apart[72];  /* keeps threads off each other's cache lines */
-} Tally;
+	uint64_t resettled; /* how often a vertex that had been settled was improved again */
+	char padding[72];   /* keeps threads off each other's cache lines */
+} PathThread;
 
-/* What selective_repair_in_order() has yet to do. */
+/* The queues of paths_repair_in_order(). */
 typedef struct OrderedQueues
 {
-	Heap doubts;  /* vertices, by value */
-	Heap offers;  /* places in `edges`, by the value that they offer */
-	Heap current; /* by level: the doubts at the current value, and the offers that wait for them */
+	Heap orphans; /* by value */
+	Heap offers;  /* indexes into `edges`, by the value that they offer */
+	Heap current; /* by level: orphans of the current value, and offers that wait for them */
 	EdgeVector edges;
-	EdgeVector ties; /* inserted edges that offer their heads the values that those have */
+	EdgeVector ties; /* inserted edges that offer their head the value that it already has */
 } OrderedQueues;
 
-typedef struct Selective
+typedef struct PathSolver
 {
 	View *view;
-	const SelectiveKernels *kernels;
+	const PathKernels *kernels;
 	const IncgraphProgram *program;
 	Flow flow;
-	const Adjacency *forward; /* the way in which values go */
+	const Adjacency *forward; /* the edges along which values spread */
 	const Adjacency *backward;
 
 	Marks sources;
@@ -88,129 +97,125 @@ typedef struct Selective
 	double *values;
 	TreeLink *links;
 	TreeRecord *records;
-	double *totals; /* of the forward weights, if the program uses them */
-	bool rounded;   /* values may have come along shortcuts, which round differently from edges */
-	bool worn;      /* a level is near its limit, and only starting over brings it down */
+	double *totals; /* the weight of each vertex's forward edges, if the program uses it */
+	bool rounded;   /* some values came along shortcuts, which round differently from edges */
+	bool levels_near_limit; /* only a recompute brings the levels back */
 
-	size_t small_batch; /* the most changes for which selective_repair_in_order() is tried */
+	size_t small_batch; /* the most changes for which paths_repair_in_order() is tried */
 
-	struct Shortcuts *shortcuts; /* NULL while the view has none */
+	struct PathShortcuts *shortcuts; /* NULL while the view has none */
 
 	/* The rest lasts for one run. */
-	Ladder ladder;
-	Tally *tallies; /* one for each lane of the ladder */
-	size_t stride;  /* the most offers that the next round should take */
-	double horizon; /* about the greatest value that this round took */
-	bool sweeping;  /* so much is touched that the run ends with a pass over all ids */
+	RadixQueue queue;
+	PathThread *threads; /* one for each lane of the queue */
+	size_t round_size;   /* the most offers that the next round should take */
+	double round_max;    /* about the greatest value that this round took */
+	bool scan_all;       /* so much is touched that the run will end with a pass over all ids */
 
-	Marks tails;                /* whose totals the batch changed */
-	VECTOR(Labelled) cuts;      /* the vertices whose tree edge the batch took */
-	VertexVector doubted;       /* those whose parent has been lost since */
-	VertexVector lost;          /* those that found no other */
-	VECTOR(Offer) replacements; /* for the lost */
+	Marks changed_totals;       /* the vertices whose total the batch changed */
+	VECTOR(LabeledVertex) cuts; /* in label order, unless there are very many */
+	VertexVector orphans;       /* the children of invalidated vertices */
+	VertexVector invalidated;
+	VECTOR(Offer) replacements; /* the first new offer for each invalidated vertex */
 	OrderedQueues ordered;
-} Selective;
+} PathSolver;
 
-/* Whether a loop is to pass over the edge to or from this neighbour. NULL skips none. */
-typedef bool (*Skip)(const Selective *solver, Vertex neighbor);
+/* Whether a loop is to skip the edge to or from this neighbor. NULL skips none. */
+typedef bool (*Skip)(const PathSolver *solver, Vertex neighbor);
 
-/* The kernel that assigns is built for each of these, and the processor's own is picked to run. */
-#if defined(__x86_64__) && defined(__GNUC__)
-#define FOLD_BY_PROCESSOR
-#endif
-
-enum
-{
-	FOLD_PLAIN,
-	FOLD_AVX2,
-	FOLD_AVX512,
-	FOLD_KINDS,
-};
-
-struct Draft;
+struct PathTableBuilder;
 struct Fold;
 struct Shortcut;
 
-typedef void (*FoldRows)(const Selective *solver, const struct Fold *fold);
+typedef void (*FoldRows)(const PathSolver *solver, const struct Fold *fold);
 
-/* The loops that call the program. selective_kernels.h describes them. */
-struct SelectiveKernels
+/* The loops that call the program. kernels.h describes them. */
+struct PathKernels
 {
-	void (*settle)(Selective *solver, int thread, const Offer *offers, size_t count);
-	void (*settle_shared)(Selective *solver, int thread, const Offer *offers, size_t count);
-	void (*spread)(Selective *solver, Vertex tail, Arcs arcs, Skip skip);
-	uint32_t (*adopt)(const Selective *solver, Vertex head, Arcs arcs, Skip skip);
-	Offer (*pull)(const Selective *solver, Offer offer, Arcs arcs, Skip skip);
-	double (*cross)(const Selective *solver, double value, Vertex tail, double weight);
+	void (*settle)(PathSolver *solver, int thread, const Offer *offers, size_t count);
+	void (*settle_shared)(PathSolver *solver, int thread, const Offer *offers, size_t count);
+	void (*spread)(PathSolver *solver, Vertex tail, Arcs arcs, Skip skip);
+	uint32_t (*adopt)(const PathSolver *solver, Vertex head, Arcs arcs, Skip skip);
+	Offer (*pull)(const PathSolver *solver, Offer offer, Arcs arcs, Skip skip);
+	double (*cross)(const PathSolver *solver, double value, Vertex tail, double weight);
 
-	void (*search_row)(const Selective *solver, struct Draft *draft, uint32_t entry, double unit);
-	bool (*take_shortcuts)(Selective *solver, Vertex entry, const struct Shortcut *shortcuts,
+	void (*search_row)(const PathSolver *solver, struct PathTableBuilder *builder, uint32_t entry,
+					   double unit);
+	bool (*take_shortcuts)(PathSolver *solver, Vertex entry, const struct Shortcut *shortcuts,
 						   size_t count, const Vertex *members);
-	FoldRows folds[FOLD_KINDS];
+	FoldRows fold;
+	FoldRows fold_avx2;
+	FoldRows fold_avx512;
 
-	/* Optional: a faster way to fill the cleared arrays. */
-	void (*search)(Selective *solver);
+	/* Optional: a faster way to compute from scratch, once the arrays are cleared. */
+	void (*search)(PathSolver *solver);
 };
 
-/* selective.c: the steps of a repair, which the layered one takes too. */
+/* solver.c: the steps of a flat repair that a layered one takes too. */
 
-extern void selective_begin(Selective *solver);
-extern void selective_find_cuts(Selective *solver);
-extern void selective_offer_batch(Selective *solver);
+extern void paths_begin(PathSolver *solver);
+extern void paths_find_cuts(PathSolver *solver);
+extern void paths_offer_batch(PathSolver *solver);
+
 /* Publishes a run that did not go through the shortcuts. */
-extern void selective_publish_flat(Selective *solver);
-extern _Noreturn void selective_refuse(const Selective *solver, double value, double extended);
+extern void paths_publish_flat(PathSolver *solver);
 
-/* selective_ordered.c */
+/* Fails the view, because crossing an edge has improved a value or given NaN. */
+extern _Noreturn void paths_refuse(const PathSolver *solver, double value, double extended);
+
+/* ordered.c */
 
 /*
- * After selective_find_cuts(), does all the rest of a repair if that is little work. If not, it
+ * After paths_find_cuts(), does all the rest of a repair if that is little work. If not, it
  * returns false and leaves the tree and the cuts as they were.
  */
-extern bool selective_repair_in_order(Selective *solver);
+extern bool paths_repair_in_order(PathSolver *solver);
 
-/* selective_trim.c: from the cuts to the lost, and their first new values. */
+/* trim.c */
 
-/* How a layered run sees the graph. NULL stands for the real one. */
+/* The upper layer, as trimming sees it in a layered run. NULL stands for the real graph. */
 typedef struct Overlay
 {
-	Arcs (*tails)(const Selective *solver, Vertex vertex); /* the edges into a vertex */
+	Arcs (*tails)(const PathSolver *solver, Vertex vertex); /* the edges into a vertex */
 	Skip skip;
-	void (*orphan)(Selective *solver, Vertex vertex); /* doubts the children of a lost vertex */
+	void (*orphan_children)(PathSolver *solver, Vertex vertex); /* of an invalidated vertex */
 } Overlay;
 
-/* Works down from the cuts; false if the budget ran out first. */
-extern bool selective_trim(Selective *solver, const Overlay *overlay);
+/* Finds all invalidated vertices, starting from the cuts; false if the budget ran out first. */
+extern bool paths_trim(PathSolver *solver, const Overlay *overlay);
 
-extern void selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip);
+extern void paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, Skip skip);
 
-/* Gives each lost vertex its initial value, or with `pull` the best of that and its neighbours'. */
-extern void selective_replace_lost(Selective *solver, const Overlay *overlay, bool pull);
+/*
+ * Offers each invalidated vertex its initial value, or with `pull` the best of that and what its
+ * valid neighbors give it.
+ */
+extern void paths_replace_invalidated(PathSolver *solver, const Overlay *overlay, bool pull);
 
-/* selective_wave.c */
+/* settle.c */
 
-extern void selective_reserve_threads(Selective *solver, int threads);
+extern void paths_reserve_threads(PathSolver *solver, int threads);
 
-/* Takes the offers of the next round into ladder.taken; false if there are none. */
-extern bool selective_next_round(Selective *solver);
+/* Takes the offers of the next round into queue.taken; false if there are none. */
+extern bool paths_next_round(PathSolver *solver);
 
-/* Hands the tallies' activations to the view; false once it is over its budget. */
-extern bool selective_spend(Selective *solver);
+/* Passes the threads' activations to view_spend(); false once the view is over its budget. */
+extern bool paths_spend(PathSolver *solver);
 
 /* Settles all offers on the real graph; false if the budget ran out first. */
-extern bool selective_settle(Selective *solver);
+extern bool paths_settle(PathSolver *solver);
 
-/* selective_publish.c: a run ends with one of these. */
+/* publish.c: a run ends with one of these. */
 
-extern void selective_publish(Selective *solver);
-extern void selective_undo(Selective *solver);
+extern void paths_publish(PathSolver *solver);
+extern void paths_undo(PathSolver *solver);
 
 /* Whether an edge from `parent` gives the vertex its value. It reads the shorter of their lists. */
-extern bool selective_gives_value(const Selective *solver, Vertex parent, Vertex vertex);
+extern bool paths_gives_value(const PathSolver *solver, Vertex parent, Vertex vertex);
 
-/* selective_breadth.c: SelectiveKernels.search for a program that counts edges from 0. */
+/* breadth.c: PathKernels.search for a program that counts edges from 0. */
 
-extern void selective_search_breadth(Selective *solver);
+extern void paths_search_breadth(PathSolver *solver);
 
 static inline bool
 label_less(double value, Level level, double other_value, Level other_level)
@@ -218,28 +223,32 @@ label_less(double value, Level level, double other_value, Level other_level)
 	return value < other_value || (value == other_value && level < other_level);
 }
 
-/* For qsort(), over Labelled items. */
-extern int selective_compare_labels(const void *a, const void *b);
+/* For qsort(), over LabeledVertex items. */
+extern int paths_compare_labels(const void *a, const void *b);
 
 #define KERNEL static inline __attribute__((always_inline))
 
-/* Between a program's values and the solver's, either way. */
+/* Converts between a program's values and the solver's, in either direction. */
 KERNEL double
-selective_orient(const IncgraphProgram *program, double value)
+paths_orient(const IncgraphProgram *program, double value)
 {
 	return program->aggregate == INCGRAPH_MAX ? -value : value;
 }
 
 KERNEL double
-selective_extend(const IncgraphProgram *program, double a, double b)
+paths_extend(const IncgraphProgram *program, double a, double b)
 {
-	return selective_orient(
-		program, program->extend(selective_orient(program, a), selective_orient(program, b)));
+	return paths_orient(program,
+						program->extend(paths_orient(program, a), paths_orient(program, b)));
 }
 
-/* How far ahead in a list of vertices loops fetch the edges, and then what is at their ends. */
+/*
+ * A loop over vertices prefetches the edges of the one ARCS_AHEAD places on, and the data at the
+ * ends of the edges of the one ENDS_AHEAD places on. Other loops prefetch ITEMS_AHEAD places on.
+ */
 #define ARCS_AHEAD 12
 #define ENDS_AHEAD 5
+#define ITEMS_AHEAD 8
 #define CACHE_LINE 64
 
 KERNEL void
@@ -258,7 +267,7 @@ prefetch_bytes(const void *start, size_t bytes)
 		__builtin_prefetch((const char *) start + offset);
 }
 
-/* The processor runs ahead by itself in a long list, so three cover what it would miss. */
+/* Three prefetches cover a short list. In a long one the processor runs ahead by itself. */
 KERNEL void
 prefetch_ends(const void *array, size_t width, Arcs arcs)
 {
@@ -271,38 +280,38 @@ prefetch_ends(const void *array, size_t width, Arcs arcs)
 
 /* The edge as values cross it. In an undirected graph they also cross it the other way. */
 static inline Edge
-selective_along_flow(const Selective *solver, Edge edge)
+paths_along_flow(const PathSolver *solver, Edge edge)
 {
 	return solver->flow == FLOW_OUT ? edge : (Edge){edge.to, edge.from, edge.weight};
 }
 
 static inline bool
-selective_is_source(const Selective *solver, Vertex vertex)
+paths_is_source(const PathSolver *solver, Vertex vertex)
 {
 	return vertex < solver->sources.range && marks_has(&solver->sources, vertex);
 }
 
 static inline double
-selective_initial(const Selective *solver, Vertex vertex)
+paths_initial(const PathSolver *solver, Vertex vertex)
 {
-	double value = selective_is_source(solver, vertex) ? solver->source_value : solver->other_value;
+	double value = paths_is_source(solver, vertex) ? solver->source_value : solver->other_value;
 
 	return value < INFINITY && graph_has_vertex(solver->view->graph, vertex) ? value : INFINITY;
 }
 
 static inline void
-selective_touch(Selective *solver, Tally *tally, Vertex vertex)
+paths_touch(PathSolver *solver, PathThread *own, Vertex vertex)
 {
-	if (!solver->sweeping)
-		VECTOR_PUSH(solver->view->memory, tally->touched, vertex);
+	if (!solver->scan_all)
+		VECTOR_PUSH(solver->view->memory, own->touched, vertex);
 }
 
-/* Cuts a vertex off from its parent, and queues it to look for another. */
+/* Detaches a vertex from its parent, and queues it to look for another. */
 static inline void
-selective_doubt(Selective *solver, Vertex vertex)
+paths_orphan(PathSolver *solver, Vertex vertex)
 {
 	solver->links[vertex].parent = NO_VERTEX;
-	VECTOR_PUSH(solver->view->memory, solver->doubted, vertex);
+	VECTOR_PUSH(solver->view->memory, solver->orphans, vertex);
 }
 
 static inline uint32_t
@@ -311,7 +320,7 @@ offer_via(Vertex parent, double parent_value, double value)
 	return parent | (value == parent_value ? VIA_PLATEAU : 0);
 }
 
-/* The parent's level is read atomically, as another thread may be improving that vertex. */
+/* The link that an offer gives its vertex. Another thread may be writing the parent's level. */
 static inline TreeLink
 offer_link(const TreeLink *links, Offer offer)
 {
@@ -325,11 +334,11 @@ offer_link(const TreeLink *links, Offer offer)
 
 /* Gives a vertex a better value, and queues it to pass that on. Main thread only. */
 static inline void
-selective_accept(Selective *solver, Offer offer, TreeLink link)
+paths_accept(PathSolver *solver, Offer offer, TreeLink link)
 {
 	solver->values[offer.vertex] = offer.value;
 	solver->links[offer.vertex] = link;
-	ladder_push(&solver->ladder, solver->ladder.lanes[0], offer);
+	radix_push(&solver->queue, solver->queue.lanes[0], offer);
 }
 
 #endif

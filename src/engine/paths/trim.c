@@ -1,43 +1,46 @@
 /*
- * Trimming the tree: each doubted vertex finds another parent or is lost, and a lost one puts its
- * children in doubt.
+ * Trimming the tree: each orphan finds another parent or is invalidated, and the children of an
+ * invalidated vertex become orphans.
  *
- * The cuts are in label order and each one's subtree is walked level by level, so merging the two
- * goes down the tree nearly in order. It need not be exact: a vertex that takes a doomed parent is
- * doubted again. That also lets a team decide many vertices at once.
+ * The cuts are sorted by label and each one's subtree is walked breadth first, so merging the two
+ * lists goes down the tree nearly in label order. The order need not be exact: a vertex that adopts
+ * a parent which is later invalidated simply becomes an orphan again. That also lets many orphans
+ * be decided in parallel.
  */
 #include "engine/base/parallel.h"
 #include "engine/paths/shortcuts.h"
 
-#define SPEND_EVERY 1024 /* activations */
-#define POLL_EVERY 65536
+#define SPEND_EVERY 1024 /* activations between looks at the budget */
 
-/* In vertices. */
-#define TEAM_GRAIN 256
-#define LEAST_TEAM_STEP 4096
-#define MOST_TEAM_STEP 32768
+/* The orphans that a thread takes at a time, and the most that one parallel step decides. */
+#define TRIM_GRAIN 256
+#define MOST_PARALLEL_STEP 32768
 
 typedef struct Trim
 {
-	Selective *solver;
+	PathSolver *solver;
 	const Overlay *overlay;
 	size_t next_cut;
-	size_t next_doubted;
+	size_t next_orphan;
 
-	/* Of edges to search for parents. Without it a hub could search once for each neighbour. */
+	/*
+	 * The edges that may still be read in search of parents. Once they are used up, orphans are
+	 * invalidated without a search. Otherwise a hub could adopt its doomed neighbors one after
+	 * another, and read all its edges each time.
+	 */
 	int64_t allowance;
-	size_t first_lost; /* of a team's step */
+	size_t first_invalidated; /* the first that the current parallel step has invalidated */
 } Trim;
 
 typedef struct Pull
 {
-	Selective *solver;
+	PathSolver *solver;
 	const Overlay *overlay;
 	bool pull;
 } Pull;
 
 static inline Arcs
-tails_of(const Selective *solver, const Overlay *overlay, Vertex vertex)
+tails_of(const PathSolver *solver, const Overlay *overlay, Vertex vertex)
 {
 	return overlay != NULL ? overlay->tails(solver, vertex)
 						   : adjacency_arcs(solver->backward, vertex);
@@ -49,18 +52,18 @@ skip_of(const Overlay *overlay)
 	return overlay != NULL ? overlay->skip : NULL;
 }
 
-/* A layered run has other lists for a port, so its real edges are not worth fetching. */
+/* A layered run reads a copy of a boundary vertex's edges, so the real ones are not prefetched. */
 static inline bool
-reads_real_edges(const Selective *solver, bool layered, Vertex vertex)
+reads_real_edges(const PathSolver *solver, bool layered, Vertex vertex)
 {
 	Place place = layered ? layers_place(solver->shortcuts->tables.layers, vertex) : (Place){0};
 
 	return place.community != NO_COMMUNITY || place.index == NO_BOUNDARY;
 }
 
-/* These have to be inlined: the compiler drops a call that does nothing but fetch. */
+/* These have to be inlined: the compiler drops a call that does nothing but prefetch. */
 KERNEL void
-prefetch_edges(const Selective *solver, bool layered, Vertex vertex)
+prefetch_edges(const PathSolver *solver, bool layered, Vertex vertex)
 {
 	if (!reads_real_edges(solver, layered, vertex))
 		return;
@@ -69,7 +72,7 @@ prefetch_edges(const Selective *solver, bool layered, Vertex vertex)
 }
 
 KERNEL void
-prefetch_neighbors(const Selective *solver, bool layered, Vertex vertex)
+prefetch_neighbors(const PathSolver *solver, bool layered, Vertex vertex)
 {
 	if (!reads_real_edges(solver, layered, vertex))
 		return;
@@ -78,7 +81,7 @@ prefetch_neighbors(const Selective *solver, bool layered, Vertex vertex)
 }
 
 void
-selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
+paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, Skip skip)
 {
 	for (uint32_t i = 0; i < arcs.degree; i++)
 	{
@@ -86,10 +89,10 @@ selective_doubt_children(Selective *solver, Vertex parent, Arcs arcs, Skip skip)
 
 		if (solver->links[child].parent != parent || (skip != NULL && skip(solver, child)))
 			continue;
-		selective_doubt(solver, child);
+		paths_orphan(solver, child);
 		prefetch_edges(solver, skip != NULL, child);
 	}
-	solver->tallies[0].activations += arcs.degree;
+	solver->threads[0].activations += arcs.degree;
 }
 
 static inline size_t
@@ -99,28 +102,28 @@ cuts_left(const Trim *trim)
 }
 
 static inline size_t
-doubted_left(const Trim *trim)
+orphans_left(const Trim *trim)
 {
-	return trim->solver->doubted.count - trim->next_doubted;
+	return trim->solver->orphans.count - trim->next_orphan;
 }
 
-/* The higher in the tree of the next cut and the next doubted vertex. */
+/* Takes the next cut or the next orphan, whichever has the lesser label. */
 static inline Vertex
 next_vertex(Trim *trim)
 {
-	const Selective *solver = trim->solver;
+	const PathSolver *solver = trim->solver;
 
 	if (cuts_left(trim) == 0)
-		return solver->doubted.items[trim->next_doubted++];
+		return solver->orphans.items[trim->next_orphan++];
 
-	Labelled cut = solver->cuts.items[trim->next_cut];
+	LabeledVertex cut = solver->cuts.items[trim->next_cut];
 
-	if (doubted_left(trim) > 0)
+	if (orphans_left(trim) > 0)
 	{
-		Vertex vertex = solver->doubted.items[trim->next_doubted];
+		Vertex vertex = solver->orphans.items[trim->next_orphan];
 
 		if (!label_less(cut.value, cut.level, solver->values[vertex], solver->links[vertex].level))
-			return solver->doubted.items[trim->next_doubted++];
+			return solver->orphans.items[trim->next_orphan++];
 	}
 	if (cuts_left(trim) > ARCS_AHEAD)
 		prefetch_edges(solver, trim->overlay != NULL,
@@ -129,35 +132,38 @@ next_vertex(Trim *trim)
 	return cut.vertex;
 }
 
-/* Gives a doubted vertex the parent at the place where its search ended; false if it is lost. */
+/*
+ * Gives an orphan the parent at `place` in `tails`. Past their end, invalidates it and returns
+ * false.
+ */
 static inline bool
 decide(Trim *trim, Vertex vertex, Arcs tails, uint32_t place)
 {
-	Selective *solver = trim->solver;
+	PathSolver *solver = trim->solver;
 	Vertex parent = place < tails.degree ? tails.ends[place] : NO_VERTEX;
 	uint32_t searched = place + (place < tails.degree);
 
 	trim->allowance -= searched;
-	solver->tallies[0].activations += searched;
-	selective_touch(solver, &solver->tallies[0], vertex);
+	solver->threads[0].activations += searched;
+	paths_touch(solver, &solver->threads[0], vertex);
 	solver->links[vertex].parent = parent;
 	if (parent != NO_VERTEX)
 		return true;
 	solver->values[vertex] = INFINITY;
-	VECTOR_PUSH(solver->view->memory, solver->lost, vertex);
+	VECTOR_PUSH(solver->view->memory, solver->invalidated, vertex);
 	return false;
 }
 
 static inline void
 step_alone(Trim *trim)
 {
-	Selective *solver = trim->solver;
+	PathSolver *solver = trim->solver;
 	const Overlay *overlay = trim->overlay;
 	Vertex vertex = next_vertex(trim);
 
-	if (doubted_left(trim) > ENDS_AHEAD)
+	if (orphans_left(trim) > ENDS_AHEAD)
 		prefetch_neighbors(solver, overlay != NULL,
-						   solver->doubted.items[trim->next_doubted + ENDS_AHEAD]);
+						   solver->orphans.items[trim->next_orphan + ENDS_AHEAD]);
 
 	Arcs tails = trim->allowance > 0 ? tails_of(solver, overlay, vertex) : (Arcs){0};
 
@@ -165,16 +171,18 @@ step_alone(Trim *trim)
 			   solver->kernels->adopt(solver, vertex, tails, skip_of(overlay))))
 		return;
 	if (overlay != NULL)
-		overlay->orphan(solver, vertex);
+		overlay->orphan_children(solver, vertex);
 	else
-		selective_doubt_children(solver, vertex, adjacency_arcs(solver->forward, vertex), NULL);
+		paths_orphan_children(solver, vertex, adjacency_arcs(solver->forward, vertex), NULL);
 }
 
-/* Leaves the place where each search ended in Offer.via. */
+/*
+ * Borrows `replacements` for the orphans, and leaves the place of each one's new parent in `via`.
+ */
 static void
 find_parents(void *context, size_t first, size_t end, int thread)
 {
-	const Selective *solver = ((Trim *) context)->solver;
+	const PathSolver *solver = ((Trim *) context)->solver;
 	Offer *found = solver->replacements.items;
 
 	(void) thread;
@@ -191,132 +199,131 @@ static void
 find_orphans(void *context, size_t first, size_t end, int thread)
 {
 	const Trim *trim = context;
-	const Selective *solver = trim->solver;
-	const Vertex *lost = solver->lost.items + trim->first_lost;
-	Tally *tally = &solver->tallies[thread];
+	const PathSolver *solver = trim->solver;
+	const Vertex *invalidated = solver->invalidated.items + trim->first_invalidated;
+	PathThread *own = &solver->threads[thread];
 
 	for (size_t i = first; i < end; i++)
 	{
-		Arcs arcs = adjacency_arcs(solver->forward, lost[i]);
+		Arcs arcs = adjacency_arcs(solver->forward, invalidated[i]);
 
 		if (i + ARCS_AHEAD < end)
-			__builtin_prefetch(adjacency_arcs(solver->forward, lost[i + ARCS_AHEAD]).ends);
+			__builtin_prefetch(adjacency_arcs(solver->forward, invalidated[i + ARCS_AHEAD]).ends);
 		for (uint32_t j = 0; j < arcs.degree; j++)
-			if (solver->links[arcs.ends[j]].parent == lost[i])
-				VECTOR_PUSH(solver->view->memory, tally->orphans, arcs.ends[j]);
-		tally->activations += arcs.degree;
+			if (solver->links[arcs.ends[j]].parent == invalidated[i])
+				VECTOR_PUSH(solver->view->memory, own->orphans, arcs.ends[j]);
+		own->activations += arcs.degree;
 	}
 }
 
-/* The team only reads the tree, and the main thread applies what it finds. */
+/* The threads only read the tree, and the main thread applies what they find. */
 static void
-step_as_team(Trim *trim)
+step_in_parallel(Trim *trim)
 {
-	Selective *solver = trim->solver;
+	PathSolver *solver = trim->solver;
 	View *view = solver->view;
 	size_t count = 0;
 
-	selective_reserve_threads(solver, view->host->threads);
-	VECTOR_RESERVE(view->memory, solver->replacements, MOST_TEAM_STEP);
-	while (count < MOST_TEAM_STEP && cuts_left(trim) + doubted_left(trim) > 0)
+	paths_reserve_threads(solver, view->host->threads);
+	VECTOR_RESERVE(view->memory, solver->replacements, MOST_PARALLEL_STEP);
+	while (count < MOST_PARALLEL_STEP && cuts_left(trim) + orphans_left(trim) > 0)
 		solver->replacements.items[count++].vertex = next_vertex(trim);
-	parallel_for(view->host, count, TEAM_GRAIN, find_parents, trim);
+	parallel_for(view->host, count, TRIM_GRAIN, find_parents, trim);
 
-	trim->first_lost = solver->lost.count;
+	trim->first_invalidated = solver->invalidated.count;
 	for (size_t i = 0; i < count; i++)
 	{
 		Offer found = solver->replacements.items[i];
 
 		decide(trim, found.vertex, adjacency_arcs(solver->backward, found.vertex), found.via);
 	}
-	parallel_for(view->host, solver->lost.count - trim->first_lost, TEAM_GRAIN, find_orphans, trim);
+	parallel_for(view->host, solver->invalidated.count - trim->first_invalidated, TRIM_GRAIN,
+				 find_orphans, trim);
 
-	for (int thread = 0; thread < solver->ladder.lane_count; thread++)
+	for (int thread = 0; thread < solver->queue.lane_count; thread++)
 	{
-		VertexVector *orphans = &solver->tallies[thread].orphans;
+		VertexVector *orphans = &solver->threads[thread].orphans;
 
 		/* Parallel edges list a child more than once. */
 		for (size_t i = 0; i < orphans->count; i++)
 			if (solver->links[orphans->items[i]].parent != NO_VERTEX)
-				selective_doubt(solver, orphans->items[i]);
+				paths_orphan(solver, orphans->items[i]);
 		orphans->count = 0;
 	}
 }
 
 bool
-selective_trim(Selective *solver, const Overlay *overlay)
+paths_trim(PathSolver *solver, const Overlay *overlay)
 {
 	const View *view = solver->view;
 	Trim trim = {
 		.solver = solver, .overlay = overlay, .allowance = 4 * (int64_t) view->graph->edges};
-	bool may_share = overlay == NULL && view->host->threads > 1;
 	bool in_budget = true;
 	size_t left;
 
-	while ((left = cuts_left(&trim) + doubted_left(&trim)) > 0 && in_budget)
+	while ((left = cuts_left(&trim) + orphans_left(&trim)) > 0 && in_budget)
 	{
-		if (left >= LEAST_TEAM_STEP && may_share && trim.allowance > 0)
-			step_as_team(&trim);
+		if (overlay == NULL && parallel_pays(view->host, left * WORK_PER_VERTEX) &&
+			trim.allowance > 0)
+			step_in_parallel(&trim);
 		else
 			step_alone(&trim);
-		if (solver->tallies[0].activations >= SPEND_EVERY)
-			in_budget = selective_spend(solver);
+		if (solver->threads[0].activations >= SPEND_EVERY)
+			in_budget = paths_spend(solver);
 	}
 
-	/* The undoing has to find those that are still in doubt. */
+	/* Out of budget: paths_undo() has to find the orphans that are left. */
 	for (size_t i = 0; i < left; i++)
-		selective_touch(solver, &solver->tallies[0], next_vertex(&trim));
+		paths_touch(solver, &solver->threads[0], next_vertex(&trim));
 	return left == 0;
 }
 
 static void
-pull_lost(void *context, size_t first, size_t end, int thread)
+pull_offers(void *context, size_t first, size_t end, int thread)
 {
 	const Pull *pull = context;
-	Selective *solver = pull->solver;
-	const Vertex *lost = solver->lost.items;
+	PathSolver *solver = pull->solver;
+	const Vertex *invalidated = solver->invalidated.items;
 
 	for (size_t i = first; i < end; i++)
 	{
-		Offer offer = {selective_initial(solver, lost[i]), lost[i], NO_VERTEX};
+		Offer offer = {paths_initial(solver, invalidated[i]), invalidated[i], NO_VERTEX};
 
 		if (pull->pull)
 		{
-			Arcs tails = tails_of(solver, pull->overlay, lost[i]);
+			Arcs tails = tails_of(solver, pull->overlay, invalidated[i]);
 
 			if (i + ARCS_AHEAD < end &&
-				reads_real_edges(solver, pull->overlay != NULL, lost[i + ARCS_AHEAD]))
-				prefetch_arcs(adjacency_arcs(solver->backward, lost[i + ARCS_AHEAD]));
+				reads_real_edges(solver, pull->overlay != NULL, invalidated[i + ARCS_AHEAD]))
+				prefetch_arcs(adjacency_arcs(solver->backward, invalidated[i + ARCS_AHEAD]));
 			offer = solver->kernels->pull(solver, offer, tails, skip_of(pull->overlay));
-			solver->tallies[thread].activations += tails.degree;
+			solver->threads[thread].activations += tails.degree;
 		}
 		solver->replacements.items[i] = offer;
 	}
 }
 
-/* No offer is accepted until all are made, lest the lost pass on values that are far from final. */
+/*
+ * No offer is accepted until all are made. Otherwise invalidated vertices would pull values from
+ * each other that are far from final.
+ */
 void
-selective_replace_lost(Selective *solver, const Overlay *overlay, bool pull)
+paths_replace_invalidated(PathSolver *solver, const Overlay *overlay, bool pull)
 {
 	Host *host = solver->view->host;
-	size_t count = solver->lost.count;
+	size_t count = solver->invalidated.count;
 	Pull task = {solver, overlay, pull};
 
 	VECTOR_RESERVE(solver->view->memory, solver->replacements, count);
-	if (count < (size_t) 4 * LEAST_TEAM_STEP)
-		pull_lost(&task, 0, count, 0);
-	else
-	{
-		selective_reserve_threads(solver, host->threads);
-		parallel_for(host, count, (size_t) 4 * TEAM_GRAIN, pull_lost, &task);
-	}
+	if (parallel_pays(host, count * WORK_PER_VERTEX))
+		paths_reserve_threads(solver, host->threads);
+	parallel_for_work(host, count * WORK_PER_VERTEX, count, TRIM_GRAIN, pull_offers, &task);
 	for (size_t i = 0; i < count; i++)
 	{
 		Offer offer = solver->replacements.items[i];
 
 		if (offer.value < INFINITY)
-			selective_accept(solver, offer, offer_link(solver->links, offer));
-		if (i % POLL_EVERY == POLL_EVERY - 1)
-			host_poll(host);
+			paths_accept(solver, offer, offer_link(solver->links, offer));
+		host_poll_at(host, i);
 	}
 }

@@ -40,7 +40,7 @@
 /* A mean follows about so many runs: enough to smooth them, and few enough to follow a change. */
 #define MEAN_RUNS 6
 
-/* A first run has cold caches and may take nearly twice its later time: 1 - 0.45 of it is kept. */
+/* A first run has cold caches, and up to this share of its time may be owed to them. */
 #define COLD_SHARE 0.45
 
 /* A repair without history is priced a little below its rival, so that it is tried once. */
@@ -301,9 +301,7 @@ price_flat(View *view, Decision *decision, double changes)
 		double pace =
 			model->ms_per_guess > 0 ? model->ms_per_guess : long_run_pace(model, STRATEGY_FLAT);
 
-		/*
-		 * Below even a discounted recompute, so that it is tried once. Its budget limits the harm.
-		 */
+		/* Below even a discounted recompute, so that it is tried once, within a budget. */
 		*price = lesser(guess * pace, COLD_SHARE * recompute);
 	}
 }
@@ -397,7 +395,7 @@ cold_discount(double price, int runs)
  * Picks the cheapest strategy. A price is only corrected when its strategy runs, so one that was
  * timed badly, or has since become faster, would lose forever. Each batch therefore gives the
  * losers a small share of its time as credit, and a loser is retried once its credit pays for a
- * run.
+ * run. One that loses by over four times is not, since a reader might have to wait for it.
  */
 static Strategy
 choose(View *view, Decision *decision, double restart)
@@ -416,14 +414,14 @@ choose(View *view, Decision *decision, double restart)
 	{
 		bids[strategy] -= cold_discount(prices[strategy], runs[strategy]);
 
-		/* A repair's budget keeps it from costing more than that. */
+		/* With its budget and the recompute after it, a repair costs at most two restarts. */
 		if (bids[strategy] < INFINITY)
 			bids[strategy] = lesser(bids[strategy], 2 * restart);
 		if (bids[strategy] < bids[best])
 			best = strategy;
 	}
 	for (Strategy other = STRATEGY_FLAT; other <= STRATEGY_RECOMPUTE; other++)
-		if (other != best && credit[other] > bids[other] &&
+		if (other != best && credit[other] > bids[other] && bids[other] < 4 * bids[best] &&
 			!(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
 			return decision->retried = other;
 	return best;

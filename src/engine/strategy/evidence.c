@@ -1,5 +1,5 @@
 /*
- * Tells the runs that layers did shorten, or might have, from those that had no use for them.
+ * Tells the runs that layers shortened, or might have, from those that had no use for them.
  */
 #include "engine/strategy/evidence.h"
 
@@ -7,21 +7,26 @@
 
 #include "engine/layers/layers.h"
 
-#define FLOOD_SHARE 0.5 /* of a recompute */
-#define FLOOD_CHANGES 8 /* there are so many communities for each change that starts a flood */
-#define LEAST_FLOODS 3
-#define FLOOD_STAKE 16.0 /* recomputes that may go on shortcuts for each recent flood */
+/* One or two cascades may be chance. After so many close together, more are expected. */
+#define LEAST_CASCADES 3
 
-/* Changes that open many communities would leave little of the shortcuts to gain by. */
+/*
+ * The recomputes that may be spent on shortcuts for each recent cascade. Building them all takes a
+ * search from each entry, and so some tens of recomputes.
+ */
+#define RECOMPUTES_PER_CASCADE 16.0
+
+/*
+ * The changes count as few if they can touch only a small share of the communities. More would
+ * leave too few current shortcuts to gain by.
+ */
 static bool
-is_flood(const View *view, const Decision *decision)
+is_cascade(const View *view, const Decision *decision)
 {
 	const Layers *layers = view->graph->layers;
 
-	return decision->spent_ms >=
-			   fmax(FLOOD_SHARE * decision->prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
-		   layers != NULL &&
-		   batch_size(&view->graph->batch) <= 4 + layers->community_count / FLOOD_CHANGES;
+	return decision->spent_ms >= fmax(decision->prices[STRATEGY_RECOMPUTE] / 2, RESTART_MS) &&
+		   layers != NULL && batch_size(&view->graph->batch) <= 4 + layers->community_count / 8;
 }
 
 void
@@ -30,12 +35,12 @@ evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, dou
 	const double *prices = decision->prices;
 	const Graph *graph = view->graph;
 	bool overran = attempt > decision->attempts && !decision->attempts[0].probe;
-	bool flood = is_flood(view, decision);
+	bool cascade = is_cascade(view, decision);
 	LayerEvidence *evidence = &view->evidence;
 
-	evidence->floods = flood && attempt->strategy != STRATEGY_LAYERED ? evidence->floods + 1
-																	  : evidence->floods / 2;
-	evidence->calm_runs = flood ? 0 : evidence->calm_runs + 1;
+	evidence->cascades = cascade && attempt->strategy != STRATEGY_LAYERED ? evidence->cascades + 1
+																		  : evidence->cascades / 2;
+	evidence->calm_runs = cascade ? 0 : evidence->calm_runs + 1;
 	if (attempt->strategy == STRATEGY_LAYERED)
 	{
 		double flat = overran ? INFINITY : prices[STRATEGY_FLAT];
@@ -49,14 +54,16 @@ evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, dou
 	else if (decision->spent_ms >=
 				 fmax(LONG_REPAIR_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
 			 batch_size(&graph->batch) <= graph->edges / 100)
-		evidence->wave_ms += decision->spent_ms;
+		evidence->long_repair_ms += decision->spent_ms;
 }
 
 double
-evidence_stake(const View *view)
+evidence_catch_up_limit(const View *view)
 {
 	const LayerEvidence *evidence = &view->evidence;
-	bool flooded = evidence->calm_runs == 0 && evidence->floods >= LEAST_FLOODS;
+	bool cascading = evidence->calm_runs == 0 && evidence->cascades >= LEAST_CASCADES;
 
-	return flooded && view->options.strategy == STRATEGY_AUTO ? FLOOD_STAKE * evidence->floods : 0;
+	return cascading && view->options.strategy == STRATEGY_AUTO
+			   ? RECOMPUTES_PER_CASCADE * evidence->cascades
+			   : 0;
 }

@@ -7,10 +7,13 @@
 
 #include "engine/strategy/cost.h"
 
-/* Takes in a batch, which `attempt` finished in `ms`. */
+/* Takes account of a batch, which `attempt` finished in `ms`. */
 extern void evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, double ms);
 
-/* After a run: the recomputes' worth of time to bet on shortcuts, as more floods may follow. */
-extern double evidence_stake(const View *view);
+/*
+ * After a run: the time, in recomputes, that may be spent on building shortcuts at once, because
+ * more cascades are likely to follow. Usually 0.
+ */
+extern double evidence_catch_up_limit(const View *view);
 
 #endif

@@ -253,7 +253,7 @@ sums_idle(View *view)
 {
 	Sum *sum = view->state;
 	Strategy strategy = view->options.strategy;
-	double earned_ms = UPKEEP_RATIO * (view->evidence.wave_ms + view->evidence.saved_ms);
+	double earned_ms = UPKEEP_RATIO * (view->evidence.long_repair_ms + view->evidence.saved_ms);
 	bool wanted = strategy == STRATEGY_LAYERED || (strategy == STRATEGY_AUTO && earned_ms > 0);
 
 	if (view->graph->layers == NULL || !wanted)

@@ -86,7 +86,7 @@ typedef struct Algorithm
 	bool moves_up; /* repair_layered can finish a batch on which repair has just given way */
 
 	/*
-	 * Optional. Guesses, at about the cost of reading the batch, how many activations a strategy
+	 * Optional. Guesses, at about the cost of reading the batch, how much work a strategy
 	 * would take. INFINITY rules the strategy out for this batch.
 	 */
 	double (*estimate)(View *view, Strategy strategy);
@@ -95,8 +95,8 @@ typedef struct Algorithm
 	bool (*idle)(View *view);
 
 	/*
-	 * Optional. After a run, does at once the idle work that layered runs lack, if that takes no
-	 * longer than so many recomputes; true if it did.
+	 * Optional. Called after a run when cascades (see LayerEvidence) leave no idle time. Builds the
+	 * outdated shortcuts at once, if that takes no longer than so many recomputes; true if it did.
 	 */
 	bool (*catch_up)(View *view, double recomputes);
 

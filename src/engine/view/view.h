@@ -28,20 +28,23 @@ typedef struct Run
 	int phase_count;
 } Run;
 
-/* What a view under auto has had from layers, or might. */
+/*
+ * What layers have gained a view under auto, or might. It decides how much upkeep they get.
+ *
+ * A cascade is a batch of a few changes that affects so much of the graph that following it takes
+ * at least half the time of a recompute. It is the case in which layers gain most.
+ */
 typedef struct LayerEvidence
 {
-	double wave_ms;        /* spent, without layers, on small batches that sent large waves */
+	double long_repair_ms; /* spent without layers on small batches that took long */
 	double saved_ms;       /* by layered runs, against the best other prediction; may be negative */
 	uint64_t layered_runs; /* that auto chose */
-
-	/* A flood is a wave from a few changes that takes most of the time of a recompute. */
-	double floods;      /* lately, without layers; each other run halves it */
-	uint64_t calm_runs; /* since the last flood, or layered run that saved time */
+	double cascades;       /* recent ones that ran without layers; each other run halves it */
+	uint64_t calm_runs;    /* since the last cascade, or layered run that saved time */
 } LayerEvidence;
 
-/* After so many calm runs, a view that can catch up stops keeping its shortcuts current. */
-#define CALM_RUNS_TO_REST 16
+/* Enough to tell a lull from the gaps between cascades, and few enough to waste little upkeep. */
+#define CALM_RUNS_TO_PAUSE 16
 
 struct View
 {
@@ -65,12 +68,16 @@ struct View
 	LayerEvidence evidence;
 };
 
-/* Whether the view has had no use for layers for so long that their upkeep can wait. */
+/*
+ * Whether the view has had no use for layers for so long that their upkeep should pause. Upkeep
+ * between small batches evicts their data from the caches, and about doubles their time. Only a
+ * view that can catch up afterwards pauses.
+ */
 static inline bool
-view_rests(const View *view)
+view_pauses_upkeep(const View *view)
 {
 	return view->options.strategy == STRATEGY_AUTO && view->algorithm->catch_up != NULL &&
-		   view->evidence.calm_runs >= CALM_RUNS_TO_REST;
+		   view->evidence.calm_runs >= CALM_RUNS_TO_PAUSE;
 }
 
 /* For algorithms: adds the time since *since to the named phase, and sets *since to now. */

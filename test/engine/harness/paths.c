@@ -241,7 +241,7 @@ expect_recomputed(const Subject *subject)
 }
 
 static void
-expect_labels_in_order(const Selective *solver)
+expect_labels_in_order(const PathSolver *solver)
 {
 	for (Vertex vertex = 0; vertex < solver->view->graph->id_limit; vertex++)
 	{
@@ -258,7 +258,7 @@ void
 paths_allow_ordered_repair(World *world, bool allowed)
 {
 	for (int i = 0; i < world->subject_count; i++)
-		((Selective *) world->subjects[i]->view->state)->small_batch = allowed ? SIZE_MAX : 0;
+		((PathSolver *) world->subjects[i]->view->state)->small_batch = allowed ? SIZE_MAX : 0;
 }
 
 /* A slot's value and parent, or zeroes and no vertex. */

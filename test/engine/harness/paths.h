@@ -1,5 +1,5 @@
 /*
- * What the tests of the selective solver share: some users' programs, and a commit that holds views
+ * What the tests of the paths solver share: some users' programs, and a commit that holds views
  * to more than their checker does.
  */
 #ifndef INCGRAPH_TEST_PATHS_H
@@ -31,7 +31,7 @@ extern void paths_allow_ordered_repair(World *world, bool allowed);
 
 /*
  * Adds a square grid with keys from 1, and an edge to key 1 from key 0. It is cut into square towns
- * with one bridge to each neighbour, as a whole grid has no community worth keeping.
+ * with one bridge to each neighbor, as a whole grid has no community worth keeping.
  */
 extern void paths_add_towns(History *history, uint32_t side, uint32_t town, double one_way);
 

@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "engine/paths/ladder.h"
+#include "engine/paths/radix_queue.h"
 #include "harness/harness.h"
 
 #define OFFERS 20000
@@ -30,7 +30,7 @@ test_search(int spread, double start)
 	static bool taken[OFFERS];
 	TestHost host;
 	Random random = random_create(spread);
-	Ladder ladder = {0};
+	RadixQueue queue = {0};
 	uint32_t pushed = 0;
 	uint32_t done = 0;
 
@@ -38,7 +38,7 @@ test_search(int spread, double start)
 
 	Memory *memory = memory_create(&host.host);
 
-	ladder_reserve(&ladder, memory, LANES);
+	radix_reserve(&queue, memory, LANES);
 	memset(taken, 0, sizeof taken);
 	while (done < OFFERS)
 	{
@@ -48,28 +48,28 @@ test_search(int spread, double start)
 		for (int i = 0; i < 150 && pushed < OFFERS; i++, pushed++)
 		{
 			waiting[pushed] = start + random_step(&random, spread);
-			ladder_push(&ladder, ladder.lanes[pushed % LANES], (Offer){waiting[pushed], pushed, 7});
+			radix_push(&queue, queue.lanes[pushed % LANES], (Offer){waiting[pushed], pushed, 7});
 		}
-		ladder_take(&ladder, wanted);
-		EXPECT(ladder.taken.count > 0);
+		radix_take(&queue, wanted);
+		EXPECT(queue.taken.count > 0);
 		start = INFINITY;
-		for (size_t i = 0; i < ladder.taken.count; i++, done++)
+		for (size_t i = 0; i < queue.taken.count; i++, done++)
 		{
-			Offer offer = ladder.taken.items[i];
+			Offer offer = queue.taken.items[i];
 
 			EXPECT(!taken[offer.vertex] && offer.value == waiting[offer.vertex] && offer.via == 7);
 			taken[offer.vertex] = true;
 			start = fmin(start, offer.value);
 			greatest = fmax(greatest, offer.value);
 		}
-		EXPECT(ladder.taken.count <= 2 * wanted || start == greatest);
-		EXPECT(ladder_count(&ladder) == pushed - done);
+		EXPECT(queue.taken.count <= 2 * wanted || start == greatest);
+		EXPECT(radix_count(&queue) == pushed - done);
 		for (uint32_t i = 0; i < pushed; i++)
 			EXPECT(taken[i] || waiting[i] >= greatest);
 	}
-	ladder_take(&ladder, 1);
-	EXPECT(ladder.taken.count == 0);
-	ladder_reset(&ladder);
+	radix_take(&queue, 1);
+	EXPECT(queue.taken.count == 0);
+	radix_reset(&queue);
 	memory_destroy(memory);
 	test_host_finish(&host);
 }

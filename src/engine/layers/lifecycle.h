@@ -4,8 +4,8 @@
  * graph->layers is NULL while the layers are being changed. If that work jumps out it stays so, and
  * the next call here throws away what was left half done.
  */
-#ifndef INCGRAPH_KEEPER_H
-#define INCGRAPH_KEEPER_H
+#ifndef INCGRAPH_LAYERS_LIFECYCLE_H
+#define INCGRAPH_LAYERS_LIFECYCLE_H
 
 #include "engine/graph/graph.h"
 
@@ -22,9 +22,9 @@ typedef struct LayerCounts
 typedef enum LayerDemand
 {
 	DEMAND_NONE,
-	DEMAND_DOUBTED, /* views under auto have tried them, and all have lost time */
-	DEMAND_RESTING, /* a view under auto could use them, but has not for a while */
-	DEMAND_IF_GOOD, /* a view under auto could use them */
+	DEMAND_UNPROFITABLE, /* views under auto have tried them, and all lost time */
+	DEMAND_PAUSED,       /* a view under auto could use them, but has not for a while */
+	DEMAND_IF_GOOD,      /* a view under auto could use them */
 	DEMAND_FORCED,
 } LayerDemand;
 
@@ -34,7 +34,7 @@ extern void layers_apply(Graph *graph);
 /* About two milliseconds of building or upkeep; false if there was nothing to do. */
 extern bool layers_idle(Graph *graph, LayerDemand demand);
 
-/* Whether the graph has changed so much since the layers were last tried that it is another. */
+/* Whether the graph has changed so much since layers were last tried that they might pay now. */
 extern bool layers_are_untried(const Graph *graph);
 
 extern void layers_drop(Graph *graph);
