@@ -33,7 +33,7 @@ step_add_run(Step *step, const Run *run)
 		if (i == MAX_PHASES)
 			continue;
 		sum->phase_count += i == sum->phase_count;
-		sum->phases[i] = (Phase){phase->name, sum->phases[i].ms + phase->ms};
+		sum->phases[i] = (Phase){.name = phase->name, .ms = sum->phases[i].ms + phase->ms};
 	}
 }
 

@@ -4,6 +4,7 @@
  */
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "engine/view/builtin.h"
 #include "harness/sums.h"
@@ -374,6 +375,21 @@ test_small_batches_stay_local(void)
 	world_destroy(world);
 }
 
+/* A phase is listed even if it had nothing to do, so only its activations show that it ran. */
+static void
+expect_work_in_each_phase(const Run *run)
+{
+	static const char *const names[] = {"update", "upload", "upper", "assign"};
+
+	EXPECT(run->phase_count == COUNT_OF(names));
+	for (size_t i = 0; i < COUNT_OF(names); i++)
+		EXPECT_THAT(strcmp(run->phases[i].name, names[i]) == 0 && run->phases[i].activations > 0,
+					"the phase %s did no work", names[i]);
+
+	/* Table cells are the only activations that count for less as work. */
+	EXPECT_THAT(run->activations > run->work, "no table was read");
+}
+
 /*
  * Wrong shortcuts would only cost time, so this counts work. Clusters form a ring, and the source
  * moves from one to another, which sends a wave through many that are untouched.
@@ -400,15 +416,19 @@ test_shortcuts_save_work(const Algorithm *algorithm, const char *options)
 	world_load(world);
 	world_add_view(world, algorithm, options)->view->options.strategy = STRATEGY_FLAT;
 	world_add_view(world, algorithm, options)->view->options.strategy = STRATEGY_LAYERED;
-	for (int64_t move = 1; move <= 2; move++)
+	for (int64_t move = 1, cluster = 0; move <= 2; move++)
 	{
 		world_idle(world, 1000);
 		table_delete(world->table, world->table->count - 1);
-		table_insert_row(world->table, (TableRow){-1, move * 13 * size % keys, 50, 50});
+
+		/* The move may touch only upper vertices. This edge gives `upload` members to settle. */
+		table_insert(world->table, cluster + 5, cluster + 6, 9);
+		cluster = move * 13 * size % keys;
+		table_insert_row(world->table, (TableRow){-1, cluster, 50, 50});
 		sums_commit(world);
 		for (int i = 0; i < 2; i++)
 			activations[i] += world->subjects[i]->view->run.activations;
-		EXPECT(world->subjects[1]->view->run.phase_count == 4);
+		expect_work_in_each_phase(&world->subjects[1]->view->run);
 	}
 	EXPECT_THAT(activations[1] < activations[0] / 2, "%llu activations layered, %llu flat",
 				(unsigned long long) activations[1], (unsigned long long) activations[0]);

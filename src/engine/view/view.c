@@ -7,14 +7,20 @@ view_phase(View *view, const char *name, double *since)
 {
 	Run *run = &view->run;
 	double now = clock_ms();
+	uint64_t activations = run->activations;
 	int i = 0;
 
+	for (int phase = 0; phase < run->phase_count; phase++)
+		activations -= run->phases[phase].activations;
 	while (i < run->phase_count && strcmp(run->phases[i].name, name) != 0)
 		i++;
 	if (i == run->phase_count && i < MAX_PHASES)
-		run->phases[run->phase_count++] = (Phase){name, 0};
+		run->phases[run->phase_count++] = (Phase){.name = name};
 	if (i < MAX_PHASES)
+	{
 		run->phases[i].ms += now - *since;
+		run->phases[i].activations += activations;
+	}
 	*since = now;
 }
 

@@ -12,6 +12,7 @@ typedef struct Phase
 {
 	const char *name; /* a constant of at most 15 characters */
 	double ms;
+	uint64_t activations;
 } Phase;
 
 /* What the last run of a view did. */
@@ -80,7 +81,10 @@ view_pauses_upkeep(const View *view)
 		   view->evidence.calm_runs >= CALM_RUNS_TO_PAUSE;
 }
 
-/* For algorithms: adds the time since *since to the named phase, and sets *since to now. */
+/*
+ * For algorithms: adds to the named phase the time since *since, and the activations that no phase
+ * has had yet. Sets *since to now.
+ */
 extern void view_phase(View *view, const char *name, double *since);
 
 /*
