@@ -23,7 +23,6 @@ structure_create(const Graph *graph, Memory *memory, uint64_t epoch, uint64_t cl
 		.first_dirty = NO_COMMUNITY,
 		.free_boundary = NO_BOUNDARY,
 		.first_unlisted = NO_BOUNDARY,
-		.ports.memory = memory,
 	};
 	return structure;
 }
@@ -64,15 +63,10 @@ structure_reserve(Structure *structure, uint32_t limit)
 		layers->places =
 			move_array(structure, layers->places, layers->place_count * sizeof(Place),
 					   structure->place_capacity * sizeof(Place), capacity * sizeof(Place));
-		structure->ports.slots =
-			memory_resize(structure->memory, structure->ports.slots, capacity * sizeof(uint32_t));
 		structure->place_capacity = capacity;
 	}
 	for (; layers->place_count < limit; layers->place_count++)
-	{
 		layers->places[layers->place_count] = UPPER;
-		structure->ports.slots[layers->place_count] = 0;
-	}
 }
 
 static void
@@ -298,13 +292,6 @@ sort_entries(Structure *structure)
 		sort_vertices(structure, &structure->entries[flow]);
 }
 
-static void
-lift_all_members(Structure *structure)
-{
-	for (size_t i = 0; i < structure->members.count; i++)
-		structure->layers.places[structure->members.items[i]] = UPPER;
-}
-
 Admission
 structure_form(Structure *structure, bool may_borrow)
 {
@@ -328,16 +315,12 @@ structure_form(Structure *structure, bool may_borrow)
 	}
 
 	Community community = survey_ports(structure);
-
-	/* Lifting members gives their neighbors new ports, so it is worth a second look. */
-	for (int round = 0; round < 2 && survey_lift_busy_members(structure); round++)
-		community = survey_ports(structure);
-
 	Admission admission = survey_judge(structure, &community, may_borrow);
 
 	if (admission != ADMITTED)
 	{
-		lift_all_members(structure);
+		for (size_t i = 0; i < members->count; i++)
+			layers->places[members->items[i]] = UPPER;
 		return admission;
 	}
 

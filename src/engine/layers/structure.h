@@ -10,7 +10,7 @@
 #ifndef INCGRAPH_STRUCTURE_H
 #define INCGRAPH_STRUCTURE_H
 
-#include "engine/cluster/tally.h"
+#include "engine/base/marks.h"
 #include "engine/layers/layers.h"
 
 #define UPPER ((Place){NO_COMMUNITY, NO_BOUNDARY})
@@ -41,8 +41,7 @@ typedef struct Structure
 	/* The community that is being refreshed or formed. */
 	VertexVector members;
 	VertexVector entries[2];
-	VECTOR(uint32_t) own_ports; /* by member: the ports that no other member has */
-	Tally ports;                /* by id */
+	Marks seen_ports; /* by id; empty between surveys */
 } Structure;
 
 typedef enum Admission
@@ -68,9 +67,8 @@ extern void structure_apply(Structure *structure);
 extern bool structure_is_free(const Structure *structure, Vertex vertex);
 
 /*
- * Forms a community of those in structure->members that are free, less any that serve better as
- * ports. The vertices must be distinct. With `may_borrow` it may use budget that other communities
- * have left. No community may be dirty.
+ * Forms a community of those in structure->members that are free. The vertices must be distinct.
+ * With `may_borrow` it may use budget that other communities have left. No community may be dirty.
  */
 extern Admission structure_form(Structure *structure, bool may_borrow);
 

@@ -4,15 +4,7 @@
  */
 #include "engine/layers/survey.h"
 
-#include <string.h>
-
-/* In structure->ports, a port's weight is the index of its only member, or this if it has more. */
-#define SHARED_PORT (-1.0)
-
-/* A lifted member becomes an entry, an exit and an upper vertex, so it must save more ports. */
-#define LEAST_OWN_PORTS 8
-
-/* What the structure takes for each vertex: a place, a member, and two indexes of scratch. */
+/* What the structure takes for each vertex: its place, its entry in a list, and scratch. */
 #define STRUCTURE_VERTEX_BYTES 24
 
 /* A community's tables may take so many times its own share of the budget. */
@@ -28,35 +20,29 @@
 /* A community up to this size is never split for speed, as the pieces would hardly do better. */
 #define SMALL_COMMUNITY 256
 
-/* Lists the entries of one flow in structure->ports, and counts the arcs that it reads. */
+/* Lists the entries of one flow. Counts the members' arcs, and those of them that are at a port. */
 static void
 survey_flow(Structure *structure, Flow flow, uint64_t *arcs_read, uint64_t *port_arcs)
 {
 	const Layers *layers = &structure->layers;
 	const Adjacency *back = flow_adjacency(layers->graph, flow_reverse(flow));
 
-	tally_clear(&structure->ports);
+	structure->entries[flow].count = 0;
 	for (uint32_t member = 0; member < structure->members.count; member++)
 	{
 		Arcs arcs = adjacency_arcs(back, structure->members.items[member]);
 
-		*arcs_read += arcs.degree;
 		for (uint32_t i = 0; i < arcs.degree; i++)
 		{
+			host_poll_at(layers->graph->host, ++*arcs_read);
 			if (layers->places[arcs.ends[i]].community != NO_COMMUNITY)
 				continue;
-
-			Subtotal *port = tally_find(&structure->ports, arcs.ends[i]);
-
-			if (port == NULL)
-				tally_add(&structure->ports, arcs.ends[i], member);
-			else if (port->weight != member)
-				port->weight = SHARED_PORT;
+			if (marks_add(&structure->seen_ports, arcs.ends[i]))
+				VECTOR_PUSH(structure->memory, structure->entries[flow], arcs.ends[i]);
 			++*port_arcs;
 		}
-		if ((*arcs_read - arcs.degree) / POLL_INTERVAL != *arcs_read / POLL_INTERVAL)
-			host_poll(layers->graph->host);
 	}
+	marks_clear(&structure->seen_ports);
 }
 
 Community
@@ -67,21 +53,9 @@ survey_ports(Structure *structure)
 	uint64_t arcs = 0;
 	uint64_t port_arcs = 0;
 
-	VECTOR_RESERVE(structure->memory, structure->own_ports, members + 1);
-	memset(structure->own_ports.items, 0, members * sizeof(uint32_t));
+	marks_reserve(&structure->seen_ports, structure->memory, graph->capacity);
 	for (int flow = 0; flow < flow_count(graph); flow++)
-	{
 		survey_flow(structure, flow, &arcs, &port_arcs);
-		structure->entries[flow].count = 0;
-		for (size_t i = 0; i < structure->ports.sums.count; i++)
-		{
-			Subtotal port = structure->ports.sums.items[i];
-
-			VECTOR_PUSH(structure->memory, structure->entries[flow], port.key);
-			if (port.weight != SHARED_PORT)
-				structure->own_ports.items[(uint32_t) port.weight] += graph->directed ? 1 : 2;
-		}
-	}
 	structure->work += arcs + members;
 	return (Community){
 		.member_count = members,
@@ -163,21 +137,4 @@ survey_judge(const Structure *structure, const Community *community, bool may_bo
 			return OVER_ITS_SHARE;
 	}
 	return ADMITTED;
-}
-
-bool
-survey_lift_busy_members(Structure *structure)
-{
-	VertexVector *members = &structure->members;
-	size_t count = members->count;
-
-	members->count = 0;
-	for (size_t i = 0; i < count; i++)
-	{
-		if (structure->own_ports.items[i] >= LEAST_OWN_PORTS)
-			structure->layers.places[members->items[i]] = UPPER;
-		else
-			members->items[members->count++] = members->items[i];
-	}
-	return members->count < count;
 }

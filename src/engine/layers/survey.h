@@ -10,9 +10,6 @@
 /* Returns the community's counts, and leaves its entries, unsorted, in structure->entries. */
 extern Community survey_ports(Structure *structure);
 
-/* Lifts each member that, in that survey, was the only neighbor of many ports. True if any was. */
-extern bool survey_lift_busy_members(Structure *structure);
-
 /* The paper's filter: crossing by shortcuts has to take fewer steps than crossing by edges. */
 extern bool survey_passes_filter(const Graph *graph, const Community *community);
 

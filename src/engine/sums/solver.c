@@ -86,12 +86,9 @@ publish(Sum *sum)
 
 	sum->unfinished = false;
 	sum->activations += sum->view->run.work;
-	output->summary.rows = sum->dormant ? 0 : sum->graph->vertices;
-	output->summary.slots = sum->graph->id_limit;
-	output->summary.slots_per_vertex = 1;
+	view_show_vertex_rows(sum->view, sum->values, sizeof(double),
+						  sum->dormant ? 0 : sum->graph->vertices);
 	output->summary.scale = sum->rule.normalised && output->summary.rows > 0 ? 1 / mass : 1;
-	output->sheets[0] =
-		(Sheet){sum->values, sizeof(double), sum->graph->id_limit, &output->changed};
 }
 
 static bool

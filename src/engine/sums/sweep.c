@@ -6,14 +6,12 @@
  */
 #include <string.h>
 
-#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 #include "engine/sums/state.h"
 
 /* Longer lists are summed in blocks of this many terms, so rounding does not grow with degree. */
 #define BLOCK 64
 
-#define LEAST_PARALLEL_COST 50000
 #define GRAINS_PER_THREAD 16
 #define GREATEST_GRAIN_COST 1000000
 
@@ -75,21 +73,8 @@ term(int form, const Sum *sum, _Atomic double *shares, Vertex receiver, Arcs arc
 		   sum_arc_part(form & ~FORM_BACKWARD, sum, sender, receiver, &arcs.weights[i]);
 }
 
-/* For one to four arcs. Reading some twice costs less than guessing wrong where a loop ends. */
 SUM_KERNEL double
-inflow_of_few(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
-{
-	static const double counted[4][3] = {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {1, 1, 1}};
-	uint32_t last = arcs.degree - 1;
-
-	return (term(form, sum, shares, vertex, arcs, 0) +
-			counted[last][0] * term(form, sum, shares, vertex, arcs, last > 0)) +
-		   (counted[last][1] * term(form, sum, shares, vertex, arcs, last & 2) +
-			counted[last][2] * term(form, sum, shares, vertex, arcs, last));
-}
-
-SUM_KERNEL double
-inflow_of_many(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
+inflow_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
 {
 	double inflow = 0;
 	uint32_t i = 0;
@@ -124,9 +109,7 @@ SUM_KERNEL double
 residual_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(sum->upstream, vertex);
-	double inflow = arcs.degree - 1 < 4 && !(form & FORM_GENERAL)
-						? inflow_of_few(form, sum, shares, vertex, arcs)
-						: inflow_of_many(form, sum, shares, vertex, arcs);
+	double inflow = inflow_of(form, sum, shares, vertex, arcs);
 
 	if (form & FORM_BACKWARD)
 		inflow *= sum->factors[vertex];
@@ -190,15 +173,6 @@ relax(int form, Sweep *sweep, size_t first, size_t end, Findings *findings)
 	*findings = found;
 }
 
-/* A sweep waits on each vertex's chain of arithmetic, which fused multiply-adds shorten. */
-static TARGET_AVX2 void
-relax_range_avx2(void *context, size_t first, size_t end, int thread)
-{
-	Sweep *sweep = context;
-
-	SUM_DISPATCH(sweep->form, relax, sweep, first, end, &sweep->found[thread]);
-}
-
 static void
 relax_range(void *context, size_t first, size_t end, int thread)
 {
@@ -258,18 +232,12 @@ pass(Sweep *sweep, RangeTask task)
 	Findings all = {0};
 
 	memset(sweep->found, 0, host->threads * sizeof(Findings));
-	if (sweep->order != NULL)
-		for (size_t grain = 0; grain < grains; grain++)
-		{
-			task(sweep, count * grain / grains, count * (grain + 1) / grains, 0);
-			host_poll(host);
-		}
-	else
-	{
-		if (cost >= LEAST_PARALLEL_COST)
-			grains += (size_t) host->threads * GRAINS_PER_THREAD;
-		parallel_for(host, count, count / grains + 1, task, sweep);
-	}
+	if (parallel_pays(host, cost))
+		grains += (size_t) host->threads * GRAINS_PER_THREAD;
+
+	/* A given order has to be kept, so it stays on one thread. */
+	parallel_for_work(host, sweep->order != NULL ? 0 : cost, count, count / grains + 1, task,
+					  sweep);
 	for (int thread = 0; thread < host->threads; thread++)
 	{
 		const Findings *found = &sweep->found[thread];
@@ -327,7 +295,7 @@ iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
 		/* A sweep sees residuals before their steps, which leave less than half of them. */
 		sweep->threshold = 2 * sum_slack_threshold(sum);
 
-		Findings found = pass(sweep, cpu_has_avx2() ? relax_range_avx2 : relax_range);
+		Findings found = pass(sweep, relax_range);
 		double total = found.norms[NORM_TOTAL];
 
 		view_spend(sum->view, sum_sweep_cost(sum));

@@ -107,7 +107,8 @@ sum_weigh_all(Sum *sum)
 {
 	Weighing weighing = {.sum = sum};
 
-	parallel_for(sum->view->host, sum->graph->id_limit, WEIGH_GRAIN, weigh_range, &weighing);
+	parallel_for_work(sum->view->host, sum_sweep_cost(sum), sum->graph->id_limit, WEIGH_GRAIN,
+					  weigh_range, &weighing);
 	sum->scaled = atomic_load(&weighing.scaled);
 	memset(sum->heaviest, 0, sizeof sum->heaviest);
 	view_spend(sum->view, sum_sweep_cost(sum));
