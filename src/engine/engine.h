@@ -15,17 +15,16 @@
 extern bool engine_apply(Graph *graph);
 
 /*
- * Does a short step of the work that is kept off a waiting reader's path, such as building layers
+ * Does a short step of the work that is done while no reader waits, such as building layers
  * and repairing shortcuts; true if there is more. It changes no row and does not move the
  * adjacency. If it jumps out, the graph is whole; the host calls engine_idle_failed().
  */
 extern bool engine_idle(Graph *graph, View *const *views, int count);
 
-/* Drops what the step was building, for good. Returns a view to be destroyed, or NULL. */
+/* Abandons the idle work that failed, for good. Returns its view, to be destroyed, or NULL. */
 extern View *engine_idle_failed(Graph *graph);
 
-/* Frees the simple graph and the layers unless one of these views, all the graph has, needs them.
- */
+/* Given all of the graph's views, frees the simple graph and the layers if none needs them. */
 extern void engine_trim(Graph *graph, View *const *views, int count);
 
 extern LayerCounts engine_layer_counts(const Graph *graph);

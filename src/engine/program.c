@@ -1,7 +1,8 @@
 /*
  * Users' vertex programs. The struct comes from another extension, so all of it is checked before
- * anything is built on it. A path program then runs the built-in algorithms' loops, with calls
- * where they have inlined code.
+ * anything is built on it. A program that keeps a minimum or maximum then runs in the solver of
+ * paths/, with calls where the built-in algorithms have inlined code. One that adds up runs in that
+ * of sums/.
  */
 #include <string.h>
 
@@ -10,7 +11,7 @@
 #include "engine/sums/solver.h"
 
 #define MAX_NAME_BYTES 63
-#define MAX_WORDS 256
+#define MAX_OPTION_WORDS 256
 
 PATH_KERNELS(solver->program, NULL)
 
@@ -41,7 +42,7 @@ fault_in_words(const IncgraphOption *option)
 		return "An option of type INCGRAPH_WORD has no words.";
 	for (; option->words[count] != NULL; count++)
 	{
-		if (count == MAX_WORDS)
+		if (count == MAX_OPTION_WORDS)
 			return "An option has more than 256 words, or its list does not end with NULL.";
 		if (!is_lower_case_name(option->words[count]))
 			return "An option's words must be in lower case, and 1 to 63 bytes long.";

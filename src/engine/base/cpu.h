@@ -8,6 +8,9 @@
 
 #include <stdbool.h>
 
+/* How many items ahead a loop prefetches, so that the line has arrived when it gets there. */
+#define PREFETCH_DISTANCE 8
+
 #if defined(__x86_64__)
 
 #define TARGET_AVX2 __attribute__((target("avx2,fma")))

@@ -55,7 +55,7 @@ heap_pop(Heap *heap)
 	size_t count = --heap->count;
 	size_t hole = 0;
 
-	/* The last entry belongs near the leaves, so the hole sinks without being compared to it. */
+	/* Sink the hole to a leaf, and sift the last entry up from there: it seldom rises far. */
 	for (size_t first = 1; first + HEAP_ARITY <= count; first = hole * HEAP_ARITY + 1)
 	{
 		const HeapEntry *children = entries + first;

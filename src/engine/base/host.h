@@ -43,7 +43,7 @@ struct Host
 	/* Page-aligned memory that other processes can read, or a jump out. */
 	void *(*map_shared)(Host *host, size_t bytes);
 	void (*unmap_shared)(Host *host, void *block, size_t bytes);
-	/* Serves interrupts, and jumps out if the work is cancelled. Cheap when there are none. */
+	/* Serves interrupts, and jumps out if the work is canceled. Cheap when there are none. */
 	void (*poll)(Host *host);
 	/* Always jumps out. */
 	void (*fail)(Host *host, Failure failure, const char *message, const char *hint);

@@ -5,7 +5,8 @@ intmap_reset(IntMap *map, Memory *memory, size_t value_bytes, size_t expected)
 {
 	map->memory = memory;
 	map->slot_bytes = sizeof(uint64_t) + value_bytes;
-	map->slots = (size_t) 4 << (63 - __builtin_clzll(expected > 1 ? expected - 1 : 1));
+	map->shift = __builtin_clzll(expected > 1 ? expected - 1 : 1) - 1;
+	map->slots = (size_t) 1 << (64 - map->shift);
 	map->count = 0;
 	VECTOR_RESERVE(memory, map->bytes, map->slots * map->slot_bytes);
 	memset(map->bytes.items, 0, map->slots * map->slot_bytes);

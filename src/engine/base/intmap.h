@@ -2,14 +2,14 @@
  * A hash table from integers to small values of one size, for scratch use. It grows, and entries
  * leave only all at once. One thread may change it at a time; any number may read it.
  *
- * It uses linear probing and is at most half full. A key is any integer but UINT64_MAX.
+ * It uses Fibonacci hashing, under which nearby ids seldom collide, and linear probing. It is at
+ * most half full. A key is any integer but UINT64_MAX.
  */
 #ifndef INCGRAPH_INTMAP_H
 #define INCGRAPH_INTMAP_H
 
 #include <string.h>
 
-#include "engine/base/hash.h"
 #include "engine/base/memory.h"
 
 typedef struct IntMap
@@ -17,7 +17,8 @@ typedef struct IntMap
 	Memory *memory;
 	VECTOR(char) bytes; /* each slot is a key plus one, or 0 if it is free, and then a value */
 	size_t slot_bytes;
-	size_t slots; /* a power of two */
+	size_t slots; /* 2 to the power of 64 - shift */
+	int shift;
 	size_t count;
 } IntMap;
 
@@ -53,7 +54,7 @@ intmap_value_at(const IntMap *map, size_t slot)
 static inline size_t
 intmap_probe(const IntMap *map, uint64_t key)
 {
-	size_t slot = hash_mix(key) & (map->slots - 1);
+	size_t slot = (key * UINT64_C(0x9e3779b97f4a7c15)) >> map->shift;
 
 	while (intmap_key_at(map, slot) != key && intmap_key_at(map, slot) != UINT64_MAX)
 		slot = (slot + 1) & (map->slots - 1);

@@ -38,4 +38,11 @@ marks_add(Marks *marks, uint32_t member)
 	return true;
 }
 
+static inline void
+marks_add_all(Marks *marks, const uint32_t *members, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		marks_add(marks, members[i]);
+}
+
 #endif

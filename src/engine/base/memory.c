@@ -25,11 +25,11 @@ typedef struct Block
 	size_t bytes; /* with this header */
 } Block;
 
-typedef struct Mapping
+typedef struct SharedBlock
 {
 	void *block;
 	size_t bytes;
-} Mapping;
+} SharedBlock;
 
 struct Memory
 {
@@ -42,7 +42,7 @@ struct Memory
 	pthread_mutex_t mutex; /* guards the ring of private blocks */
 	Block ring;
 
-	VECTOR(Mapping) mappings;
+	VECTOR(SharedBlock) mappings;
 	void *free_blocks[SIZE_CLASSES];
 	char *slab;
 	size_t slab_left;
@@ -201,36 +201,6 @@ ask_for_huge_pages(void *block, size_t bytes)
 #endif
 }
 
-static void *
-adopt_block(Memory *memory, Block *block, size_t total)
-{
-	block->bytes = total;
-	ask_for_huge_pages(block, total);
-	link_block(memory, block);
-	return block + 1;
-}
-
-/*
- * realloc(), except that a newly large block starts on a huge page, without which it might not get
- * a single one. One that is large already is better remapped than copied.
- */
-static Block *
-reallocate(Block *old, size_t total)
-{
-	size_t kept = old != NULL ? old->bytes : 0;
-	void *moved;
-
-	if (total < HUGE_PAGE_BYTES || kept >= HUGE_PAGE_BYTES)
-		return realloc(old, total);
-	if (posix_memalign(&moved, HUGE_PAGE_BYTES, total) != 0)
-		return NULL;
-	ask_for_huge_pages(moved, total);
-	if (old != NULL)
-		memcpy(moved, old, kept);
-	free(old);
-	return moved;
-}
-
 void *
 memory_resize(Memory *memory, void *block, size_t bytes)
 {
@@ -243,7 +213,7 @@ memory_resize(Memory *memory, void *block, size_t bytes)
 	if (old != NULL)
 		unlink_block(memory, old);
 
-	Block *moved = reallocate(old, total);
+	Block *moved = realloc(old, total);
 
 	if (moved == NULL)
 	{
@@ -251,7 +221,10 @@ memory_resize(Memory *memory, void *block, size_t bytes)
 			link_block(memory, old);
 		fail_out_of_memory(memory->host, bytes);
 	}
-	return adopt_block(memory, moved, total);
+	moved->bytes = total;
+	ask_for_huge_pages(moved, total);
+	link_block(memory, moved);
+	return moved + 1;
 }
 
 void *
@@ -299,6 +272,16 @@ memory_extend(Memory *memory, void *array, size_t width, size_t old_count, size_
 }
 
 void *
+memory_cover(Memory *memory, void *array, size_t width, size_t count, int fill)
+{
+	size_t bytes = array != NULL ? ((Block *) array - 1)->bytes - sizeof(Block) : 0;
+
+	if (array != NULL && bytes >= count * width)
+		return array;
+	return memory_extend(memory, array, width, bytes / width, count, fill);
+}
+
+void *
 memory_grow(Memory *memory, void *items, size_t width, size_t *capacity, size_t wanted)
 {
 	size_t grown = *capacity + *capacity / 2 + 16;
@@ -336,7 +319,7 @@ map_block(Memory *memory, size_t bytes)
 
 	void *block = memory->host->map_shared(memory->host, bytes);
 
-	memory->mappings.items[memory->mappings.count++] = (Mapping){block, bytes};
+	memory->mappings.items[memory->mappings.count++] = (SharedBlock){block, bytes};
 	return block;
 }
 
@@ -409,7 +392,7 @@ memory_free_shared(Memory *memory, void *block, size_t bytes)
 		return;
 	}
 
-	Mapping *mapping = memory->mappings.items + memory->mappings.count - 1;
+	SharedBlock *mapping = memory->mappings.items + memory->mappings.count - 1;
 
 	while (mapping->block != block)
 		mapping--;

@@ -20,7 +20,7 @@ extern Memory *memory_create_child(Memory *parent);
 extern void memory_destroy(Memory *memory);
 extern Host *memory_host(const Memory *memory);
 
-/* Hangs a region under another parent, so that what was built on trial can stay. Never fails. */
+/* Gives a region another parent, to keep what was built in a temporary one. Never fails. */
 extern void memory_move(Memory *memory, Memory *parent);
 
 /* What the region and its children hold. It costs one step for each region. */
@@ -38,8 +38,7 @@ extern void memory_free(Memory *memory, void *block);
 /* Frees any one private block, to take a large region apart in steps; false if it has none. */
 extern bool memory_shed(Memory *memory);
 
-/* Shared blocks, aligned to 16 bytes and not zeroed. They have no header, so the size comes back.
- */
+/* Shared blocks, aligned to 16 bytes and not zeroed. Freeing one takes its size again. */
 extern void *memory_alloc_shared(Memory *memory, size_t bytes);
 extern void memory_free_shared(Memory *memory, void *block, size_t bytes);
 
@@ -55,6 +54,12 @@ extern void *memory_extend(Memory *memory, void *array, size_t width, size_t old
 
 #define MEMORY_EXTEND(memory, array, old_count, count, fill)                                       \
 	((array) = memory_extend(memory, array, sizeof *(array), old_count, count, fill))
+
+/* Extends an array, or NULL, to `count` items unless it has them. New bytes are set to `fill`. */
+extern void *memory_cover(Memory *memory, void *array, size_t width, size_t count, int fill);
+
+#define MEMORY_COVER(memory, array, count, fill)                                                   \
+	((array) = memory_cover(memory, array, sizeof *(array), count, fill))
 
 /* An array that grows at its end. All zeroes is an empty one. */
 #define VECTOR(Item)                                                                               \

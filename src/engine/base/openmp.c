@@ -11,9 +11,9 @@ wait_at_gate(void *gate)
 	return NULL;
 }
 
-/* How many of so many more threads the system grants at once. */
+/* Starts up to `wanted` threads at once, ends them again, and returns how many started. */
 static int
-threads_to_be_had(int wanted)
+count_available_threads(int wanted)
 {
 	pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
 	pthread_t threads[2 * MAX_THREADS];
@@ -29,9 +29,9 @@ threads_to_be_had(int wanted)
 }
 
 /*
- * libgomp ends the process if the system refuses it a thread. So before a team grows, twice the new
- * threads are tried out, and the team takes half of those that were granted. libgomp keeps the
- * threads of the last team for the next.
+ * libgomp ends the process if the system refuses it a thread. So before a team grows, we start
+ * twice as many threads as it lacks, as a test, and grow it by half of those that started. libgomp
+ * keeps the threads of one team for the next, so a team of the same size needs no test.
  */
 void
 incgraph_openmp_team(int threads, TeamBody body, void *context)
@@ -40,7 +40,7 @@ incgraph_openmp_team(int threads, TeamBody body, void *context)
 	static int size = 1;
 
 	if (threads != last_wanted)
-		size = threads > size ? size + threads_to_be_had(2 * (threads - size)) / 2 : threads;
+		size = threads > size ? size + count_available_threads(2 * (threads - size)) / 2 : threads;
 	last_wanted = threads;
 
 #pragma omp parallel num_threads(size)

@@ -12,16 +12,16 @@
 #include <stdlib.h>
 #include <time.h>
 
-#define SLICE_MS 40.0
-#define SPIN_MS 0.03
+#define SLICE_MS 40.0 /* how long a region may keep the host from being polled */
+#define BARRIER_SPIN_MS 0.03
 #define MESSAGE_BYTES 256
 
-typedef struct Region
+typedef struct ParallelRegion
 {
 	TeamBody body;
 	void *context;
 	double deadline;
-	atomic_bool overdrawn;
+	atomic_bool overdrawn; /* a task has passed the host's memory limit */
 
 	/* The first failure. */
 	atomic_bool failed;
@@ -35,14 +35,14 @@ typedef struct Region
 	atomic_int sleepers;
 	pthread_mutex_t mutex;
 	pthread_cond_t wake;
-} Region;
+} ParallelRegion;
 
-typedef struct Member
+typedef struct TeamMember
 {
-	Region *region;
+	ParallelRegion *region;
 	int threads;
 	jmp_buf escape;
-} Member;
+} TeamMember;
 
 typedef struct Loop
 {
@@ -53,7 +53,7 @@ typedef struct Loop
 	_Alignas(64) atomic_size_t next;
 } Loop;
 
-static _Thread_local Member *member;
+static _Thread_local TeamMember *member;
 
 double
 clock_ms(void)
@@ -92,7 +92,7 @@ leave_if_failed(void)
 }
 
 static void
-wake_sleepers(Region *region)
+wake_sleepers(ParallelRegion *region)
 {
 	pthread_mutex_lock(&region->mutex);
 	pthread_cond_broadcast(&region->wake);
@@ -139,7 +139,7 @@ parallel_barrier(void)
 	if (member == NULL)
 		return;
 
-	Region *region = member->region;
+	ParallelRegion *region = member->region;
 	unsigned round = atomic_load(&region->round);
 
 	if (atomic_fetch_add(&region->arrived, 1) == member->threads - 1)
@@ -151,8 +151,8 @@ parallel_barrier(void)
 		return;
 	}
 
-	/* Reading the clock is the pause between looks. */
-	for (double end = clock_ms() + SPIN_MS; clock_ms() < end;)
+	/* Spin first. Reading the clock spaces out the loads of `round`. */
+	for (double end = clock_ms() + BARRIER_SPIN_MS; clock_ms() < end;)
 		if (atomic_load(&region->round) != round)
 			return;
 
@@ -168,7 +168,7 @@ parallel_barrier(void)
 static void
 run_member(void *context, int thread, int threads)
 {
-	Member self = {.region = context, .threads = threads};
+	TeamMember self = {.region = context, .threads = threads};
 
 	member = &self;
 	if (setjmp(self.escape) == 0)
@@ -185,11 +185,11 @@ parallel_team(Host *host, TeamBody body, void *context)
 		return;
 	}
 
-	Region region = {.body = body,
-					 .context = context,
-					 .deadline = clock_ms() + SLICE_MS,
-					 .mutex = PTHREAD_MUTEX_INITIALIZER,
-					 .wake = PTHREAD_COND_INITIALIZER};
+	ParallelRegion region = {.body = body,
+							 .context = context,
+							 .deadline = clock_ms() + SLICE_MS,
+							 .mutex = PTHREAD_MUTEX_INITIALIZER,
+							 .wake = PTHREAD_COND_INITIALIZER};
 	sigset_t all;
 	sigset_t before;
 

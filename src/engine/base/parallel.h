@@ -3,8 +3,8 @@
  * in one place: signals stay on the main thread, and nothing jumps out of a region.
  *
  * A task may allocate private memory, poll and fail. A failure ends the other tasks at their next
- * poll or barrier, and is raised on the main thread once the region is over. A task must not touch
- * shared allocations' lifetimes, compare keys through the host, or start another region.
+ * poll or barrier, and is raised on the main thread once the region is over. A task must not
+ * allocate or free shared memory, compare keys through the host, or start another region.
  *
  * With one thread, every call here runs its task in place.
  */

@@ -5,18 +5,18 @@
 
 #include "engine/view/check_rows.h"
 
-typedef struct Walk
+typedef struct ComponentWalk
 {
 	const Check *check;
 	bool *seen;
 	VertexVector members;
 	uint64_t steps;
-} Walk;
+} ComponentWalk;
 
 static void
-reach(Walk *walk, Vertex vertex)
+reach(ComponentWalk *walk, Vertex vertex)
 {
-	rows_poll(walk->check, walk->steps++);
+	host_poll_at(walk->check->graph->host, walk->steps++);
 	if (walk->seen[vertex])
 		return;
 	walk->seen[vertex] = true;
@@ -25,7 +25,7 @@ reach(Walk *walk, Vertex vertex)
 
 /* Lists the members, and returns the one with the smallest key. */
 static Vertex
-walk_component(Walk *walk, Vertex start)
+walk_component(ComponentWalk *walk, Vertex start)
 {
 	const Graph *graph = walk->check->graph;
 	Vertex least = start;
@@ -53,7 +53,7 @@ components_check(const Check *check)
 {
 	const Graph *graph = check->graph;
 	RowIndex index = rows_index(check);
-	Walk walk = {.check = check, .seen = memory_zeroed(check->memory, graph->id_limit)};
+	ComponentWalk walk = {.check = check, .seen = memory_zeroed(check->memory, graph->id_limit)};
 	uint64_t wrong = index.surplus + index.missing;
 
 	for (Vertex start = 0; start < graph->id_limit; start++)
@@ -68,7 +68,7 @@ components_check(const Check *check)
 			const Cell *row = index.by_vertex[walk.members.items[i]];
 
 			wrong += row != NULL && row[1].vertex != least;
-			rows_poll(check, walk.steps++);
+			host_poll_at(graph->host, walk.steps++);
 		}
 	}
 	return wrong;

@@ -1,10 +1,13 @@
 /*
- * components: each vertex's weakly connected component, named by its smallest key.
+ * components: each vertex's weakly connected component, labeled with its smallest key.
  *
- * A spanning forest with levels (solve/forest.h, after ACGraph's dependence trees) tells which
- * deletes matter and finds their replacements. A split or a merge renumbers the smaller side. Rows
- * reach their label through their component's number, so a new label is one write; a component that
- * loses its smallest key takes the next from a heap of its members.
+ * The view keeps a spanning forest (forest.h), in the manner of ACGraph's dependence trees.
+ * Deleting an edge outside the forest changes nothing. Deleting a tree edge starts a search for a
+ * replacement, and if there is none, the component splits. An inserted edge between two components
+ * merges them. A split or a merge renumbers only the smaller side.
+ *
+ * Readers find a vertex's label through its component's number, so a new label is one write. A
+ * component that loses its smallest key takes the next from a heap of its members.
  */
 #include "engine/base/parallel.h"
 #include "engine/components/check.h"
@@ -15,18 +18,17 @@
 #define NUMBERS_SHEET 0
 #define LABELS_SHEET 1
 
-#define GRAIN 8192
-#define TALLIES 16
+#define NUMBERING_GRAIN 8192
 #define IDLE_IDS 4096
 #define LARGE_COMPONENT 1024 /* gets its heap in idle time, before it needs one */
 
-/* What one thread has seen of a component. */
-typedef struct Tally
+/* The size and the smallest key of a run of vertices that are all in one component. */
+typedef struct PartialCount
 {
 	uint32_t number;
 	uint32_t size;
 	Vertex least;
-} Tally;
+} PartialCount;
 
 static Components *
 prepare(View *view)
@@ -56,18 +58,18 @@ show_sheets(Components *state)
 	const Graph *graph = state->view->graph;
 	Output *output = &state->view->output;
 
-	output->sheets[NUMBERS_SHEET] =
-		(Sheet){state->forest.components, sizeof(uint32_t), graph->id_limit, &state->moved};
+	view_show_vertex_rows(state->view, state->forest.components, sizeof(uint32_t), graph->vertices);
+	output->sheets[NUMBERS_SHEET].changed = &state->moved;
 	output->sheets[LABELS_SHEET] =
 		(Sheet){state->labels.items, sizeof(Vertex), state->labels.count, &state->touched};
-	output->summary.rows = graph->vertices;
-	output->summary.slots = graph->id_limit;
-	output->summary.slots_per_vertex = 1;
 	VECTOR_CLEAR(state->view->memory, state->former_labels);
 	VECTOR_CLEAR(state->view->memory, state->scratch);
 }
 
-/* A new vertex joins a neighbour before the splits, as it may be what holds two sides together. */
+/*
+ * New vertices join a neighbor's component before any split is looked for, since one of them may be
+ * what keeps two sides connected.
+ */
 static void
 place_added_vertices(Components *state)
 {
@@ -82,10 +84,10 @@ place_added_vertices(Components *state)
 
 		if (numbers[vertex] == NO_COMPONENT && numbers[neighbor] != NO_COMPONENT)
 		{
-			forest_hang(&state->forest, vertex, neighbor);
+			forest_set_parent(&state->forest, vertex, neighbor);
 			membership_move(state, vertex, numbers[neighbor]);
 		}
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	for (size_t i = 0; i < batch->added.count; i++)
 	{
@@ -93,17 +95,17 @@ place_added_vertices(Components *state)
 
 		if (numbers[vertex] == NO_COMPONENT)
 		{
-			forest_hang(&state->forest, vertex, NO_VERTEX);
-			membership_move(state, vertex, membership_open(state, vertex));
+			forest_set_parent(&state->forest, vertex, NO_VERTEX);
+			membership_move(state, vertex, membership_new_component(state, vertex));
 		}
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	state->added_since_idle += batch->added.count;
 }
 
-/* Each orphan leaves its component with one root fewer, by a new parent or by a split. */
+/* Leaves each component with one root: an orphan gets a new parent, or its side splits off. */
 static bool
-settle_orphans(Components *state, const VertexVector *orphans)
+reconnect_orphans(Components *state, const VertexVector *orphans)
 {
 	Forest *forest = &state->forest;
 
@@ -112,7 +114,7 @@ settle_orphans(Components *state, const VertexVector *orphans)
 		Vertex orphan = orphans->items[i];
 		uint32_t number = forest->components[orphan];
 
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 		if (number == NO_COMPONENT || forest->parents[orphan] != NO_VERTEX)
 			continue;
 
@@ -124,14 +126,14 @@ settle_orphans(Components *state, const VertexVector *orphans)
 			continue;
 		}
 
-		Reunion reunion = forest_reunite(forest, orphan, component->root);
+		Reconnection result = forest_reconnect(forest, orphan, component->root);
 
-		if (reunion.root == NO_VERTEX)
+		if (result.root == NO_VERTEX)
 			return false;
-		component->root = reunion.root;
-		if (reunion.piece != NULL)
-			membership_move_all(state, reunion.piece,
-								membership_open(state, reunion.piece->items[0]));
+		component->root = result.root;
+		if (result.piece != NULL)
+			membership_move_all(state, result.piece,
+								membership_new_component(state, result.piece->items[0]));
 	}
 	return true;
 }
@@ -148,13 +150,13 @@ merge_components(Components *state)
 		Vertex from = inserted->items[i].from;
 		Vertex to = inserted->items[i].to;
 
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 		if (numbers[from] == numbers[to])
 			continue;
 
 		Vertex small = components[numbers[from]].size < components[numbers[to]].size ? from : to;
 		Vertex large = small == from ? to : from;
-		const VertexVector *members = forest_graft(&state->forest, small, large);
+		const VertexVector *members = forest_attach_component(&state->forest, small, large);
 
 		if (members == NULL)
 			return false;
@@ -170,15 +172,16 @@ components_repair(View *view)
 	Components *state = prepare(view);
 	const Batch *batch = &view->graph->batch;
 
-	if (state->forest.worn || !view_spend(view, batch->inserted.count + batch->deleted.count))
+	if (state->forest.levels_exhausted ||
+		!view_spend(view, batch->inserted.count + batch->deleted.count))
 		return false;
 	forest_cut(&state->forest, &state->scratch);
 	membership_move_all(state, &batch->removed, NO_COMPONENT);
 	place_added_vertices(state);
-	if (!settle_orphans(state, &state->scratch) || !merge_components(state))
+	if (!reconnect_orphans(state, &state->scratch) || !merge_components(state))
 		return false;
 
-	/* What is left, starting over would have to do as well. */
+	/* A recompute would have to do the rest too, so giving way to one would gain nothing. */
 	view->run.budget = UINT64_MAX;
 	membership_publish(state);
 	show_sheets(state);
@@ -186,24 +189,27 @@ components_repair(View *view)
 }
 
 static void
-add_tally(Components *state, const Tally *tally)
+add_partial_count(Components *state, const PartialCount *partial)
 {
 	const int64_t *keys = state->view->graph->order.integers;
 
-	if (tally->size == 0)
+	if (partial->size == 0)
 		return;
 
-	Component *component = &state->components.items[tally->number];
+	Component *component = &state->components.items[partial->number];
 	Vertex least = __atomic_load_n(&component->least, __ATOMIC_RELAXED);
 
-	__atomic_fetch_add(&component->size, tally->size, __ATOMIC_RELAXED);
-	while (keys != NULL && keys[tally->least] < keys[least] &&
-		   !__atomic_compare_exchange_n(&component->least, &least, tally->least, true,
+	__atomic_fetch_add(&component->size, partial->size, __ATOMIC_RELAXED);
+	while (keys != NULL && keys[partial->least] < keys[least] &&
+		   !__atomic_compare_exchange_n(&component->least, &least, partial->least, true,
 										__ATOMIC_RELAXED, __ATOMIC_RELAXED))
 		continue;
 }
 
-/* Spreads the roots' numbers, and finds the sizes and, if keys are integers, the smallest. */
+/*
+ * Gives each vertex its root's number, and finds the components' sizes. If keys are integers, it
+ * finds the smallest too; other keys cannot be compared in a parallel region.
+ */
 static void
 number_vertices(void *context, size_t first, size_t end, int thread)
 {
@@ -211,7 +217,7 @@ number_vertices(void *context, size_t first, size_t end, int thread)
 	const Graph *graph = state->view->graph;
 	const int64_t *keys = graph->order.integers;
 	uint32_t *numbers = state->forest.components;
-	Tally tallies[TALLIES] = {0};
+	PartialCount partial = {0};
 
 	(void) thread;
 	for (Vertex vertex = first; vertex < end; vertex++)
@@ -224,21 +230,19 @@ number_vertices(void *context, size_t first, size_t end, int thread)
 
 		Vertex root = sets_find(state->heaps.places, vertex);
 		uint32_t number = numbers[root];
-		Tally *tally = &tallies[number % TALLIES];
 
 		if (vertex != root)
 			numbers[vertex] = number;
-		if (tally->number != number || tally->size == 0)
+		if (partial.number != number || partial.size == 0)
 		{
-			add_tally(state, tally);
-			*tally = (Tally){number, 0, vertex};
+			add_partial_count(state, &partial);
+			partial = (PartialCount){number, 0, vertex};
 		}
-		tally->size++;
-		if (keys != NULL && keys[vertex] < keys[tally->least])
-			tally->least = vertex;
+		partial.size++;
+		if (keys != NULL && keys[vertex] < keys[partial.least])
+			partial.least = vertex;
 	}
-	for (int i = 0; i < TALLIES; i++)
-		add_tally(state, &tallies[i]);
+	add_partial_count(state, &partial);
 }
 
 static void
@@ -253,11 +257,11 @@ compare_through_host(Components *state)
 		if (number != NO_COMPONENT &&
 			graph_key_less(graph, vertex, state->components.items[number].least))
 			state->components.items[number].least = vertex;
-		membership_poll(state, vertex);
+		host_poll_at(state->view->host, vertex);
 	}
 }
 
-/* Each id's label before this batch, whatever a repair has done. */
+/* Each id's label before this batch, even if a repair that gave way has moved the vertex. */
 static Vertex *
 save_labels(Components *state)
 {
@@ -267,7 +271,7 @@ save_labels(Components *state)
 	for (Vertex vertex = 0; vertex < ids; vertex++)
 	{
 		labels[vertex] = membership_label(state, vertex);
-		membership_poll(state, vertex);
+		host_poll_at(state->view->host, vertex);
 	}
 	for (size_t i = 0; i < state->moved.list.count; i++)
 		labels[state->moved.list.items[i]] = state->former_labels.items[i];
@@ -288,16 +292,17 @@ components_compute(View *view)
 	state->components.count = state->labels.count = state->free_numbers.count = roots->count = 0;
 	state->idle_cursor = 0;
 
-	/* With no heap left, their array of places is free to hold the sets. */
+	/* No heap is left, so the array of places in heaps is free to hold the union-find. */
 	forest_build(&state->forest, state->heaps.places, roots);
 	VECTOR_RESERVE(view->memory, state->components, roots->count);
 	VECTOR_RESERVE(view->memory, state->labels, roots->count + 1);
 	for (size_t i = 0; i < roots->count; i++)
 	{
-		state->forest.components[roots->items[i]] = membership_open(state, roots->items[i]);
-		membership_poll(state, i);
+		state->forest.components[roots->items[i]] =
+			membership_new_component(state, roots->items[i]);
+		host_poll_at(state->view->host, i);
 	}
-	parallel_for(view->host, graph->id_limit, GRAIN, number_vertices, state);
+	parallel_for(view->host, graph->id_limit, NUMBERING_GRAIN, number_vertices, state);
 	if (graph->order.integers == NULL)
 		compare_through_host(state);
 	for (size_t i = 0; i < state->components.count; i++)
@@ -307,7 +312,7 @@ components_compute(View *view)
 	{
 		if (membership_label(state, vertex) != former[vertex])
 			marks_add(&view->output.changed, vertex);
-		membership_poll(state, vertex);
+		host_poll_at(state->view->host, vertex);
 	}
 	memory_free(view->memory, former);
 	view->output.changed.all = !compares;

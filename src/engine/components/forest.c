@@ -1,30 +1,34 @@
 /*
- * Repairing a spanning forest. docs/engine/components.md argues why it holds.
+ * Repairs the spanning forest after deletes and merges. docs/engine/components.md argues that the
+ * repair is correct.
  */
 #include "engine/components/forest.h"
 
+/* A new level is this far above its parent's, which leaves room to put a path between them. */
 #define LEVEL_GAP ((int64_t) 1 << 20)
 #define LEVEL_LIMIT ((int64_t) 1 << 61)
 #define NO_FLOOR INT64_MIN
 
-/* A flood sets a spare bit in the component numbers, so one load tells it all about a neighbour. */
+/*
+ * A search marks a vertex by setting a spare bit of its component number. One load then tells
+ * whether a neighbor is in this component, and whether either search has seen it.
+ */
 #define FIRST_MARK MAX_VERTICES
 #define SECOND_MARK (MAX_VERTICES * 2)
 #define MARKS (FIRST_MARK | SECOND_MARK)
 
-#define TURN_ARCS 32
-#define SMALL_DEGREE 16
-#define HUB_DEGREE 256
-#define LOOKAHEAD 12
-#define POLL_STEPS 16384
+#define TURN_ARCS 32  /* what one of two searches examines before the other has its turn */
+#define SOLO_TURNS 4  /* the orphan mostly finds a parent at once, so its search has these first */
+#define SHORT_LIST 16 /* arcs: cheaper to read than a search is to start */
+#define LONG_LIST 256 /* arcs: a vertex with more is a hub, from which a search is costly */
 
-typedef enum Progress
+typedef enum SearchStatus
 {
-	PROGRESS_GOING,
-	PROGRESS_DRY,   /* it has all that is connected to its start */
-	PROGRESS_LOWER, /* `found` is at or below the floor */
-	PROGRESS_MET,   /* `found` is in the other flood */
-} Progress;
+	SEARCH_RUNNING,
+	SEARCH_EXHAUSTED,   /* it has visited all that is connected to its start */
+	SEARCH_FOUND_LOWER, /* `found` is at or below the floor */
+	SEARCH_MET_OTHER,   /* the other search has visited `found` */
+} SearchStatus;
 
 void
 forest_reserve(Forest *forest)
@@ -41,16 +45,9 @@ forest_reserve(Forest *forest)
 }
 
 static inline void
-poll_at(const Forest *forest, uint64_t step)
+check_level_range(Forest *forest, int64_t level)
 {
-	if (step % POLL_STEPS == POLL_STEPS - 1)
-		host_poll(forest->view->host);
-}
-
-static inline void
-note_drift(Forest *forest, int64_t level)
-{
-	forest->worn |= level > LEVEL_LIMIT || level < -LEVEL_LIMIT;
+	forest->levels_exhausted |= level > LEVEL_LIMIT || level < -LEVEL_LIMIT;
 }
 
 int64_t
@@ -62,15 +59,15 @@ forest_level(Forest *forest, Vertex vertex)
 	int64_t steps = 0;
 
 	for (; levels[top] == NO_LEVEL && parents[top] != NO_VERTEX; top = parents[top])
-		poll_at(forest, steps++);
+		host_poll_at(forest->view->host, steps++);
 	if (levels[top] == NO_LEVEL)
 		levels[top] = 0;
 	for (Vertex below = vertex; below != top; below = parents[below])
 	{
 		levels[below] = levels[top] + steps * LEVEL_GAP;
-		poll_at(forest, steps--);
+		host_poll_at(forest->view->host, steps--);
 	}
-	note_drift(forest, levels[vertex]);
+	check_level_range(forest, levels[vertex]);
 	return levels[vertex];
 }
 
@@ -100,7 +97,7 @@ list_holds(const Adjacency *adjacency, Vertex vertex, Vertex end)
 	return holds;
 }
 
-/* Reads the lists of the first vertex. */
+/* Whether an edge joins the two, either way round. It reads the lists of `vertex`. */
 static inline bool
 adjacent(View *view, Vertex vertex, Vertex other)
 {
@@ -111,34 +108,19 @@ adjacent(View *view, Vertex vertex, Vertex other)
 		   (graph->directed && list_holds(&graph->in, vertex, other));
 }
 
-/* Whether an opposite or parallel edge is left, where short lists can tell. */
+/*
+ * Whether an opposite or parallel edge still joins the ends of a deleted tree edge. It looks only
+ * where that is cheaper than a search from the child, and otherwise says no.
+ */
 static inline bool
 still_joined(View *view, const Edge *edge, Vertex child, Vertex parent)
 {
 	const Graph *graph = view->graph;
 
-	if (degree_of(graph, edge->to) <= SMALL_DEGREE)
+	if (degree_of(graph, edge->to) <= SHORT_LIST)
 		return adjacent(view, edge->to, edge->from);
-	return degree_of(graph, child) > HUB_DEGREE && degree_of(graph, parent) <= HUB_DEGREE &&
+	return degree_of(graph, child) > LONG_LIST && degree_of(graph, parent) <= LONG_LIST &&
 		   adjacent(view, parent, child);
-}
-
-/* Asks for what the cuts of later edges will read. */
-static inline __attribute__((always_inline)) void
-look_ahead(const Forest *forest, const EdgeVector *deleted, size_t place)
-{
-	const Adjacency *out = &forest->view->graph->out;
-
-	if (place + LOOKAHEAD < deleted->count)
-	{
-		const Edge *edge = &deleted->items[place + LOOKAHEAD];
-
-		__builtin_prefetch(&forest->parents[edge->from]);
-		__builtin_prefetch(&forest->parents[edge->to]);
-		__builtin_prefetch(&out->spans[edge->to]);
-	}
-	if (place + LOOKAHEAD / 2 < deleted->count)
-		__builtin_prefetch(adjacency_arcs(out, deleted->items[place + LOOKAHEAD / 2].to).ends);
 }
 
 static void
@@ -147,11 +129,11 @@ unmark(Forest *forest, const VertexVector *vertices)
 	for (size_t i = 0; i < vertices->count; i++)
 	{
 		forest->components[vertices->items[i]] &= ~MARKS;
-		poll_at(forest, i);
+		host_poll_at(forest->view->host, i);
 	}
 }
 
-/* A reweighted edge is deleted and inserted, and is back in the tree without a search. */
+/* Makes `parent` the parent of `vertex` if that is a marked orphan on a higher level. */
 static void
 offer_parent(Forest *forest, Vertex vertex, Vertex parent)
 {
@@ -162,6 +144,10 @@ offer_parent(Forest *forest, Vertex vertex, Vertex parent)
 		forest->parents[vertex] = parent;
 }
 
+/*
+ * Tries the batch's inserted edges as the orphans' new tree edges. A reweighted edge is a delete
+ * and an insert, so this puts it back without a search through a hub's list.
+ */
 static void
 offer_inserted_edges(Forest *forest, const VertexVector *orphans)
 {
@@ -173,7 +159,7 @@ offer_inserted_edges(Forest *forest, const VertexVector *orphans)
 	{
 		offer_parent(forest, inserted->items[i].from, inserted->items[i].to);
 		offer_parent(forest, inserted->items[i].to, inserted->items[i].from);
-		poll_at(forest, i);
+		host_poll_at(forest->view->host, i);
 	}
 	unmark(forest, orphans);
 }
@@ -191,8 +177,8 @@ forest_cut(Forest *forest, VertexVector *orphans)
 		const Edge *edge = &deleted->items[i];
 		bool downward = parents[edge->to] == edge->from;
 
-		poll_at(forest, i);
-		look_ahead(forest, deleted, i);
+		host_poll_at(forest->view->host, i);
+
 		if (!downward && parents[edge->from] != edge->to)
 			continue;
 
@@ -200,9 +186,12 @@ forest_cut(Forest *forest, VertexVector *orphans)
 
 		if (still_joined(view, edge, child, parents[child]))
 			continue;
-		cut_hub |= degree_of(view->graph, child) > HUB_DEGREE;
+		cut_hub |= degree_of(view->graph, child) > LONG_LIST;
 
-		/* It is to keep its height among its neighbours, so that a lower one is near. */
+		/*
+		 * Fix its level while it has a parent. As a root it would get level 0, and no neighbor
+		 * would be lower.
+		 */
 		(void) level_of(forest, child);
 		parents[child] = NO_VERTEX;
 		VECTOR_PUSH(view->memory, *orphans, child);
@@ -212,40 +201,40 @@ forest_cut(Forest *forest, VertexVector *orphans)
 }
 
 static void
-flood_add(Forest *forest, Flood *flood, Vertex vertex)
+search_add(Forest *forest, ForestSearch *search, Vertex vertex)
 {
-	VECTOR_PUSH(forest->view->memory, flood->vertices, vertex);
-	VECTOR_PUSH(forest->view->memory, flood->origins, flood->place);
-	forest->components[vertex] |= flood->mark;
+	VECTOR_PUSH(forest->view->memory, search->vertices, vertex);
+	VECTOR_PUSH(forest->view->memory, search->origins, search->place);
+	forest->components[vertex] |= search->mark;
 }
 
-static Flood *
-flood_start(Forest *forest, int number, Vertex start, int64_t floor)
+static ForestSearch *
+search_start(Forest *forest, int number, Vertex start, int64_t floor)
 {
-	Flood *flood = &forest->floods[number];
+	ForestSearch *search = &forest->searches[number];
 
-	VECTOR_CLEAR(forest->view->memory, flood->vertices);
-	VECTOR_CLEAR(forest->view->memory, flood->origins);
-	flood->place = 0;
-	flood->arc = 0;
-	flood->mark = number == 0 ? FIRST_MARK : SECOND_MARK;
-	flood->floor = floor;
-	flood_add(forest, flood, start);
-	return flood;
+	VECTOR_CLEAR(forest->view->memory, search->vertices);
+	VECTOR_CLEAR(forest->view->memory, search->origins);
+	search->place = 0;
+	search->arc = 0;
+	search->mark = number == 0 ? FIRST_MARK : SECOND_MARK;
+	search->floor = floor;
+	search_add(forest, search, start);
+	return search;
 }
 
-/* Looks at about TURN_ARCS arcs. */
-static Progress
-flood_advance(Forest *forest, Flood *flood, uint32_t component)
+/* Continues the search for about TURN_ARCS arcs. */
+static SearchStatus
+search_advance(Forest *forest, ForestSearch *search, uint32_t component)
 {
 	const Graph *graph = forest->view->graph;
-	uint32_t in_other = component | (flood->mark ^ MARKS);
+	uint32_t in_other = component | (search->mark ^ MARKS);
 
 	for (uint32_t left = TURN_ARCS; left > 0;)
 	{
-		Vertex vertex = flood->vertices.items[flood->place];
+		Vertex vertex = search->vertices.items[search->place];
 		Arcs arcs = adjacency_arcs(&graph->out, vertex);
-		uint64_t first = flood->arc;
+		uint64_t first = search->arc;
 
 		if (first >= arcs.degree && graph->directed)
 		{
@@ -254,9 +243,9 @@ flood_advance(Forest *forest, Flood *flood, uint32_t component)
 		}
 		if (first == arcs.degree)
 		{
-			flood->arc = 0;
-			if (++flood->place == flood->vertices.count)
-				return PROGRESS_DRY;
+			search->arc = 0;
+			if (++search->place == search->vertices.count)
+				return SEARCH_EXHAUSTED;
 			continue;
 		}
 
@@ -266,58 +255,63 @@ flood_advance(Forest *forest, Flood *flood, uint32_t component)
 		{
 			uint32_t state = forest->components[*end];
 
-			flood->found = *end;
+			search->found = *end;
 			if (state == in_other)
-				return PROGRESS_MET;
+				return SEARCH_MET_OTHER;
 			if (state != component)
 				continue;
-			if (flood->floor != NO_FLOOR && level_of(forest, *end) <= flood->floor)
-				return PROGRESS_LOWER;
-			flood_add(forest, flood, *end);
+			if (search->floor != NO_FLOOR && level_of(forest, *end) <= search->floor)
+				return SEARCH_FOUND_LOWER;
+			search_add(forest, search, *end);
 		}
-		flood->arc += count;
+		search->arc += count;
 		left -= count;
 	}
-	return PROGRESS_GOING;
+	return SEARCH_RUNNING;
 }
 
-/* Points the way from the flood's start to what it found. Returns its length. */
+/*
+ * Sets the parents along the search's path, so that they lead from its start to `found`. Returns
+ * the number of parents set.
+ */
 static int64_t
-lead_out(Forest *forest, const Flood *flood)
+link_start_to_found(Forest *forest, const ForestSearch *search)
 {
-	Vertex parent = flood->found;
+	Vertex parent = search->found;
 
-	for (int64_t place = flood->place, length = 1;; place = flood->origins.items[place], length++)
+	for (int64_t place = search->place, length = 1;; place = search->origins.items[place], length++)
 	{
-		forest->parents[flood->vertices.items[place]] = parent;
-		parent = flood->vertices.items[place];
-		poll_at(forest, length);
+		forest->parents[search->vertices.items[place]] = parent;
+		parent = search->vertices.items[place];
+		host_poll_at(forest->view->host, length);
 		if (place == 0)
 			return length;
 	}
 }
 
-/* Points the way from one of the flood's vertices to its start. Returns its length. */
+/* Likewise, so that they lead from a vertex that the search has visited to its start. */
 static int64_t
-lead_in(Forest *forest, const Flood *flood, Vertex vertex)
+link_to_start(Forest *forest, const ForestSearch *search, Vertex vertex)
 {
-	size_t place = flood->vertices.count - 1;
+	size_t place = search->vertices.count - 1;
 	int64_t length = 0;
 
-	while (flood->vertices.items[place] != vertex)
+	while (search->vertices.items[place] != vertex)
 		place--;
-	for (; place != 0; place = flood->origins.items[place])
+	for (; place != 0; place = search->origins.items[place])
 	{
-		forest->parents[flood->vertices.items[place]] =
-			flood->vertices.items[flood->origins.items[place]];
-		poll_at(forest, length++);
+		forest->parents[search->vertices.items[place]] =
+			search->vertices.items[search->origins.items[place]];
+		host_poll_at(forest->view->host, length++);
 	}
 	return length;
 }
 
 /*
- * Makes the levels fall along the `length` new parents above a vertex. If there is no room, older
- * ancestors are lowered too, and the more of them, the wider the gaps that they must leave.
+ * Restores the order of levels after a vertex and its next ancestors, `length` in all, got new
+ * parents. It walks up to an ancestor that is low enough to fit the path above it, and spaces the
+ * path's levels out evenly. The farther it has to walk, the wider a gap it demands, so that the
+ * same ancestors are not lowered again soon.
  */
 static void
 lower_ancestors(Forest *forest, Vertex vertex, int64_t length)
@@ -336,79 +330,78 @@ lower_ancestors(Forest *forest, Vertex vertex, int64_t length)
 			gap = room < LEVEL_GAP ? room : LEVEL_GAP;
 			break;
 		}
-		poll_at(forest, steps++);
+		host_poll_at(forest->view->host, steps++);
 	}
 	for (int64_t step = 0; step < steps; step++, vertex = parents[vertex])
 	{
 		if (levels[parents[vertex]] > levels[vertex] - gap)
 			levels[parents[vertex]] = levels[vertex] - gap;
-		poll_at(forest, step);
+		host_poll_at(forest->view->host, step);
 	}
-	note_drift(forest, levels[vertex]);
+	check_level_range(forest, levels[vertex]);
 	(void) view_spend(forest->view, steps);
 }
 
-Reunion
-forest_reunite(Forest *forest, Vertex orphan, Vertex root)
+Reconnection
+forest_reconnect(Forest *forest, Vertex orphan, Vertex root)
 {
 	uint32_t component = forest->components[orphan];
-	Flood *flood = flood_start(forest, 0, orphan, level_of(forest, orphan));
-	Flood *other = flood_start(forest, 1, root, level_of(forest, root));
-	Progress progress;
+	ForestSearch *search = search_start(forest, 0, orphan, level_of(forest, orphan));
+	ForestSearch *other = search_start(forest, 1, root, level_of(forest, root));
+	SearchStatus status;
 
-	/* The orphan mostly finds its way at once, so it has the first turns to itself. */
-	for (uint64_t turn = 1; (progress = flood_advance(forest, flood, component)) == PROGRESS_GOING;
+	for (uint64_t turn = 1; (status = search_advance(forest, search, component)) == SEARCH_RUNNING;
 		 turn++)
 	{
 		if (!view_spend(forest->view, TURN_ARCS))
 			break;
-		if (turn >= 4)
+		if (turn >= SOLO_TURNS)
 		{
-			Flood *waiting = other;
+			ForestSearch *waiting = other;
 
-			other = flood;
-			flood = waiting;
+			other = search;
+			search = waiting;
 		}
 	}
-	unmark(forest, &flood->vertices);
+	unmark(forest, &search->vertices);
 	unmark(forest, &other->vertices);
-	if (progress == PROGRESS_GOING || !view_spend(forest->view, TURN_ARCS / 2))
-		return (Reunion){NO_VERTEX, NULL};
-	if (progress == PROGRESS_DRY)
-		return (Reunion){other->vertices.items[0], &flood->vertices};
+	if (status == SEARCH_RUNNING || !view_spend(forest->view, TURN_ARCS / 2))
+		return (Reconnection){NO_VERTEX, NULL};
+	if (status == SEARCH_EXHAUSTED)
+		return (Reconnection){other->vertices.items[0], &search->vertices};
 
-	int64_t length = lead_out(forest, flood);
+	int64_t length = link_start_to_found(forest, search);
 
-	if (progress == PROGRESS_MET)
-		length += lead_in(forest, other, flood->found);
-	lower_ancestors(forest, flood->vertices.items[0], length);
-	return (Reunion){other->vertices.items[0], NULL};
+	if (status == SEARCH_MET_OTHER)
+		length += link_to_start(forest, other, search->found);
+	lower_ancestors(forest, search->vertices.items[0], length);
+	return (Reconnection){other->vertices.items[0], NULL};
 }
 
 const VertexVector *
-forest_gather(Forest *forest, Vertex member)
+forest_list_component(Forest *forest, Vertex member)
 {
 	uint32_t component = forest->components[member];
-	Flood *flood = flood_start(forest, 0, member, NO_FLOOR);
-	Progress progress;
+	ForestSearch *search = search_start(forest, 0, member, NO_FLOOR);
+	SearchStatus status;
 
 	do
-		progress = flood_advance(forest, flood, component);
-	while (view_spend(forest->view, TURN_ARCS) && progress == PROGRESS_GOING);
-	unmark(forest, &flood->vertices);
-	return progress == PROGRESS_DRY ? &flood->vertices : NULL;
+		status = search_advance(forest, search, component);
+	while (view_spend(forest->view, TURN_ARCS) && status == SEARCH_RUNNING);
+	unmark(forest, &search->vertices);
+	return status == SEARCH_EXHAUSTED ? &search->vertices : NULL;
 }
 
 const VertexVector *
-forest_graft(Forest *forest, Vertex member, Vertex onto)
+forest_attach_component(Forest *forest, Vertex member, Vertex onto)
 {
-	const VertexVector *members = forest_gather(forest, member);
-	const uint32_t *origins = forest->floods[0].origins.items;
+	const VertexVector *members = forest_list_component(forest, member);
+	const uint32_t *origins = forest->searches[0].origins.items;
 
 	for (size_t i = 0; members != NULL && i < members->count; i++)
 	{
-		forest_hang(forest, members->items[i], i > 0 ? members->items[origins[i]] : onto);
-		poll_at(forest, i);
+		forest_set_parent(forest, members->items[i], i > 0 ? members->items[origins[i]] : onto);
+		host_poll_at(forest->view->host, i);
 	}
 	return members;
 }

@@ -1,12 +1,17 @@
 /*
  * A spanning forest of the graph without its directions.
  *
- * Each vertex has a parent among its neighbours, or is a root, and its level is above its parent's.
- * Levels are not depths: they are far apart, so a path can be hung elsewhere by lowering its own
- * levels, which never disturbs the subtrees on it. A level is worked out when it is first needed.
+ * Each vertex is a root or has a parent among its neighbors. Its level is greater than its
+ * parent's, so a vertex on a level that is no greater cannot be its descendant, and is safe as a
+ * new parent. Levels are not depths: they are far apart, so a path can be attached elsewhere by
+ * lowering only its own levels, which keeps the subtrees below it in order. A level is computed
+ * when it is first needed.
  *
- * The caller numbers the components. Searches stay within one number, so they do not see the edges
- * of a batch that join two components until the caller grafts one on the other.
+ * An orphan is a vertex that has lost the edge to its parent, and is a root until it is
+ * reconnected.
+ *
+ * The caller numbers the components. A search stays within one number, so it ignores an inserted
+ * edge between two components until the caller has merged them.
  */
 #ifndef INCGRAPH_COMPONENTS_FOREST_H
 #define INCGRAPH_COMPONENTS_FOREST_H
@@ -17,16 +22,16 @@
 #define NO_LEVEL INT64_MAX
 
 /* A breadth-first search that can be paused between any two arcs. */
-typedef struct Flood
+typedef struct ForestSearch
 {
-	VertexVector vertices;
-	VECTOR(uint32_t) origins; /* for each of them, the place of the one that reached it */
-	uint32_t place;           /* of the vertex being scanned */
+	VertexVector vertices;    /* those visited; the first is the start */
+	VECTOR(uint32_t) origins; /* for each, the index of the vertex that reached it */
+	uint32_t place;           /* the index of the vertex being scanned */
 	uint64_t arc;             /* the next of its arcs, outgoing ones first */
 	uint32_t mark;
 	int64_t floor; /* a vertex at or below this level ends the search */
-	Vertex found;
-} Flood;
+	Vertex found;  /* the vertex that ended it */
+} ForestSearch;
 
 typedef struct Forest
 {
@@ -34,19 +39,21 @@ typedef struct Forest
 	uint32_t capacity;
 	uint32_t *components; /* by id; NO_COMPONENT if it is no vertex */
 	Vertex *parents;
-	int64_t *levels; /* the ancestors of a vertex that has a level have theirs */
-	bool worn;       /* levels have drifted close to the ends of their range: build it again */
-	Flood floods[2];
+	int64_t *levels;       /* or NO_LEVEL; if a vertex has one, so have its ancestors */
+	bool levels_exhausted; /* levels are close to overflowing: build the forest again */
+	ForestSearch searches[2];
 } Forest;
 
-/* What came of two roots in one component. */
-typedef struct Reunion
+/* The result of forest_reconnect(). */
+typedef struct Reconnection
 {
-	Vertex root; /* the one that is left; NO_VERTEX if the budget ran out */
-	/* NULL, or all that is connected to the other, which comes first. It holds until the next call.
+	Vertex root; /* the component's root from now on; NO_VERTEX if the budget ran out */
+	/*
+	 * NULL if the two trees were joined. Otherwise the vertices that split off, with their root
+	 * first. The list holds until the next search.
 	 */
 	const VertexVector *piece;
-} Reunion;
+} Reconnection;
 
 /* Follows the graph's capacity. The first call is on a Forest that is zeroed but for its view. */
 extern void forest_reserve(Forest *forest);
@@ -63,20 +70,21 @@ extern int64_t forest_level(Forest *forest, Vertex vertex);
 extern void forest_cut(Forest *forest, VertexVector *orphans);
 
 /*
- * Searches from both roots until one finds a way into another tree or runs out of vertices, which
- * costs about twice what the luckier one has to look at.
+ * Given two roots with the same component number, joins their trees or finds that they are
+ * disconnected. It searches from both by turns, until one search reaches another tree or runs out
+ * of vertices, so it costs about twice the shorter search.
  */
-extern Reunion forest_reunite(Forest *forest, Vertex orphan, Vertex root);
+extern Reconnection forest_reconnect(Forest *forest, Vertex orphan, Vertex root);
 
-/* Lists a component that is in one piece, until the next call; NULL if the budget ran out. */
-extern const VertexVector *forest_gather(Forest *forest, Vertex member);
+/* Lists a connected component. The list holds until the next search; NULL if over budget. */
+extern const VertexVector *forest_list_component(Forest *forest, Vertex member);
 
-/* As forest_gather(), and hangs them all from `onto`, a neighbour of `member` in another tree. */
-extern const VertexVector *forest_graft(Forest *forest, Vertex member, Vertex onto);
+/* Also rebuilds the component's tree under `onto`, a neighbor of `member` in another tree. */
+extern const VertexVector *forest_attach_component(Forest *forest, Vertex member, Vertex onto);
 
-/* For a vertex that has no children. NO_VERTEX makes it a root. */
+/* Clears the level too, so the vertex must have no children. NO_VERTEX makes it a root. */
 static inline void
-forest_hang(Forest *forest, Vertex vertex, Vertex parent)
+forest_set_parent(Forest *forest, Vertex vertex, Vertex parent)
 {
 	forest->parents[vertex] = parent;
 	forest->levels[vertex] = NO_LEVEL;

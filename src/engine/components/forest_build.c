@@ -1,8 +1,9 @@
 /*
- * Building a spanning forest in parallel, by a union-find that keeps the edges that it joins by.
+ * Builds a spanning forest in parallel, with a union-find that keeps the edge of each union as a
+ * tree edge.
  *
- * As in Afforest (Sutton, Ben-Nun and Barak), a few arcs of each vertex are joined first. If that
- * makes one set of most vertices, the arcs of that set are never read.
+ * As in Afforest (Sutton, Ben-Nun and Barak), the first two arcs of each vertex are joined first.
+ * If that puts most vertices into one set, the giant, the other arcs of its members are never read.
  */
 #include <string.h>
 
@@ -11,19 +12,19 @@
 #include "engine/components/forest.h"
 #include "engine/components/sets.h"
 
-#define GRAIN 4096
+#define JOIN_GRAIN 4096
 #define LIGHT_GRAIN 32768
 #define FIRST_ARCS 2
-#define BLOCK 256
-#define SAMPLES 128
+#define JOIN_BLOCK 256
+#define GIANT_SAMPLES 128
 
-typedef struct Couple
+typedef struct TwoVertices
 {
 	Vertex a;
 	Vertex b;
-} Couple;
+} TwoVertices;
 
-typedef struct Builder
+typedef struct ForestBuilder
 {
 	Forest *forest;
 	const Graph *graph;
@@ -31,14 +32,15 @@ typedef struct Builder
 	Vertex giant; /* the root of the set whose arcs are not read, or NO_VERTEX */
 	uint64_t arcs;
 	VertexVector roots[MAX_THREADS];
-} Builder;
+} ForestBuilder;
 
 /*
- * Hangs one tree from the other by the edge between a and b. The tree that is hung has to be turned
- * round; as a hash of the roots picks it, that befalls a vertex O(log n) times whatever the ids.
+ * Joins two trees by the edge between a and b. One of them is re-rooted at its end of the edge,
+ * which reverses the path to its old root. A hash of the roots picks which one, so a vertex's tree
+ * is re-rooted O(log n) times in expectation, whatever the order of the ids.
  */
 static void
-join_trees(const Builder *builder, Vertex a, Vertex b)
+join_trees(const ForestBuilder *builder, Vertex a, Vertex b)
 {
 	Vertex *sets = builder->sets;
 	Vertex *parents = builder->forest->parents;
@@ -66,13 +68,14 @@ join_trees(const Builder *builder, Vertex a, Vertex b)
 			parent = vertex;
 			vertex = former;
 		}
-		sets_point(sets, root, a_yields ? root_b : root_a);
+		sets_set_parent(sets, root, a_yields ? root_b : root_a);
 		return;
 	}
 }
 
 static inline void
-join_arcs(const Builder *builder, Vertex vertex, const Vertex *ends, uint32_t first, uint32_t last)
+join_arcs(const ForestBuilder *builder, Vertex vertex, const Vertex *ends, uint32_t first,
+		  uint32_t last)
 {
 	Vertex *sets = builder->sets;
 	Vertex root = sets_find(sets, vertex);
@@ -92,62 +95,51 @@ first_arcs(Arcs arcs)
 	return arcs.degree < FIRST_ARCS ? arcs.degree : FIRST_ARCS;
 }
 
-/* The ends of the first two arcs; for want of them, the same end twice or the vertex itself. */
-static inline Couple
+/* The ends of the first two arcs. With one arc, its end twice; with none, the vertex itself. */
+static inline TwoVertices
 first_ends(const Adjacency *adjacency, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(adjacency, vertex);
 
-	return arcs.degree > 0 ? (Couple){arcs.ends[0], arcs.ends[arcs.degree > 1]}
-						   : (Couple){vertex, vertex};
+	return arcs.degree > 0 ? (TwoVertices){arcs.ends[0], arcs.ends[arcs.degree > 1]}
+						   : (TwoVertices){vertex, vertex};
 }
 
 static inline Vertex
-least_of(Couple ends, Vertex vertex)
+least_of(TwoVertices ends, Vertex vertex)
 {
 	Vertex least = ends.a < ends.b ? ends.a : ends.b;
 
 	return least < vertex ? least : vertex;
 }
 
-/* Parents of smaller id cannot make a cycle, so most of the forest needs no union at all. */
+/*
+ * Gives each vertex a parent of smaller id, if one of its first arcs leads to one. Such parents
+ * cannot form a cycle, so most of the forest is built without a union.
+ */
 static void
-hang_from_smaller(void *context, size_t first, size_t end, int thread)
+link_to_smaller_ids(void *context, size_t first, size_t end, int thread)
 {
-	const Builder *builder = context;
+	const ForestBuilder *builder = context;
 	const Adjacency out = builder->graph->out;
 	const Adjacency in = builder->graph->in;
 	Vertex *parents = builder->forest->parents;
 	Vertex *sets = builder->sets;
 
 	(void) thread;
-	for (; first < end; first += BLOCK)
+	for (Vertex vertex = first; vertex < end; vertex++)
 	{
-		size_t last = first + BLOCK < end ? first + BLOCK : end;
-		Vertex lowest[BLOCK];
-		size_t count = 0;
+		Vertex least = least_of(first_ends(&out, vertex), vertex);
 
-		for (Vertex vertex = first; vertex < last; vertex++)
-		{
-			Vertex least = least_of(first_ends(&out, vertex), vertex);
-
-			sets[vertex] = parents[vertex] = least;
-			builder->forest->levels[vertex] = NO_LEVEL;
-			lowest[count] = vertex;
-			count += least == vertex;
-		}
-		for (size_t i = 0; i < count; i++)
-		{
-			Vertex least = least_of(first_ends(&in, lowest[i]), lowest[i]);
-
-			sets[lowest[i]] = least;
-			parents[lowest[i]] = least < lowest[i] ? least : NO_VERTEX;
-		}
+		if (least == vertex)
+			least = least_of(first_ends(&in, vertex), vertex);
+		sets[vertex] = least;
+		parents[vertex] = least < vertex ? least : NO_VERTEX;
+		builder->forest->levels[vertex] = NO_LEVEL;
 	}
 }
 
-/* Brings nearly every pointer to its root, so that the next pass can tell sets apart at a glance.
- */
+/* Points nearly every vertex at its root, so that sets_grandparent() mostly finds the root. */
 static void
 flatten(void *context, size_t first, size_t end, int thread)
 {
@@ -155,48 +147,55 @@ flatten(void *context, size_t first, size_t end, int thread)
 
 	(void) thread;
 	for (Vertex vertex = first; vertex < end; vertex++)
-		sets_point(sets, vertex, sets_above(sets, sets_glance(sets, vertex)));
+		sets_set_parent(sets, vertex, sets_parent(sets, sets_grandparent(sets, vertex)));
 }
 
-/* Which arcs may join two sets is hard to predict, so they are picked out without a branch. */
+/*
+ * Whether an arc joins two sets is hard to predict, so the arcs that may are first collected
+ * without a branch.
+ */
 static void
 join_first_arcs(void *context, size_t first, size_t end, int thread)
 {
-	const Builder *builder = context;
+	const ForestBuilder *builder = context;
 	const Adjacency out = builder->graph->out;
 	const Vertex *sets = builder->sets;
 
 	(void) thread;
-	for (; first < end; first += BLOCK)
+	for (; first < end; first += JOIN_BLOCK)
 	{
-		size_t last = first + BLOCK < end ? first + BLOCK : end;
-		Couple arcs[BLOCK * FIRST_ARCS];
+		size_t last = first + JOIN_BLOCK < end ? first + JOIN_BLOCK : end;
+		TwoVertices arcs[JOIN_BLOCK * FIRST_ARCS];
 		size_t count = 0;
 
 		for (Vertex vertex = first; vertex < last; vertex++)
 		{
-			Couple ends = first_ends(&out, vertex);
-			Vertex own = sets_glance(sets, vertex);
+			TwoVertices ends = first_ends(&out, vertex);
+			Vertex own = sets_grandparent(sets, vertex);
 
-			arcs[count] = (Couple){vertex, ends.a};
-			count += sets_glance(sets, ends.a) != own;
-			arcs[count] = (Couple){vertex, ends.b};
-			count += sets_glance(sets, ends.b) != own;
+			arcs[count] = (TwoVertices){vertex, ends.a};
+			count += sets_grandparent(sets, ends.a) != own;
+			arcs[count] = (TwoVertices){vertex, ends.b};
+			count += sets_grandparent(sets, ends.b) != own;
 		}
 		for (size_t i = 0; i < count; i++)
 			join_trees(builder, arcs[i].a, arcs[i].b);
 	}
 }
 
-/* The others read their incoming arcs in the giant's place, so it pays only for a majority. */
+/*
+ * The root of a set that holds most of a sample of the vertices, by majority vote, or NO_VERTEX. If
+ * a set's arcs are skipped, all other vertices have to read their incoming arcs too, which pays
+ * only if the set is a majority.
+ */
 static Vertex
-find_giant(const Builder *builder)
+find_giant(const ForestBuilder *builder)
 {
-	Vertex roots[SAMPLES];
+	Vertex roots[GIANT_SAMPLES];
 	Vertex leader = NO_VERTEX;
 	int votes = 0;
 
-	for (int i = 0; i < SAMPLES; i++)
+	for (int i = 0; i < GIANT_SAMPLES; i++)
 	{
 		roots[i] = sets_find(builder->sets, hash_mix(i) % builder->graph->id_limit);
 		if (votes == 0)
@@ -204,15 +203,15 @@ find_giant(const Builder *builder)
 		votes += roots[i] == leader ? 1 : -1;
 	}
 	votes = 0;
-	for (int i = 0; i < SAMPLES; i++)
+	for (int i = 0; i < GIANT_SAMPLES; i++)
 		votes += roots[i] == leader;
-	return votes > SAMPLES / 2 ? leader : NO_VERTEX;
+	return votes > GIANT_SAMPLES / 2 ? leader : NO_VERTEX;
 }
 
 static void
 join_other_arcs(void *context, size_t first, size_t end, int thread)
 {
-	Builder *builder = context;
+	ForestBuilder *builder = context;
 	const Graph *graph = builder->graph;
 	bool skipping = builder->giant != NO_VERTEX;
 	Vertex giant = builder->giant;
@@ -244,7 +243,7 @@ join_other_arcs(void *context, size_t first, size_t end, int thread)
 static void
 list_roots(void *context, size_t first, size_t end, int thread)
 {
-	Builder *builder = context;
+	ForestBuilder *builder = context;
 	VertexVector roots = builder->roots[thread];
 
 	for (Vertex vertex = first; vertex < end; vertex++)
@@ -259,17 +258,17 @@ forest_build(Forest *forest, Vertex *sets, VertexVector *roots)
 	View *view = forest->view;
 	const Graph *graph = view->graph;
 	uint32_t ids = graph->id_limit;
-	Builder builder = {.forest = forest, .graph = graph, .sets = sets};
+	ForestBuilder builder = {.forest = forest, .graph = graph, .sets = sets};
 
-	forest->worn = false;
+	forest->levels_exhausted = false;
 	if (ids == 0)
 		return;
-	parallel_for(view->host, ids, GRAIN, hang_from_smaller, &builder);
+	parallel_for(view->host, ids, JOIN_GRAIN, link_to_smaller_ids, &builder);
 	parallel_for(view->host, ids, LIGHT_GRAIN, flatten, sets);
-	parallel_for(view->host, ids, GRAIN, join_first_arcs, &builder);
+	parallel_for(view->host, ids, JOIN_GRAIN, join_first_arcs, &builder);
 	parallel_for(view->host, ids, LIGHT_GRAIN, flatten, sets);
 	builder.giant = find_giant(&builder);
-	parallel_for(view->host, ids, GRAIN, join_other_arcs, &builder);
+	parallel_for(view->host, ids, JOIN_GRAIN, join_other_arcs, &builder);
 	parallel_for(view->host, ids, LIGHT_GRAIN, list_roots, &builder);
 
 	for (int thread = 0; thread < MAX_THREADS; thread++)

@@ -42,7 +42,7 @@ key_heap_remove(const KeyHeaps *heaps, KeyHeap *heap, Vertex vertex)
 
 	if (last != vertex)
 	{
-		/* Sinking the hole to a leaf first takes half the comparisons, which may be slow ones. */
+		/* Comparing keys may be slow. Sinking the hole to a leaf first halves the comparisons. */
 		for (size_t child = 2 * hole + 1; child < heap->count; hole = child, child = 2 * hole + 1)
 		{
 			if (child + 1 < heap->count &&

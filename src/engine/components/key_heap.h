@@ -7,7 +7,7 @@
 
 #include "engine/graph/graph.h"
 
-/* What heaps that have no vertex in common share. */
+/* Shared by any number of heaps, as long as no vertex is in two of them. */
 typedef struct KeyHeaps
 {
 	const Graph *graph;
@@ -18,7 +18,7 @@ typedef struct KeyHeaps
 /* All zeroes is an empty heap, and VECTOR_FREE ends one. items[0] has the smallest key. */
 typedef VertexVector KeyHeap;
 
-/* Each does nothing if there is nothing to do. */
+/* Adding a vertex that is in the heap does nothing, and so does removing one that is not. */
 extern void key_heap_add(const KeyHeaps *heaps, KeyHeap *heap, Vertex vertex);
 extern void key_heap_remove(const KeyHeaps *heaps, KeyHeap *heap, Vertex vertex);
 

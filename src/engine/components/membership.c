@@ -22,7 +22,7 @@ membership_add_to_heap(Components *state, Component *component, Vertex vertex)
 }
 
 uint32_t
-membership_open(Components *state, Vertex root)
+membership_new_component(Components *state, Vertex root)
 {
 	Memory *memory = state->view->memory;
 	Component component = {.root = root, .least = root};
@@ -96,11 +96,14 @@ membership_move_all(Components *state, const VertexVector *vertices, uint32_t nu
 	for (size_t i = 0; i < vertices->count; i++)
 	{
 		membership_move(state, vertices->items[i], number);
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 }
 
-/* The list holds until the next one. */
+/*
+ * Lists a component from its heap if that is complete, by a search if it is small, and otherwise by
+ * a scan of all ids, which then costs a constant for each member. The list holds until the next.
+ */
 static const VertexVector *
 list_members(Components *state, uint32_t number)
 {
@@ -110,19 +113,20 @@ list_members(Components *state, uint32_t number)
 	if (component->heap != NULL && component->heap->count == component->size)
 		return component->heap;
 	if (component->size < ids / 32)
-		return forest_gather(&state->forest, component->root);
+		return forest_list_component(&state->forest, component->root);
 
 	state->scratch.count = 0;
 	for (Vertex vertex = 0; vertex < ids; vertex++)
 	{
 		if (state->forest.components[vertex] == number)
 			VECTOR_PUSH(state->view->memory, state->scratch, vertex);
-		membership_poll(state, vertex);
+		host_poll_at(state->view->host, vertex);
 	}
 	(void) view_spend(state->view, component->size);
 	return &state->scratch;
 }
 
+/* Completes the component's heap, and returns the member with the smallest key. */
 static Vertex
 find_least(Components *state, uint32_t number)
 {
@@ -132,12 +136,15 @@ find_least(Components *state, uint32_t number)
 	for (size_t i = 0; members != component->heap && i < members->count; i++)
 	{
 		membership_add_to_heap(state, component, members->items[i]);
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	return component->heap->items[0];
 }
 
-/* Returns the number of rows that changed and are not marked. */
+/*
+ * Updates a component's label, and marks the rows of the members that stayed in it if the host
+ * wants them listed. Returns the number of rows that changed and are not marked.
+ */
 static uint64_t
 relabel(Components *state, uint32_t number)
 {
@@ -161,7 +168,7 @@ relabel(Components *state, uint32_t number)
 	{
 		if (!marks_has(&state->moved, members->items[i]))
 			marks_add(&state->view->output.changed, members->items[i]);
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	return 0;
 }
@@ -179,18 +186,18 @@ membership_publish(Components *state)
 
 		if (number != NO_COMPONENT && marks_has(&state->touched, number))
 			state->components.items[number].arrivals++;
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	for (size_t i = 0; i < state->touched.list.count; i++)
 	{
 		unmarked += relabel(state, state->touched.list.items[i]);
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	for (size_t i = 0; i < state->moved.list.count; i++)
 	{
 		if (membership_label(state, moved[i]) != state->former_labels.items[i])
 			marks_add(&view->output.changed, moved[i]);
-		membership_poll(state, i);
+		host_poll_at(state->view->host, i);
 	}
 	view->output.unlisted = unmarked > 0;
 	view->run.changed_rows = view->output.changed.list.count + unmarked;

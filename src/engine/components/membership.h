@@ -1,6 +1,9 @@
 /*
- * The state of a components view, and its accounts: which vertex is in which component, and each
- * component's size and smallest key. components.c decides who moves.
+ * The state of a components view, and its bookkeeping: which vertex is in which component, and each
+ * component's size and smallest key. components.c decides which vertices move.
+ *
+ * A component has a number, which is internal and is reused, and a label, which users see: the
+ * member with the smallest key.
  */
 #ifndef INCGRAPH_COMPONENTS_MEMBERSHIP_H
 #define INCGRAPH_COMPONENTS_MEMBERSHIP_H
@@ -11,10 +14,10 @@
 typedef struct Component
 {
 	uint32_t size;     /* 0 if the number is free */
-	Vertex root;       /* NO_VERTEX from the removal of one until an orphan takes its place */
-	Vertex least;      /* NO_VERTEX from the loss of one to the end of the batch */
-	uint32_t arrivals; /* in this batch; counted at its end */
-	KeyHeap *heap;     /* NULL, or some of the members; all once `least` has been lost */
+	Vertex root;       /* NO_VERTEX if it was removed, until an orphan takes its place */
+	Vertex least;      /* has the smallest key; if it leaves, NO_VERTEX until the batch ends */
+	uint32_t arrivals; /* members that this batch moved in; counted at its end */
+	KeyHeap *heap;     /* NULL, or some of the members; all of them once a `least` has left */
 } Component;
 
 typedef struct Components
@@ -26,18 +29,18 @@ typedef struct Components
 	VECTOR(Component) components;
 	VECTOR(uint32_t) free_numbers;
 	VertexVector labels; /* by number: `least` as readers know it, so it lags within a batch */
-	Marks touched;       /* numbers */
+	Marks touched;       /* the numbers whose label may have changed */
 
 	Marks moved;                /* the vertices whose number changed */
 	VertexVector former_labels; /* of those, in the same order */
 	VertexVector scratch;
 
-	uint32_t idle_cursor;
+	uint32_t idle_cursor; /* the next id for components_idle() */
 	uint64_t added_since_idle;
 } Components;
 
 /* The number of a new component, into which its root has yet to be moved. */
-extern uint32_t membership_open(Components *state, Vertex root);
+extern uint32_t membership_new_component(Components *state, Vertex root);
 
 /* The vertex may be in no component, and `number` may be NO_COMPONENT. */
 extern void membership_move(Components *state, Vertex vertex, uint32_t number);
@@ -55,13 +58,6 @@ membership_label(const Components *state, Vertex vertex)
 	uint32_t number = state->forest.components[vertex];
 
 	return number != NO_COMPONENT ? state->labels.items[number] : NO_VERTEX;
-}
-
-static inline void
-membership_poll(const Components *state, size_t step)
-{
-	if ((step + 1) % 4096 == 0)
-		host_poll(state->view->host);
 }
 
 #endif

@@ -1,6 +1,7 @@
 /*
- * One direction of a graph's edges: for each vertex, a run of places in two parallel arrays. Fresh
- * from a load it is a CSR matrix with gaps, and sweeps read it at that speed.
+ * One direction of a graph's edges. An arc is an edge as it stands in one vertex's list: its other
+ * end and its weight. Each list is a run of places in two parallel arrays. Fresh from a load this
+ * is a CSR matrix with gaps, and is as quick to scan.
  */
 #ifndef INCGRAPH_ADJACENCY_H
 #define INCGRAPH_ADJACENCY_H

@@ -1,27 +1,25 @@
 /*
- * Linear probing over one slot for each distinct arc. Arcs that are alike, twins, hang from the
- * first in a doubly linked chain, so that they neither lengthen the probes nor have to be searched
- * when one of them moves. Most lists have no twins, and never pay for the chains.
+ * A hash table with linear probing and one slot for each distinct arc. Duplicates of an arc hang
+ * from it in a doubly linked chain, so they do not lengthen the probes, and moving one takes no
+ * search. Most lists have no duplicates, and never allocate the chains.
  */
 #include "engine/graph/arc_index.h"
 
 #include <string.h>
 
+#include "engine/base/cpu.h"
 #include "engine/base/hash.h"
 
-#define POLL_ARCS 65536
-#define LOOKAHEAD 8
-
-typedef struct Twin
+typedef struct Duplicate
 {
 	uint32_t previous; /* NO_POSITION for the arc that has the slot */
 	uint32_t next;
-} Twin;
+} Duplicate;
 
 struct ArcIndex
 {
 	Memory *memory;
-	Twin *twins; /* by position; NULL until two arcs are alike */
+	Duplicate *duplicates; /* by position; NULL until two arcs are equal */
 	uint32_t room;
 	uint32_t size;
 	bool by_weight;
@@ -120,15 +118,15 @@ add_position(ArcIndex *index, Arcs arcs, uint32_t position)
 		point_slot(index, slot, (uint32_t) hash, position);
 		return;
 	}
-	if (index->twins == NULL)
-		MEMORY_EXTEND(index->memory, index->twins, 0, index->room, 0xff);
+	if (index->duplicates == NULL)
+		MEMORY_EXTEND(index->memory, index->duplicates, 0, index->room, 0xff);
 
-	uint32_t second = index->twins[first].next;
+	uint32_t second = index->duplicates[first].next;
 
-	index->twins[position] = (Twin){first, second};
-	index->twins[first].next = position;
+	index->duplicates[position] = (Duplicate){first, second};
+	index->duplicates[first].next = position;
 	if (second != NO_POSITION)
-		index->twins[second].previous = position;
+		index->duplicates[second].previous = position;
 }
 
 ArcIndex *
@@ -144,12 +142,12 @@ arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight)
 	index->position_bits = UINT32_MAX >> __builtin_clz(room);
 	for (uint32_t position = 0; position < arcs.degree; position++)
 	{
-		if (position + LOOKAHEAD < arcs.degree)
+		if (position + PREFETCH_DISTANCE < arcs.degree)
 			__builtin_prefetch(
-				&index->slots[home_slot(index, hash_at(index, arcs, position + LOOKAHEAD))]);
+				&index
+					 ->slots[home_slot(index, hash_at(index, arcs, position + PREFETCH_DISTANCE))]);
 		add_position(index, arcs, position);
-		if (position % POLL_ARCS == POLL_ARCS - 1)
-			host_poll(memory_host(memory));
+		host_poll_at(memory_host(memory), position);
 	}
 	return index;
 }
@@ -159,7 +157,7 @@ arc_index_free(ArcIndex *index)
 {
 	if (index == NULL)
 		return;
-	memory_free(index->memory, index->twins);
+	memory_free(index->memory, index->duplicates);
 	memory_free(index->memory, index);
 }
 
@@ -192,7 +190,7 @@ arc_index_append(ArcIndex *index, Arcs arcs)
 	add_position(index, arcs, arcs.degree);
 }
 
-/* Closes the gap with later slots that probes would otherwise no longer reach. */
+/* Backward-shift deletion: later slots move up if a probe would otherwise stop at the gap. */
 static void
 empty_slot(ArcIndex *index, Arcs arcs, uint32_t gap)
 {
@@ -211,29 +209,33 @@ empty_slot(ArcIndex *index, Arcs arcs, uint32_t gap)
 	index->slots[gap] = 0;
 }
 
-/* Takes an arc out of its chain, and puts `heir`, a free position or none, in its place. */
+/*
+ * Takes the arc at `position` out of the index. If it is about to move to the free position
+ * `successor`, that takes its place in the slot or chain; pass NO_POSITION if it is deleted.
+ */
 static void
-succeed(ArcIndex *index, Arcs arcs, uint32_t position, uint32_t heir)
+replace_position(ArcIndex *index, Arcs arcs, uint32_t position, uint32_t successor)
 {
-	Twin twin = {NO_POSITION, NO_POSITION};
+	Duplicate duplicate = {NO_POSITION, NO_POSITION};
 
-	if (index->twins != NULL)
+	if (index->duplicates != NULL)
 	{
-		Twin none = twin;
+		Duplicate none = duplicate;
 
-		twin = index->twins[position];
-		index->twins[position] = none;
-		if (heir != NO_POSITION)
-			index->twins[heir] = twin;
-		if (twin.next != NO_POSITION)
-			index->twins[twin.next].previous = heir != NO_POSITION ? heir : twin.previous;
+		duplicate = index->duplicates[position];
+		index->duplicates[position] = none;
+		if (successor != NO_POSITION)
+			index->duplicates[successor] = duplicate;
+		if (duplicate.next != NO_POSITION)
+			index->duplicates[duplicate.next].previous =
+				successor != NO_POSITION ? successor : duplicate.previous;
 	}
 
-	uint32_t follower = heir != NO_POSITION ? heir : twin.next;
+	uint32_t follower = successor != NO_POSITION ? successor : duplicate.next;
 
-	if (twin.previous != NO_POSITION)
+	if (duplicate.previous != NO_POSITION)
 	{
-		index->twins[twin.previous].next = follower;
+		index->duplicates[duplicate.previous].next = follower;
 		return;
 	}
 
@@ -248,7 +250,7 @@ succeed(ArcIndex *index, Arcs arcs, uint32_t position, uint32_t heir)
 void
 arc_index_remove(ArcIndex *index, Arcs arcs, uint32_t position)
 {
-	succeed(index, arcs, position, NO_POSITION);
+	replace_position(index, arcs, position, NO_POSITION);
 	if (position != arcs.degree - 1)
-		succeed(index, arcs, arcs.degree - 1, position);
+		replace_position(index, arcs, arcs.degree - 1, position);
 }

@@ -1,5 +1,5 @@
 /*
- * Finds an arc in a hub's list in constant time, however many of its arcs are alike.
+ * Finds an arc in a hub's list in constant time, however many of its arcs are equal.
  *
  * The index holds positions only, and reads the arcs from the list, which each call is given as it
  * stands before the change. Private to graph/.
@@ -22,7 +22,7 @@ extern uint32_t arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, dou
 /* Starts to fetch what finding or appending such an arc reads first. */
 extern void arc_index_prefetch(const ArcIndex *index, Vertex end, double weight);
 
-/* Like arc_index_find(), but it may be wrong, as it does not wait to look at the list. */
+/* Like arc_index_find(), but it compares only hashes and not the list, so it may be wrong. */
 extern uint32_t arc_index_guess(const ArcIndex *index, Vertex end, double weight);
 
 /* Takes in the arc that has been written just past the list's end. */

@@ -1,9 +1,11 @@
 /*
- * Nets edges, and puts them into the lists or takes them out.
+ * Applies a batch's edges: cancels equal inserts and deletes, and puts the rest into the lists or
+ * takes them out.
  *
- * An edge is two arcs, one on either side. The time goes into cache misses, so arcs are handled in
- * groups whose misses overlap. For many edges each thread is a lane that picks out the arcs of its
- * own vertices: no list has two writers, and each sees its arcs in the order of the batch.
+ * An edge is two arcs, one in the list of each end. Most of the time goes into cache misses, so
+ * arcs are handled in groups, whose lists are prefetched together. For a large batch the vertices
+ * are hashed into shards, and each thread applies the arcs of one shard. So no list has two
+ * writers, and each list gets its arcs in the order of the batch.
  */
 #include <stdatomic.h>
 #include <string.h>
@@ -14,35 +16,35 @@
 
 #define GROUP_ARCS 32
 #define SLICE_EDGES ((size_t) 1 << 16)
-#define PARALLEL_EDGES 4096
-#define POLL_EDGES 65536
-#define STREAM_AHEAD_BYTES 2048
 
 /* Edges on their way into the lists or out of them. */
-typedef struct Slice
+typedef struct EdgeSlice
 {
 	Graph *graph;
 	const Edge *edges;
 	size_t count;
 	bool inserting;
-	uint32_t lanes;
+	uint32_t shards;
 	atomic_bool missed; /* an arc to be deleted was not there */
-} Slice;
+} EdgeSlice;
 
-typedef enum Side
+typedef enum ArcSide
 {
 	SIDE_OUT,
 	SIDE_IN, /* an arc stands in the list of its edge's head */
-} Side;
+} ArcSide;
 
-/* Finds the deleted edges by value. A slot is 0, or the index of the first such edge plus one. */
-typedef struct Tally
+/*
+ * A hash table of the deleted edges. A slot is 0, or one more than the index of the first edge with
+ * that value. It is not an IntMap, since its key is a whole edge, and a batch may have millions.
+ */
+typedef struct EdgeTable
 {
 	const Edge *edges;
 	uint32_t *slots;
 	size_t mask;
 	bool directed;
-} Tally;
+} EdgeTable;
 
 static Edge
 reversed(Edge edge)
@@ -51,37 +53,30 @@ reversed(Edge edge)
 }
 
 static Edge
-canonical(const Tally *tally, Edge edge)
+canonical(const EdgeTable *table, Edge edge)
 {
-	return tally->directed || edge.from <= edge.to ? edge : reversed(edge);
+	return table->directed || edge.from <= edge.to ? edge : reversed(edge);
 }
 
 static uint32_t *
-tally_slot(const Tally *tally, Edge edge)
+table_slot(const EdgeTable *table, Edge edge)
 {
 	uint64_t bits;
 
-	edge = canonical(tally, edge);
+	edge = canonical(table, edge);
 	memcpy(&bits, &edge.weight, sizeof bits);
 	for (size_t i = hash_mix(hash_mix(bits) ^ ((uint64_t) edge.from << 32 | edge.to));; i++)
 	{
-		uint32_t *slot = &tally->slots[i & tally->mask];
+		uint32_t *slot = &table->slots[i & table->mask];
 
 		if (*slot == 0)
 			return slot;
 
-		Edge other = canonical(tally, tally->edges[*slot - 1]);
+		Edge other = canonical(table, table->edges[*slot - 1]);
 
 		if (other.from == edge.from && other.to == edge.to && other.weight == edge.weight)
 			return slot;
 	}
-}
-
-static void
-poll_at(const Graph *graph, size_t step)
-{
-	if (step % POLL_EDGES == POLL_EDGES - 1)
-		host_poll(graph->host);
 }
 
 void
@@ -97,31 +92,31 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 
 	VECTOR_RESERVE(graph->memory, upkeep->scratch, size + 2 * count);
 
-	Tally tally = {deleted->items, upkeep->scratch.items, size - 1, graph->directed};
-	uint32_t *copies = tally.slots + size; /* of each first edge, that no insert has cancelled */
-	uint32_t *firsts = copies + count;     /* for each edge, the first that is like it */
+	EdgeTable table = {deleted->items, upkeep->scratch.items, size - 1, graph->directed};
+	uint32_t *copies = table.slots + size; /* by first edge: its copies not yet canceled */
+	uint32_t *firsts = copies + count;     /* by edge: the first edge that equals it */
 	size_t kept = 0;
 
-	memset(tally.slots, 0, (size + count) * sizeof(uint32_t));
+	memset(table.slots, 0, (size + count) * sizeof(uint32_t));
 	for (size_t i = 0; i < count; i++)
 	{
-		uint32_t *slot = tally_slot(&tally, deleted->items[i]);
+		uint32_t *slot = table_slot(&table, deleted->items[i]);
 
 		if (*slot == 0)
 			*slot = (uint32_t) i + 1;
 		firsts[i] = *slot - 1;
 		copies[firsts[i]]++;
-		poll_at(graph, i);
+		host_poll_at(graph->host, i);
 	}
 	for (size_t i = 0; i < inserted->count; i++)
 	{
-		uint32_t slot = *tally_slot(&tally, inserted->items[i]);
+		uint32_t slot = *table_slot(&table, inserted->items[i]);
 
 		if (slot != 0 && copies[slot - 1] > 0)
 			copies[slot - 1]--;
 		else
 			inserted->items[kept++] = inserted->items[i];
-		poll_at(graph, i);
+		host_poll_at(graph->host, i);
 	}
 	if (kept < inserted->count)
 	{
@@ -137,14 +132,10 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 	VECTOR_CLEAR(graph->memory, upkeep->scratch);
 }
 
-/* The processor's own prefetching stops at the end of each page. */
-static inline __attribute__((always_inline)) void
-prefetch_edges(const Edge *edge)
-{
-	__builtin_prefetch((const void *) ((uintptr_t) edge + STREAM_AHEAD_BYTES));
-}
-
-/* Arcs whose lists are full go to `overflow`, or without one make their lists move. */
+/*
+ * An arc whose list is full goes to `overflow`, as only the main thread may move a list. If
+ * `overflow` is NULL, the list is moved.
+ */
 static void
 append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
 {
@@ -171,7 +162,10 @@ append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
 	}
 }
 
-/* False if one of them is not there. */
+/*
+ * Three passes, so that each finds in the cache what the one before it prefetched: fetch the lists,
+ * guess the arcs' positions, confirm and remove. False if an arc is not there.
+ */
 static bool
 remove_group(Lists *lists, const Edge *arcs, int count)
 {
@@ -205,30 +199,30 @@ remove_group(Lists *lists, const Edge *arcs, int count)
 	return true;
 }
 
-/* Neighbouring ids share a lane, as their spans and runs share cache lines. */
+/* Nearby ids share a shard, since their spans and lists share cache lines. */
 static uint32_t
-lane_of(Vertex vertex, uint32_t lanes)
+shard_of(Vertex vertex, uint32_t shards)
 {
-	return (uint32_t) (((uint64_t) ((vertex / 128) * 0x9e3779b9U) * lanes) >> 32);
+	return (uint32_t) (((uint64_t) ((vertex / 128) * 0x9e3779b9U) * shards) >> 32);
 }
 
 static Lists *
-lists_on(const Graph *graph, Side side)
+lists_on(const Graph *graph, ArcSide side)
 {
 	return side == SIDE_IN && graph->directed ? &graph->upkeep->in : &graph->upkeep->out;
 }
 
 static EdgeVector *
-overflow_of(const Graph *graph, uint32_t lane, Side side)
+overflow_of(const Graph *graph, uint32_t shard, ArcSide side)
 {
-	return &graph->upkeep->overflows[2 * lane + side];
+	return &graph->upkeep->overflows[2 * shard + side];
 }
 
 static void
-run_side(Slice *slice, uint32_t lane, Side side)
+run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 {
 	Lists *lists = lists_on(slice->graph, side);
-	EdgeVector *overflow = slice->lanes > 1 ? overflow_of(slice->graph, lane, side) : NULL;
+	EdgeVector *overflow = slice->shards > 1 ? overflow_of(slice->graph, shard, side) : NULL;
 	bool with_loops = slice->graph->directed || side == SIDE_OUT;
 	Edge arcs[GROUP_ARCS];
 
@@ -241,9 +235,8 @@ run_side(Slice *slice, uint32_t lane, Side side)
 			Edge arc = side == SIDE_IN ? reversed(slice->edges[next]) : slice->edges[next];
 			bool wanted = with_loops || arc.from != arc.to;
 
-			prefetch_edges(&slice->edges[next]);
 			arcs[count] = arc;
-			count += wanted & (lane_of(arc.from, slice->lanes) == lane);
+			count += wanted & (shard_of(arc.from, slice->shards) == shard);
 		}
 		for (int i = 0; i < count; i++)
 		{
@@ -258,21 +251,21 @@ run_side(Slice *slice, uint32_t lane, Side side)
 }
 
 static void
-run_lanes(void *context, size_t first, size_t end, int thread)
+run_shards(void *context, size_t first, size_t end, int thread)
 {
 	(void) thread;
-	for (uint32_t lane = first; lane < end; lane++)
+	for (uint32_t shard = first; shard < end; shard++)
 	{
-		run_side(context, lane, SIDE_OUT);
-		run_side(context, lane, SIDE_IN);
+		run_side(context, shard, SIDE_OUT);
+		run_side(context, shard, SIDE_IN);
 	}
 }
 
-/* A list that overflowed took no later arc either, so this keeps the order. */
+/* A full list also refused all its later arcs, so appending them now keeps the batch's order. */
 static void
-append_overflow(Graph *graph, uint32_t lane, Side side)
+append_overflow(Graph *graph, uint32_t shard, ArcSide side)
 {
-	EdgeVector *overflow = overflow_of(graph, lane, side);
+	EdgeVector *overflow = overflow_of(graph, shard, side);
 
 	for (size_t first = 0; first < overflow->count; first += GROUP_ARCS)
 	{
@@ -285,36 +278,41 @@ append_overflow(Graph *graph, uint32_t lane, Side side)
 }
 
 static void
-run_large_slice(Slice *slice)
+run_in_shards(EdgeSlice *slice)
 {
 	Graph *graph = slice->graph;
 
-	slice->lanes = graph->host->threads < MAX_LANES ? graph->host->threads : MAX_LANES;
-	parallel_for(graph->host, slice->lanes, 1, run_lanes, slice);
-	for (uint32_t lane = 0; lane < slice->lanes; lane++)
+	slice->shards = graph->host->threads < MAX_SHARDS ? graph->host->threads : MAX_SHARDS;
+	parallel_for(graph->host, slice->shards, 1, run_shards, slice);
+	for (uint32_t shard = 0; shard < slice->shards; shard++)
 	{
-		append_overflow(graph, lane, SIDE_OUT);
-		append_overflow(graph, lane, SIDE_IN);
+		append_overflow(graph, shard, SIDE_OUT);
+		append_overflow(graph, shard, SIDE_IN);
 	}
 }
 
-/* A slice is short enough to stay in the cache for its second side. False if a delete missed. */
+/*
+ * Applies the edges in slices that are short enough to stay in the cache between the pass for their
+ * tails and the pass for their heads. False if an edge to be deleted was not there.
+ */
 static bool
 run_slices(Graph *graph, const EdgeVector *edges, bool inserting)
 {
 	for (size_t first = 0; first < edges->count; first += SLICE_EDGES)
 	{
 		size_t left = edges->count - first;
-		Slice slice = {.graph = graph,
-					   .edges = edges->items + first,
-					   .count = left < SLICE_EDGES ? left : SLICE_EDGES,
-					   .inserting = inserting,
-					   .lanes = 1};
+		EdgeSlice slice = {.graph = graph,
+						   .edges = edges->items + first,
+						   .count = left < SLICE_EDGES ? left : SLICE_EDGES,
+						   .inserting = inserting,
+						   .shards = 1};
 
-		if (slice.count < PARALLEL_EDGES)
-			run_lanes(&slice, 0, 1, 0);
+		if (parallel_pays(graph->host, slice.count * WORK_PER_VERTEX))
+			run_in_shards(&slice);
 		else
-			run_large_slice(&slice);
+			run_shards(&slice, 0, 1, 0);
+		if (slice.count == SLICE_EDGES)
+			host_poll(graph->host);
 		if (atomic_load_explicit(&slice.missed, memory_order_relaxed))
 			return false;
 	}
@@ -334,10 +332,9 @@ make_room(Graph *graph, const EdgeVector *edges)
 	{
 		Edge edge = edges->items[i];
 
-		prefetch_edges(&edges->items[i]);
 		out[edge.from]++;
 		in[edge.to] += directed || edge.from != edge.to;
-		poll_at(graph, i);
+		host_poll_at(graph->host, i);
 	}
 	lists_lay_out(&graph->upkeep->out, out);
 	if (directed)
@@ -358,7 +355,9 @@ count_loops(const Graph *graph, const EdgeVector *edges)
 void
 edges_insert(Graph *graph, const EdgeVector *edges)
 {
-	/* So many would use up the pool's tail, maybe several times over. */
+	/*
+	 * So many would use up the pool's free tail, maybe several times, so lay it out once instead.
+	 */
 	bool bulk = graph->upkeep->loading ||
 				edges->count > graph->edges / 8 + graph->capacity / 16 + GROUP_ARCS;
 

@@ -10,7 +10,6 @@
 
 #define LEAST_CAPACITY 16
 #define MAX_STAGED_EDGES ((size_t) UINT32_MAX - 1)
-#define POLL_ENDS 262144
 
 /* Set in `mentions` while a batch is applied, for an id that was no vertex before it. */
 #define NEW_FLAG ((uint32_t) 1 << 31)
@@ -95,7 +94,7 @@ graph_reserve(Graph *graph, uint32_t id_limit)
 		graph->id_limit = id_limit;
 }
 
-/* False for NO_VERTEX. */
+/* Makes the id valid. False for NO_VERTEX. */
 static inline bool
 reserve_end(Graph *graph, Vertex end)
 {
@@ -132,7 +131,7 @@ push_edges(Graph *graph, EdgeVector *edges, const EdgeRow *row)
 	push_edge(graph, edges, row->target, row->source, row->reverse_weight);
 }
 
-/* True if it is the first. */
+/* Counts one more row end that names the vertex. True if it is the first. */
 static inline bool
 add_mention(Graph *graph, Vertex vertex)
 {
@@ -143,7 +142,7 @@ add_mention(Graph *graph, Vertex vertex)
 	return before == 0;
 }
 
-/* To hold the edges from `first` on. */
+/* Widens the graph's range of weights to cover the edges from `first` on. */
 static inline void
 widen_weight_range(Graph *graph, const EdgeVector *edges, size_t first)
 {
@@ -171,7 +170,7 @@ begin_loading(Graph *graph)
 void
 graph_load_row(Graph *graph, const EdgeRow *row)
 {
-	EdgeVector *edges = &graph->upkeep->came.edges;
+	EdgeVector *edges = &graph->upkeep->inserts.edges;
 	size_t first = edges->count;
 
 	if (!graph->upkeep->loading)
@@ -188,16 +187,16 @@ void
 graph_load_finish(Graph *graph)
 {
 	GraphUpkeep *upkeep = graph->upkeep;
-	EdgeVector *edges = &upkeep->came.edges;
+	EdgeVector *edges = &upkeep->inserts.edges;
 
 	if (!upkeep->loading)
 		return;
 
-	/* The peak of memory is still to come, and counts what the vector holds in reserve. */
+	/* Building the lists is the peak of memory use, so first give back the vector's spare room. */
 	edges->items = memory_resize(graph->memory, edges->items, edges->count * sizeof(Edge));
 	edges->capacity = edges->count;
 
-	/* The first new vertices are not to make every array of every view grow. */
+	/* Leave spare ids, or the first new vertex would make every array of every view grow. */
 	uint32_t capacity = capped(graph->id_limit + graph->id_limit / 32);
 
 	if (capacity < graph->capacity)
@@ -223,7 +222,7 @@ stage_end(Graph *graph, Staged *staged, Vertex end)
 		return;
 	VECTOR_PUSH(graph->memory, staged->ends, end);
 
-	/* A small batch is a chain of cache misses, and these can start now. */
+	/* A small batch spends its time on cache misses, so start these now. */
 	__builtin_prefetch(&graph->mentions[end]);
 	__builtin_prefetch(&graph->out.spans[end]);
 	__builtin_prefetch(&graph->in.spans[end]);
@@ -232,43 +231,44 @@ stage_end(Graph *graph, Staged *staged, Vertex end)
 void
 graph_stage_row(Graph *graph, const EdgeRow *row, int sign)
 {
-	Staged *staged = sign > 0 ? &graph->upkeep->came : &graph->upkeep->went;
+	Staged *staged = sign > 0 ? &graph->upkeep->inserts : &graph->upkeep->deletes;
 
 	stage_end(graph, staged, row->source);
 	stage_end(graph, staged, row->target);
 	push_edges(graph, &staged->edges, row);
 }
 
-/* Counting up first means that a count falls to zero only once, and for good. */
+/*
+ * Updates the counts of row ends, and lists the vertices that the batch adds and removes. Inserts
+ * are counted first, so a count that falls to zero stays there. False if one would fall below zero.
+ */
 static bool
 apply_mentions(Graph *graph)
 {
-	const VertexVector *came = &graph->upkeep->came.ends;
-	const VertexVector *went = &graph->upkeep->went.ends;
+	const VertexVector *inserts = &graph->upkeep->inserts.ends;
+	const VertexVector *deletes = &graph->upkeep->deletes.ends;
 	VertexVector *added = &graph->batch.added;
 	uint32_t *mentions = graph->mentions;
 	size_t kept = 0;
 
-	for (size_t i = 0; i < came->count; i++)
+	for (size_t i = 0; i < inserts->count; i++)
 	{
-		if (add_mention(graph, came->items[i]))
+		if (add_mention(graph, inserts->items[i]))
 		{
-			mentions[came->items[i]] |= NEW_FLAG;
-			VECTOR_PUSH(graph->memory, *added, came->items[i]);
+			mentions[inserts->items[i]] |= NEW_FLAG;
+			VECTOR_PUSH(graph->memory, *added, inserts->items[i]);
 		}
-		if (i % POLL_ENDS == POLL_ENDS - 1)
-			host_poll(graph->host);
+		host_poll_at(graph->host, i);
 	}
-	for (size_t i = 0; i < went->count; i++)
+	for (size_t i = 0; i < deletes->count; i++)
 	{
-		Vertex vertex = went->items[i];
+		Vertex vertex = deletes->items[i];
 
 		if ((mentions[vertex] & ~NEW_FLAG) == 0)
 			return false;
 		if (--mentions[vertex] == 0)
 			VECTOR_PUSH(graph->memory, graph->batch.removed, vertex);
-		if (i % POLL_ENDS == POLL_ENDS - 1)
-			host_poll(graph->host);
+		host_poll_at(graph->host, i);
 	}
 	for (size_t i = 0; i < added->count; i++)
 	{
@@ -281,7 +281,7 @@ apply_mentions(Graph *graph)
 	return true;
 }
 
-/* The staged edges become the batch's, whose old vector is used for the next ones. */
+/* Swaps the staged edges into the batch. The last batch's vector is reused for staging. */
 static void
 take_edges(Graph *graph, EdgeVector *edges, Staged *staged)
 {
@@ -294,7 +294,10 @@ take_edges(Graph *graph, EdgeVector *edges, Staged *staged)
 	VECTOR_CLEAR(graph->memory, staged->ends);
 }
 
-/* Rows that were never there can cancel each other's mentions and yet leave edges behind. */
+/*
+ * Deleting rows that never existed can bring a vertex's count of row ends to zero while it still
+ * has edges. False if that has happened.
+ */
 static bool
 edges_have_vertices(const Graph *graph)
 {
@@ -327,8 +330,8 @@ graph_apply(Graph *graph)
 	if (!apply_mentions(graph))
 		return false;
 
-	take_edges(graph, &batch->inserted, &graph->upkeep->came);
-	take_edges(graph, &batch->deleted, &graph->upkeep->went);
+	take_edges(graph, &batch->inserted, &graph->upkeep->inserts);
+	take_edges(graph, &batch->deleted, &graph->upkeep->deletes);
 	edges_net(graph, &batch->inserted, &batch->deleted);
 	if (!edges_delete(graph, &batch->deleted))
 		return false;

@@ -99,12 +99,13 @@ extern void graph_reserve(Graph *graph, uint32_t id_limit);
 extern void graph_load_row(Graph *graph, const EdgeRow *row);
 extern void graph_load_finish(Graph *graph);
 
-/* Notes that a row came (+1) or went (-1), for the next batch. The order does not matter. */
+/* Notes that a row inserts (+1) or deletes (-1), for the next batch. The order does not matter. */
 extern void graph_stage_row(Graph *graph, const EdgeRow *row, int sign);
 
 /*
- * Nets the staged rows, applies them and fills graph->batch, at an amortised cost that follows the
- * batch. False if they remove what is not there; the graph is then only fit to be destroyed.
+ * Applies the net effect of the staged rows and fills graph->batch, at an amortized cost in
+ * proportion to the batch. False if they delete what is not there; the graph must then be
+ * destroyed.
  */
 extern bool graph_apply(Graph *graph);
 

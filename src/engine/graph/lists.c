@@ -1,6 +1,7 @@
 /*
- * A new pool has a quarter more places than arcs. About half of those are spread over the lists,
- * and the rest is the tail. Using up either takes inserts in proportion, which pay for the copying.
+ * A new pool has a quarter more places than arcs. About half of the spare places are spread over
+ * the lists, and the rest are the free tail. It takes a number of inserts in proportion to the pool
+ * to use up either, so copying the pool costs O(1) for each insert, amortized.
  */
 #include "engine/graph/lists.h"
 
@@ -8,23 +9,23 @@
 
 #include "engine/base/parallel.h"
 
-#define NO_RUN UINT32_MAX
+#define NO_FREE_RUN UINT32_MAX
 #define LEAST_TAIL 64
 #define BLOCK_VERTICES 4096
 #define SCAN_WIDTH 16
 
-typedef struct Layout
+typedef struct PoolLayout
 {
 	Lists *lists;
 	const uint32_t *incoming;
 	Adjacency pool;         /* the new one */
 	uint32_t *block_starts; /* where the runs of each BLOCK_VERTICES ids begin in it */
-} Layout;
+} PoolLayout;
 
 /*
- * The shortest run that gets an index. Scanning is quick and an index is a fifth of the memory that
- * an edge takes, so edges go far without; neighbours are looked up much more often than they
- * change.
+ * The shortest run that gets an index. An index adds a fifth to an edge's memory and scanning is
+ * quick, so lists of edges get one late. The simple graph's lists get one earlier, because they are
+ * searched much more often than they change.
  */
 static uint32_t
 least_hub_room(const Lists *lists)
@@ -97,12 +98,12 @@ lists_reserve(Lists *lists, uint32_t capacity)
 static void
 add_hub(Lists *lists, Vertex vertex, uint32_t room)
 {
-	VECTOR_PUSH(lists->memory, lists->hubs, (Hub){.vertex = vertex, .room = room});
+	VECTOR_PUSH(lists->memory, lists->hubs, (HubList){.vertex = vertex, .room = room});
 	lists->rooms[vertex] = HUB_FLAG | (uint32_t) (lists->hubs.count - 1);
 }
 
 static void
-index_hub(const Lists *lists, Hub *hub)
+index_hub(const Lists *lists, HubList *hub)
 {
 	hub->index = arc_index_create(lists->memory, adjacency_arcs(lists->adjacency, hub->vertex),
 								  hub->room, lists->kind == LISTS_OF_EDGES);
@@ -131,7 +132,7 @@ fail_too_large(const Lists *lists)
 			  "the graph has more edges than 32-bit positions can address");
 }
 
-/* The share of the ids keeps new layouts rare where there are far more vertices than arcs. */
+/* Laying out costs O(ids) too. The term in `capacity` keeps it rare if ids far outnumber arcs. */
 static uint64_t
 pool_size_for(const Lists *lists, uint64_t arcs)
 {
@@ -139,13 +140,13 @@ pool_size_for(const Lists *lists, uint64_t arcs)
 }
 
 static uint64_t
-coming_degree(const Layout *layout, Vertex vertex)
+coming_degree(const PoolLayout *layout, Vertex vertex)
 {
 	return (uint64_t) layout->pool.spans[vertex].degree +
 		   (layout->incoming != NULL ? layout->incoming[vertex] : 0);
 }
 
-/* A spare place in every short list would cost a road network a third more memory. */
+/* Short lists get no spare place, which would cost a road network a third more memory. */
 static uint64_t
 room_for(uint64_t degree)
 {
@@ -177,7 +178,7 @@ copy_list(const Adjacency *from, const Adjacency *to, Vertex vertex, uint32_t st
 static void
 copy_blocks(void *context, size_t first, size_t end, int thread)
 {
-	Layout *layout = context;
+	PoolLayout *layout = context;
 	uint32_t start = layout->block_starts[first];
 
 	(void) thread;
@@ -194,8 +195,8 @@ lists_lay_out(Lists *lists, const uint32_t *incoming)
 {
 	Host *host = memory_host(lists->memory);
 	size_t blocks = ((size_t) lists->capacity + BLOCK_VERTICES - 1) / BLOCK_VERTICES;
-	Layout layout = {lists, incoming, *lists->adjacency,
-					 memory_alloc(lists->memory, blocks * sizeof(uint32_t))};
+	PoolLayout layout = {lists, incoming, *lists->adjacency,
+						 memory_alloc(lists->memory, blocks * sizeof(uint32_t))};
 	uint32_t hub_room = least_hub_room(lists);
 	uint64_t arcs = 0;
 	uint64_t tail = 0;
@@ -227,7 +228,7 @@ lists_lay_out(Lists *lists, const uint32_t *incoming)
 
 	uint64_t size = pool_size_for(lists, arcs);
 
-	if (size >= NO_RUN)
+	if (size >= NO_FREE_RUN)
 		fail_too_large(lists);
 	layout.pool = alloc_pool(lists, (uint32_t) size);
 	parallel_for(host, blocks, 2, copy_blocks, &layout);
@@ -252,9 +253,9 @@ lists_trim(Lists *lists, uint64_t arcs)
 static uint32_t
 take_run(Lists *lists, uint64_t room)
 {
-	uint32_t start = room <= LARGEST_REUSED_RUN ? lists->free_runs[room] : NO_RUN;
+	uint32_t start = room <= LARGEST_REUSED_RUN ? lists->free_runs[room] : NO_FREE_RUN;
 
-	if (start != NO_RUN)
+	if (start != NO_FREE_RUN)
 		lists->free_runs[room] = lists->adjacency->ends[start];
 	else if (room <= lists->pool_size - lists->tail)
 	{
@@ -272,7 +273,7 @@ move_list(Lists *lists, Vertex vertex)
 	uint32_t room = old.degree + old.degree / 4 + 2;
 	uint32_t start = take_run(lists, room);
 
-	if (start == NO_RUN)
+	if (start == NO_FREE_RUN)
 		return false;
 	copy_list(lists->adjacency, lists->adjacency, vertex, start);
 	if (old.degree > 0 && old.degree <= LARGEST_REUSED_RUN)
@@ -288,7 +289,7 @@ move_list(Lists *lists, Vertex vertex)
 	if (!(lists->rooms[vertex] & HUB_FLAG))
 		add_hub(lists, vertex, room);
 
-	Hub *hub = &lists->hubs.items[lists->rooms[vertex] & ~HUB_FLAG];
+	HubList *hub = &lists->hubs.items[lists->rooms[vertex] & ~HUB_FLAG];
 
 	arc_index_free(hub->index);
 	hub->room = room;
@@ -299,7 +300,10 @@ move_list(Lists *lists, Vertex vertex)
 void
 lists_append(Lists *lists, Vertex vertex, Vertex end, double weight)
 {
-	/* In a new pool, a list has either a spare place or a length that the least tail can take. */
+	/*
+	 * This ends: in a new pool, a list either has a spare place or is short enough to move into
+	 * LEAST_TAIL places.
+	 */
 	while (!lists_try_append(lists, vertex, end, weight))
 		if (!move_list(lists, vertex))
 			compact(lists);
@@ -316,7 +320,7 @@ any_equal(const Vertex *ends, Vertex end)
 	return found != 0;
 }
 
-/* The first arc to `end`. */
+/* The position of the first arc to `end`, or NO_POSITION. */
 static inline uint32_t
 scan(Arcs arcs, Vertex end)
 {
@@ -334,7 +338,7 @@ uint32_t
 lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight)
 {
 	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
-	const Hub *hub = arcs.degree > SCAN_WIDTH ? lists_hub(lists, vertex) : NULL;
+	const HubList *hub = arcs.degree > SCAN_WIDTH ? lists_hub(lists, vertex) : NULL;
 
 	if (hub != NULL)
 		return arc_index_find(hub->index, arcs, end, weight);
@@ -352,7 +356,7 @@ uint32_t
 lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight)
 {
 	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
-	const Hub *hub = lists_hub(lists, vertex);
+	const HubList *hub = lists_hub(lists, vertex);
 	uint32_t position = hub != NULL ? arc_index_guess(hub->index, end, weight) : scan(arcs, end);
 
 	if (position == NO_POSITION)
@@ -369,7 +373,7 @@ lists_remove(Lists *lists, Vertex vertex, uint32_t position)
 {
 	const Adjacency *adjacency = lists->adjacency;
 	Span *span = &adjacency->spans[vertex];
-	const Hub *hub = lists_hub(lists, vertex);
+	const HubList *hub = lists_hub(lists, vertex);
 
 	if (hub != NULL)
 		arc_index_remove(hub->index, adjacency_arcs(adjacency, vertex), position);

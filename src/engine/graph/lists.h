@@ -1,9 +1,10 @@
 /*
  * The upkeep of one Adjacency. Private to graph/.
  *
- * All lists lie in one pool, each in a run with some room to spare. A list that outgrows its run
- * moves to the pool's tail, and a pool whose tail is used up is laid out anew. A list with a long
- * run is a hub, and has an index.
+ * All lists lie in one pool. Each has a run of consecutive places, whose length is its `room` and
+ * mostly a little more than its degree. A list that outgrows its run moves to the free tail of the
+ * pool, and when that is used up, all lists are copied to a new pool. A list with much room is
+ * called a hub, and has a hash index.
  *
  * Threads may find, remove and try to append at the same time, each in lists of its own. All else
  * is for the main thread.
@@ -18,16 +19,16 @@
 
 typedef enum ListsKind
 {
-	LISTS_OF_EDGES,      /* in shared memory; an arc is known by its end and its weight */
-	LISTS_OF_NEIGHBOURS, /* in private memory; an arc is known by its end */
+	LISTS_OF_EDGES,     /* in shared memory; an arc is known by its end and its weight */
+	LISTS_OF_NEIGHBORS, /* in private memory; an arc is known by its end */
 } ListsKind;
 
-typedef struct Hub
+typedef struct HubList
 {
 	Vertex vertex;
 	uint32_t room;
 	ArcIndex *index; /* NULL between lists_lay_out() and lists_index_hubs() */
-} Hub;
+} HubList;
 
 typedef struct Lists
 {
@@ -37,11 +38,11 @@ typedef struct Lists
 
 	uint32_t capacity; /* vertices */
 	uint32_t *rooms;   /* by vertex: the length of its run, or HUB_FLAG and its place in `hubs` */
-	VECTOR(Hub) hubs;
+	VECTOR(HubList) hubs;
 
 	uint32_t pool_size;
 	uint32_t tail; /* the pool is unused from here on */
-	/* By length: the start of a run that a list has left. Its first end names the next one. */
+	/* By length: the first of a chain of vacated runs. A run's first end holds the next's start. */
 	uint32_t free_runs[LARGEST_REUSED_RUN + 1];
 } Lists;
 
@@ -63,10 +64,7 @@ extern void lists_trim(Lists *lists, uint64_t arcs);
 /* The position of such an arc in the vertex's list, or NO_POSITION. */
 extern uint32_t lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight);
 
-/*
- * Where such an arc probably is, or NO_POSITION. It starts to fetch what confirming that and
- * removing the arc will read.
- */
+/* Where such an arc probably is, or NO_POSITION. Prefetches what removing it will read. */
 extern uint32_t lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight);
 
 /* The list's last arc takes the place. */
@@ -76,7 +74,7 @@ extern void lists_remove(Lists *lists, Vertex vertex, uint32_t position);
 extern void lists_append(Lists *lists, Vertex vertex, Vertex end, double weight);
 
 /* NULL if the vertex is no hub. */
-static inline const Hub *
+static inline const HubList *
 lists_hub(const Lists *lists, Vertex vertex)
 {
 	uint32_t room = lists->rooms[vertex];
@@ -87,7 +85,7 @@ lists_hub(const Lists *lists, Vertex vertex)
 static inline void
 lists_prefetch_index(const Lists *lists, Vertex vertex, Vertex end, double weight)
 {
-	const Hub *hub = lists_hub(lists, vertex);
+	const HubList *hub = lists_hub(lists, vertex);
 
 	if (hub != NULL && hub->index != NULL)
 		arc_index_prefetch(hub->index, end, weight);
@@ -99,7 +97,7 @@ lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
 {
 	const Adjacency *adjacency = lists->adjacency;
 	Span *span = &adjacency->spans[vertex];
-	const Hub *hub = lists_hub(lists, vertex);
+	const HubList *hub = lists_hub(lists, vertex);
 
 	if (span->degree == (hub != NULL ? hub->room : lists->rooms[vertex]))
 		return false;

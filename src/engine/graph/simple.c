@@ -1,56 +1,40 @@
 /*
- * The simple graph is one more set of lists, whose weights count edges.
+ * The simple graph is kept in Lists, like the graph itself. An arc's weight counts the edges
+ * between its two ends, so the arc goes when the last of them does.
  */
 #include "engine/graph/simple.h"
 
-#include <string.h>
-
+#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 #include "engine/graph/lists.h"
 
 #define GRAIN_VERTICES 1024
-#define POLL_EDGES 16384
-#define LOOKAHEAD 8
 
 typedef struct SimpleUpkeep
 {
 	Lists lists;
 } SimpleUpkeep;
 
-typedef struct Neighbour
-{
-	Vertex vertex; /* NO_VERTEX in an empty slot */
-	uint32_t position;
-} Neighbour;
-
-typedef struct Build
+typedef struct SimpleBuild
 {
 	SimpleGraph *simple;
 	const Graph *graph;
 	uint32_t *degrees; /* the first pass fills these, and the second the lists */
 	bool filling;
-	VECTOR(Neighbour) tables[MAX_THREADS];
-} Build;
 
-/* Tells a vertex's neighbours apart in a hash table that is just large enough, to stay in cache. */
+	/* For each thread, by id: 1 + its position among the neighbors at hand, or 0. */
+	uint32_t *positions[MAX_THREADS];
+
+} SimpleBuild;
+
+/* Counts or lists a vertex's distinct neighbors. */
 static void
-gather_neighbours(Build *build, Vertex vertex, int thread)
+gather_neighbors(SimpleBuild *build, Vertex vertex, uint32_t *positions)
 {
 	const Graph *graph = build->graph;
 	Adjacency *links = &build->simple->links;
 	Arcs sides[2] = {adjacency_arcs(&graph->out, vertex),
 					 graph->directed ? adjacency_arcs(&graph->in, vertex) : (Arcs){0}};
-	uint64_t most = (uint64_t) sides[0].degree + sides[1].degree;
-
-	if (most == 0)
-		return;
-
-	int bits = 65 - __builtin_clzll(most < graph->vertices ? most : graph->vertices);
-	size_t size = (size_t) 1 << bits;
-
-	VECTOR_RESERVE(build->simple->memory, build->tables[thread], size);
-
-	Neighbour *table = memset(build->tables[thread].items, 0xff, size * sizeof(Neighbour));
 	uint32_t start = links->spans[vertex].start;
 	uint32_t degree = 0;
 
@@ -58,25 +42,23 @@ gather_neighbours(Build *build, Vertex vertex, int thread)
 		for (uint32_t i = 0; i < sides[side].degree; i++)
 		{
 			Vertex end = sides[side].ends[i];
-			size_t slot = (end * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - bits);
+			bool is_new = positions[end] == 0;
 
 			if (end == vertex)
 				continue;
-			while (table[slot].vertex != end && table[slot].vertex != NO_VERTEX)
-				slot = (slot + 1) & (size - 1);
-
-			bool is_new = table[slot].vertex == NO_VERTEX;
-
 			if (is_new)
-				table[slot] = (Neighbour){end, degree++};
+				positions[end] = ++degree;
 			if (build->filling)
 			{
-				uint32_t place = start + table[slot].position;
+				uint32_t place = start + positions[end] - 1;
 
 				links->ends[place] = end;
 				links->weights[place] = is_new ? 1 : links->weights[place] + 1;
 			}
 		}
+	for (int side = 0; side < 2; side++)
+		for (uint32_t i = 0; i < sides[side].degree; i++)
+			positions[sides[side].ends[i]] = 0;
 	if (build->filling)
 		links->spans[vertex].degree = degree;
 	else
@@ -86,21 +68,24 @@ gather_neighbours(Build *build, Vertex vertex, int thread)
 static void
 gather_range(void *context, size_t first, size_t end, int thread)
 {
+	SimpleBuild *build = context;
+
+	MEMORY_COVER(build->simple->memory, build->positions[thread], build->graph->id_limit, 0);
 	for (size_t vertex = first; vertex < end; vertex++)
-		gather_neighbours(context, (Vertex) vertex, thread);
+		gather_neighbors(build, (Vertex) vertex, build->positions[thread]);
 }
 
 SimpleGraph *
 simple_create(const Graph *graph, Memory *memory)
 {
 	SimpleGraph *simple = memory_zeroed(memory, sizeof(SimpleGraph));
-	Build build = {.simple = simple,
-				   .graph = graph,
-				   .degrees = memory_zeroed(memory, graph->capacity * sizeof(uint32_t))};
+	SimpleBuild build = {.simple = simple,
+						 .graph = graph,
+						 .degrees = memory_zeroed(memory, graph->capacity * sizeof(uint32_t))};
 
 	simple->memory = memory;
 	simple->upkeep = memory_alloc(memory, sizeof(SimpleUpkeep));
-	lists_init(&simple->upkeep->lists, memory, &simple->links, LISTS_OF_NEIGHBOURS);
+	lists_init(&simple->upkeep->lists, memory, &simple->links, LISTS_OF_NEIGHBORS);
 	simple_reserve(simple, graph);
 
 	parallel_for(graph->host, graph->id_limit, GRAIN_VERTICES, gather_range, &build);
@@ -114,7 +99,7 @@ simple_create(const Graph *graph, Memory *memory)
 	simple->pairs /= 2;
 	memory_free(memory, build.degrees);
 	for (int thread = 0; thread < MAX_THREADS; thread++)
-		VECTOR_FREE(memory, build.tables[thread]);
+		memory_free(memory, build.positions[thread]);
 	return simple;
 }
 
@@ -124,16 +109,16 @@ simple_reserve(SimpleGraph *simple, const Graph *graph)
 	lists_reserve(&simple->upkeep->lists, graph->capacity);
 }
 
-/* Changes the count of edges on one side of a pair; true if that made or unmade the link. */
+/* Adds `sign` to the count in the vertex's arc to the neighbor. True if the arc came or went. */
 static bool
-count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbour, int sign)
+count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbor, int sign)
 {
 	Lists *lists = &simple->upkeep->lists;
-	uint32_t position = lists_find(lists, vertex, neighbour, 0);
+	uint32_t position = lists_find(lists, vertex, neighbor, 0);
 
 	if (position == NO_POSITION)
 	{
-		lists_append(lists, vertex, neighbour, 1);
+		lists_append(lists, vertex, neighbor, 1);
 		return true;
 	}
 
@@ -146,7 +131,9 @@ count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbour, int sign)
 	return true;
 }
 
-/* GCC takes a function that only prefetches for one without effect, and drops calls of it. */
+/*
+ * Forced inline: GCC thinks that a function that only prefetches has no effect, and drops the call.
+ */
 static inline __attribute__((always_inline)) void
 prefetch_list(const Adjacency *links, Vertex vertex)
 {
@@ -165,13 +152,12 @@ count_edges(SimpleGraph *simple, const EdgeVector *edges, int sign, PairVector *
 		Vertex a = edges->items[i].from;
 		Vertex b = edges->items[i].to;
 
-		if (i + LOOKAHEAD < edges->count)
+		if (i + PREFETCH_DISTANCE < edges->count)
 		{
-			prefetch_list(&simple->links, edges->items[i + LOOKAHEAD].from);
-			prefetch_list(&simple->links, edges->items[i + LOOKAHEAD].to);
+			prefetch_list(&simple->links, edges->items[i + PREFETCH_DISTANCE].from);
+			prefetch_list(&simple->links, edges->items[i + PREFETCH_DISTANCE].to);
 		}
-		if (i % POLL_EDGES == POLL_EDGES - 1)
-			host_poll(memory_host(simple->memory));
+		host_poll_at(memory_host(simple->memory), i);
 		if (a == b)
 			continue;
 		count_edge(simple, a, b, sign);
@@ -185,7 +171,7 @@ simple_apply(SimpleGraph *simple, const Graph *graph)
 {
 	simple_reserve(simple, graph);
 
-	/* Inserts go first, so that a pair whose only edge is replaced never parts. */
+	/* Inserts go first, so that replacing a pair's only edge does not list the pair as parted. */
 	count_edges(simple, &graph->batch.inserted, 1, &simple->joined);
 	count_edges(simple, &graph->batch.deleted, -1, &simple->parted);
 	simple->pairs += simple->joined.count - simple->parted.count;

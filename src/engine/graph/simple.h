@@ -7,6 +7,7 @@
 
 #include "engine/graph/graph.h"
 
+/* Two vertices that are neighbors: an edge of the simple graph. */
 typedef struct Pair
 {
 	Vertex low; /* the smaller id */
@@ -18,10 +19,10 @@ typedef VECTOR(Pair) PairVector;
 typedef struct SimpleGraph
 {
 	Memory *memory;
-	Adjacency links; /* each neighbour once; the weight is the number of edges between the two */
+	Adjacency links; /* each neighbor once; the weight is the number of edges between the two */
 	uint64_t pairs;
 
-	/* The pairs that the last batch made and unmade neighbours. None is in both. */
+	/* The pairs that became neighbors in the last batch, and that ceased to be. None is in both. */
 	PairVector joined;
 	PairVector parted;
 

@@ -7,10 +7,10 @@
 #include "engine/graph/graph.h"
 #include "engine/graph/lists.h"
 
-/* The threads that share a batch. Each reads all its edges, so more would gain little. */
-#define MAX_LANES 8
+/* The most threads that apply one batch. Each reads all of its edges, so more would gain little. */
+#define MAX_SHARDS 8
 
-/* The rows of one sign that wait for the next batch. */
+/* The inserted rows, or the deleted ones, that wait for the next batch. */
 typedef struct Staged
 {
 	EdgeVector edges;
@@ -21,7 +21,7 @@ typedef struct GraphUpkeep
 {
 	Lists out;
 	Lists in;       /* unused if the graph is undirected */
-	uint64_t loops; /* of an undirected graph, where they are one arc and not two */
+	uint64_t loops; /* counted only if undirected, where a loop is one arc and not two */
 
 	/*
 	 * While rows are being loaded the lists do not exist and `mentions` is private, as a shared
@@ -29,13 +29,13 @@ typedef struct GraphUpkeep
 	 */
 	bool loading;
 
-	Staged came;
-	Staged went;
+	Staged inserts;
+	Staged deletes;
 	VECTOR(uint32_t) scratch;
-	EdgeVector overflows[2 * MAX_LANES]; /* by lane and side: arcs that found their lists full */
+	EdgeVector overflows[2 * MAX_SHARDS]; /* by shard and side: arcs that found their lists full */
 } GraphUpkeep;
 
-/* Takes out of both vectors the edges that are in both, as often as they are. */
+/* Cancels each inserted edge against an equal deleted one, and takes both out. */
 extern void edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted);
 
 /* These keep the adjacency and graph->edges. The order in a list does not depend on the threads. */

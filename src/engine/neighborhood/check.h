@@ -1,5 +1,5 @@
 /*
- * The checkers of the neighbourhood queries, each an Algorithm.check.
+ * The checkers of the neighborhood queries, each an Algorithm.check.
  */
 #ifndef INCGRAPH_NEIGHBORHOOD_CHECK_H
 #define INCGRAPH_NEIGHBORHOOD_CHECK_H

@@ -11,7 +11,7 @@
 #include "engine/view/check_sorted.h"
 
 /* More candidates than this are first split by their member of least degree. */
-#define WIDE 512
+#define MOST_CANDIDATES 512
 
 enum
 {
@@ -20,35 +20,35 @@ enum
 	CELL_MEMBERS,
 };
 
-typedef struct Entry
+typedef struct KeyedItem
 {
 	uint64_t key;
 	uint32_t item;
-} Entry;
+} KeyedItem;
 
-typedef VECTOR(Entry) EntryVector;
+typedef VECTOR(KeyedItem) KeyedItems;
 
 typedef struct Proof
 {
 	const Check *check;
 	const SortedList *lists;
 	const Cell **rows;
-	bool *sound;  /* by vertex: its row is a clique */
+	bool *valid;  /* by vertex: its row is a clique */
 	bool *proven; /* and a largest one */
 	Marks seen;
 
-	EntryVector around;
-	EntryVector candidates;
+	KeyedItems around;
+	KeyedItems candidates;
 	VECTOR(bool) adjacent; /* the candidates' matrix */
-	EntryVector stack;     /* for each depth its candidates, keyed by colour, and an empty entry */
+	KeyedItems stack;      /* for each depth its candidates, keyed by color, and an empty entry */
 	VertexVector uncolored;
 } Proof;
 
 static int
 compare_entries(const void *a, const void *b)
 {
-	const Entry *left = a;
-	const Entry *right = b;
+	const KeyedItem *left = a;
+	const KeyedItem *right = b;
 
 	if (left->key != right->key)
 		return left->key < right->key ? -1 : 1;
@@ -56,10 +56,10 @@ compare_entries(const void *a, const void *b)
 }
 
 static void
-sort_entries(EntryVector *entries)
+sort_entries(KeyedItems *entries)
 {
 	if (entries->count > 1)
-		qsort(entries->items, entries->count, sizeof(Entry), compare_entries);
+		qsort(entries->items, entries->count, sizeof(KeyedItem), compare_entries);
 }
 
 static const Vertex *
@@ -87,7 +87,7 @@ row_is_clique(Proof *proof, Vertex vertex)
 		return false;
 	for (uint32_t i = 0; i < size; i++)
 	{
-		if (proof->sound[members[i]] && proof->rows[members[i]][CELL_SIZE].integer == size &&
+		if (proof->valid[members[i]] && proof->rows[members[i]][CELL_SIZE].integer == size &&
 			memcmp(members_of(proof, members[i]), members, size * sizeof(Vertex)) == 0)
 			return true;
 		for (uint32_t j = 0; j < i; j++)
@@ -98,15 +98,15 @@ row_is_clique(Proof *proof, Vertex vertex)
 	return true;
 }
 
-/* Pushes the uncoloured places, one independent set after another. */
+/* Pushes the uncolored places, one independent set after another. */
 static void
 push_colored(Proof *proof)
 {
 	Memory *memory = proof->check->memory;
 	VertexVector *uncolored = &proof->uncolored;
-	EntryVector *stack = &proof->stack;
+	KeyedItems *stack = &proof->stack;
 
-	VECTOR_PUSH(memory, *stack, (Entry){0, 0});
+	VECTOR_PUSH(memory, *stack, (KeyedItem){0, 0});
 	for (uint64_t color = 1; uncolored->count > 0; color++)
 	{
 		size_t first = stack->count;
@@ -123,26 +123,26 @@ push_colored(Proof *proof)
 			if (other < stack->count)
 				uncolored->items[left++] = place;
 			else
-				VECTOR_PUSH(memory, *stack, (Entry){color, place});
+				VECTOR_PUSH(memory, *stack, (KeyedItem){color, place});
 		}
 		uncolored->count = left;
 	}
 	host_poll(proof->check->graph->host);
 }
 
-/* Fills the matrix, and leaves all places uncoloured, the best connected first. */
+/* Fills the matrix, and leaves all places uncolored, the best connected first. */
 static void
 load_candidates(Proof *proof)
 {
 	Memory *memory = proof->check->memory;
-	Entry *candidates = proof->candidates.items;
+	KeyedItem *candidates = proof->candidates.items;
 	size_t count = proof->candidates.count;
 
 	VECTOR_RESERVE(memory, proof->adjacent, count * count);
 	proof->stack.count = proof->uncolored.count = 0;
 	for (size_t a = 0; a < count; a++)
 	{
-		uint64_t strangers = 0;
+		uint64_t non_neighbors = 0;
 
 		for (size_t b = 0; b < count; b++)
 		{
@@ -150,9 +150,9 @@ load_candidates(Proof *proof)
 				sorted_find(proof->lists[candidates[a].item], candidates[b].item) != NULL;
 
 			proof->adjacent.items[a * count + b] = adjacent;
-			strangers += !adjacent;
+			non_neighbors += !adjacent;
 		}
-		VECTOR_PUSH(memory, proof->stack, (Entry){strangers, (uint32_t) a});
+		VECTOR_PUSH(memory, proof->stack, (KeyedItem){non_neighbors, (uint32_t) a});
 		host_poll(proof->check->graph->host);
 	}
 	sort_entries(&proof->stack);
@@ -161,11 +161,14 @@ load_candidates(Proof *proof)
 	proof->stack.count = 0;
 }
 
-/* Tomita and Seki's search: places of fewer colours than are wanted hold no such clique. */
+/*
+ * Tomita and Seki's search. Candidates that can be colored with fewer than `wanted` colors hold no
+ * clique of that size.
+ */
 static bool
 candidates_hold_clique(Proof *proof, uint64_t wanted)
 {
-	EntryVector *stack = &proof->stack;
+	KeyedItems *stack = &proof->stack;
 
 	if (wanted == 0 || proof->candidates.count < wanted)
 		return wanted == 0;
@@ -173,7 +176,7 @@ candidates_hold_clique(Proof *proof, uint64_t wanted)
 	push_colored(proof);
 	while (stack->count > 0)
 	{
-		Entry top = stack->items[--stack->count];
+		KeyedItem top = stack->items[--stack->count];
 
 		if (top.key == 0)
 			wanted++;
@@ -194,9 +197,9 @@ candidates_hold_clique(Proof *proof, uint64_t wanted)
 	return false;
 }
 
-/* Lists, with their degrees, a vertex's neighbours that are not proven, and `within` if given. */
+/* Lists a vertex's unproven neighbors with their degrees; only those in `within`, unless NULL. */
 static void
-list_neighbors(const Proof *proof, Vertex vertex, const Marks *within, EntryVector *entries)
+list_neighbors(const Proof *proof, Vertex vertex, const Marks *within, KeyedItems *entries)
 {
 	SortedList list = proof->lists[vertex];
 
@@ -206,7 +209,7 @@ list_neighbors(const Proof *proof, Vertex vertex, const Marks *within, EntryVect
 		Vertex end = list.arcs[i].end;
 
 		if (!proof->proven[end] && (within == NULL || marks_has(within, end)))
-			VECTOR_PUSH(proof->check->memory, *entries, (Entry){proof->lists[end].degree, end});
+			VECTOR_PUSH(proof->check->memory, *entries, (KeyedItem){proof->lists[end].degree, end});
 	}
 	host_poll(proof->check->graph->host);
 }
@@ -215,7 +218,7 @@ static bool
 is_in_larger_clique(Proof *proof, Vertex vertex, uint64_t size)
 {
 	list_neighbors(proof, vertex, NULL, &proof->candidates);
-	if (proof->candidates.count <= WIDE)
+	if (proof->candidates.count <= MOST_CANDIDATES)
 		return candidates_hold_clique(proof, size);
 	list_neighbors(proof, vertex, NULL, &proof->around);
 	sort_entries(&proof->around);
@@ -238,9 +241,9 @@ check_cliques(const Check *check)
 	Proof proof = {.check = check,
 				   .lists = sorted_lists(check, true, true),
 				   .rows = index.by_vertex,
-				   .sound = memory_zeroed(check->memory, graph->id_limit * sizeof(bool)),
+				   .valid = memory_zeroed(check->memory, graph->id_limit * sizeof(bool)),
 				   .proven = memory_zeroed(check->memory, graph->id_limit * sizeof(bool))};
-	EntryVector order = {0};
+	KeyedItems order = {0};
 	uint64_t faults = index.surplus + index.missing;
 
 	marks_reserve(&proof.seen, check->memory, graph->id_limit);
@@ -248,14 +251,14 @@ check_cliques(const Check *check)
 	{
 		if (proof.rows[vertex] == NULL)
 			continue;
-		proof.sound[vertex] = row_is_clique(&proof, vertex);
-		faults += !proof.sound[vertex];
-		if (proof.sound[vertex])
+		proof.valid[vertex] = row_is_clique(&proof, vertex);
+		faults += !proof.valid[vertex];
+		if (proof.valid[vertex])
 			VECTOR_PUSH(check->memory, order,
-						(Entry){(uint64_t) proof.rows[vertex][CELL_SIZE].integer << 32 |
-									proof.lists[vertex].degree,
-								vertex});
-		rows_poll(check, vertex);
+						(KeyedItem){(uint64_t) proof.rows[vertex][CELL_SIZE].integer << 32 |
+										proof.lists[vertex].degree,
+									vertex});
+		host_poll_at(graph->host, vertex);
 	}
 	sort_entries(&order);
 	for (size_t i = 0; i < order.count; i++)

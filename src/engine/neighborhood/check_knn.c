@@ -21,7 +21,7 @@ enum
 };
 
 /* The queue has only the lightest untried arc of each settled vertex, so a hub costs no more. */
-typedef struct Walk
+typedef struct KnnWalk
 {
 	const Check *check;
 	const SortedList *by_end;
@@ -30,7 +30,7 @@ typedef struct Walk
 	Marks settled;
 	double *distances;
 	uint64_t steps;
-} Walk;
+} KnnWalk;
 
 static int
 compare_weights(const void *a, const void *b)
@@ -42,7 +42,7 @@ compare_weights(const void *a, const void *b)
 }
 
 static void
-queue_arc(Walk *walk, Vertex tail, uint32_t arc)
+queue_arc(KnnWalk *walk, Vertex tail, uint32_t arc)
 {
 	SortedList list = walk->by_weight[tail];
 
@@ -52,7 +52,7 @@ queue_arc(Walk *walk, Vertex tail, uint32_t arc)
 }
 
 static void
-walk_start(Walk *walk, Vertex start, double distance)
+walk_start(KnnWalk *walk, Vertex start, double distance)
 {
 	marks_clear(&walk->settled);
 	marks_add(&walk->settled, start);
@@ -63,14 +63,14 @@ walk_start(Walk *walk, Vertex start, double distance)
 
 /* Settles the next nearest vertex, if there is one. */
 static Vertex
-walk_next(Walk *walk)
+walk_next(KnnWalk *walk)
 {
 	while (walk->queue.count > 0)
 	{
 		HeapEntry entry = heap_pop(&walk->queue);
 		Vertex head = walk->by_weight[entry.item].arcs[entry.tag].end;
 
-		rows_poll(walk->check, walk->steps++);
+		host_poll_at(walk->check->graph->host, walk->steps++);
 		queue_arc(walk, entry.item, entry.tag + 1);
 		if (marks_add(&walk->settled, head))
 		{
@@ -84,17 +84,20 @@ walk_next(Walk *walk)
 
 /* Whether an arc from a vertex at this distance completes the row's path. */
 static bool
-completes(Walk *walk, Vertex tail, double distance, const Cell *row)
+completes(KnnWalk *walk, Vertex tail, double distance, const Cell *row)
 {
 	const SortedArc *arc = sorted_find(walk->by_end[tail], row[CELL_NEIGHBOR].vertex);
 
-	rows_poll(walk->check, walk->steps++);
+	host_poll_at(walk->check->graph->host, walk->steps++);
 	return arc != NULL && rows_close(row[CELL_DISTANCE].real, distance + arc->weight, ROUNDING, 0);
 }
 
-/* The rows before this one are right, or NULL. Most paths add one arc to one of theirs. */
+/*
+ * Whether a path of the row's distance starts with its `via`. The earlier rows are right or NULL,
+ * and most paths add one arc to one of theirs. Otherwise it searches from `via`.
+ */
 static bool
-has_path(Walk *walk, const Cell **rows, uint32_t place)
+has_path(KnnWalk *walk, const Cell **rows, uint32_t place)
 {
 	const Cell *row = rows[place];
 	Vertex via = row[CELL_VIA].vertex;
@@ -118,7 +121,7 @@ has_path(Walk *walk, const Cell **rows, uint32_t place)
 }
 
 static uint64_t
-count_faults(Walk *walk, Marks *named, Vertex vertex, const Cell **rows, uint32_t k)
+count_faults(KnnWalk *walk, Marks *named, Vertex vertex, const Cell **rows, uint32_t k)
 {
 	uint64_t faults = 0;
 
@@ -157,10 +160,10 @@ check_knn(const Check *check)
 	uint32_t k = (uint32_t) check->options->values[0];
 	bool inward = check->options->values[1] != 0;
 	const Cell **rows = memory_zeroed(check->memory, sizeof(Cell *) * graph->id_limit * k);
-	Walk walk = {.check = check,
-				 .by_end = sorted_lists(check, !inward, inward),
-				 .by_weight = sorted_lists(check, !inward, inward),
-				 .distances = memory_alloc(check->memory, graph->id_limit * sizeof(double))};
+	KnnWalk walk = {.check = check,
+					.by_end = sorted_lists(check, !inward, inward),
+					.by_weight = sorted_lists(check, !inward, inward),
+					.distances = memory_alloc(check->memory, graph->id_limit * sizeof(double))};
 	Marks named = {0};
 	uint64_t faults = 0;
 
@@ -177,7 +180,7 @@ check_knn(const Check *check)
 			rows[(size_t) vertex * k + ordinal - 1] = row;
 		else
 			faults++;
-		rows_poll(check, i);
+		host_poll_at(graph->host, i);
 	}
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 	{

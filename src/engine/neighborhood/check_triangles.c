@@ -22,7 +22,7 @@ check_triangles(const Check *check)
 	RowIndex index = rows_index(check);
 	uint64_t faults = index.surplus + index.missing;
 
-	/* Each of a vertex's triangles is counted at both its sides there. */
+	/* A triangle is counted twice at each corner, once for each side that meets there. */
 	int64_t *twice = memory_zeroed(check->memory, graph->id_limit * sizeof(int64_t));
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
@@ -43,7 +43,7 @@ check_triangles(const Check *check)
 
 		faults += cells != NULL && (cells[1].integer != twice[vertex] / 2 ||
 									!rows_close(cells[2].real, clustering, 1e-9, 0));
-		rows_poll(check, vertex);
+		host_poll_at(graph->host, vertex);
 	}
 	return faults;
 }

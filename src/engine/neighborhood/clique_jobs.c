@@ -1,36 +1,44 @@
 /*
- * A job is a sequence of searches, and a worker can stop between any two steps of them. That is how
- * the team gets back to the host, for cancellation and the budget, in the middle of a hard search.
+ * A job is a sequence of searches. It is written as a state machine, so that a worker can stop
+ * between any two steps and go on later. That lets the threads return to the host, for cancellation
+ * and the budget, in the middle of a hard search.
  */
 #include "engine/neighborhood/clique_jobs.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "engine/base/parallel.h"
 #include "engine/neighborhood/clique_search.h"
 #include "engine/neighborhood/spread.h"
 
 #define CLAIM_WORKER_SHIFT 38
 #define CLAIM_PLACE_MASK (((uint64_t) 1 << CLAIM_WORKER_SHIFT) - 1)
 
-/* A worker reports after so much work. The team is woken if one stint is not enough. */
-#define STINT_WORK ((uint64_t) 1 << 16)
 /*
- * A search's first work is not counted, so that max_steps limits hardness and not size: this many
- * times its candidates squared, but only a sliver of the limit.
+ * A worker looks at the budget and max_steps after so much work. The main thread does the first
+ * such stretch alone, and the other threads are woken only if jobs remain.
+ */
+#define WORK_PER_REPORT PARALLEL_WORK
+
+/*
+ * max_steps is to limit how hard a graph is and not how large, so each search has some free work:
+ * this many times the square of its candidates, but no more than max_steps units of work, which is
+ * a small part of the limit.
  */
 #define FREE_WORK_FACTOR 4
-#define MOST_JOBS_IN_HAND 64
 
-typedef enum Stage
+/* A worker takes a chunk of jobs at a time: at most so many, and at most this part of the rest. */
+#define MOST_JOBS_PER_CHUNK 64
+#define LEAST_CHUNKS_LEFT 512
+
+typedef enum JobStage
 {
 	STAGE_IDLE,
-	STAGE_VERTEX,  /* one search among a vertex's neighbours */
-	STAGE_HUB,     /* one for each neighbour, among the common neighbours that follow it */
-	STAGE_PAIR,    /* one among a pair's common neighbours */
+	STAGE_VERTEX,  /* one search among a vertex's neighbors */
+	STAGE_HUB,     /* one for each neighbor, among their common neighbors of higher degree */
+	STAGE_PAIR,    /* one among a pair's common neighbors */
 	STAGE_TARGETS, /* then one for each of those whose claim may yet rise */
-} Stage;
+} JobStage;
 
 typedef struct CliqueWorker
 {
@@ -42,25 +50,25 @@ typedef struct CliqueWorker
 
 	size_t next_job;
 	size_t end_job;
-	Stage stage;
-	Vertex base[3]; /* what the search extends: all its candidates are neighbours of these */
+	JobStage stage;
+	Vertex base[3]; /* what the search extends: all its candidates are neighbors of these */
 	uint32_t base_size;
-	uint32_t cursor;          /* in a hub's neighbours, or in `targets` */
-	uint32_t pair_ceiling;    /* on the cliques that hold the pair */
-	VECTOR(uint64_t) targets; /* a claimed size above a place, rising */
+	uint32_t cursor; /* in a hub's neighbors, or in `targets` */
+
+	VECTOR(uint64_t) targets; /* claimed size << 32 | place, sorted */
 
 	VertexVector candidates; /* by place in the matrix */
-	PlaceVector ceilings;    /* likewise, on the cliques that hold the pair too */
+	PlaceVector ceilings;    /* by place: bounds the cliques that hold it and the pair */
 	PlaceVector links;
 	BitMatrix matrix;
 	WordVector set;
 	CliqueSearch search;
-	uint64_t free_until; /* in search.work */
+	uint64_t free_until; /* search.work up to here does not count against max_steps */
 	THREAD_PADDING;
-} Worker;
+} CliqueWorker;
 
 /* A list of jobs on its way through the workers. */
-typedef struct Round
+typedef struct JobList
 {
 	CliqueJobs *jobs;
 	const Vertex *vertices;
@@ -69,17 +77,18 @@ typedef struct Round
 	uint64_t allowance;
 	_Atomic size_t next;
 	_Atomic uint64_t spent;
-} Round;
+} JobList;
 
-static Worker *
+static CliqueWorker *
 worker_of(CliqueJobs *jobs, int number)
 {
 	Memory *memory = jobs->view->memory;
 
 	if (jobs->workers[number] == NULL)
 	{
-		jobs->workers[number] = memory_alloc(memory, sizeof(Worker));
-		*jobs->workers[number] = (Worker){.jobs = jobs, .number = number, .search.memory = memory};
+		jobs->workers[number] = memory_alloc(memory, sizeof(CliqueWorker));
+		*jobs->workers[number] =
+			(CliqueWorker){.jobs = jobs, .number = number, .search.memory = memory};
 	}
 	neighborhood_reserve(&jobs->workers[number]->scratch, jobs->view);
 	return jobs->workers[number];
@@ -92,13 +101,13 @@ clique_jobs_scratch(CliqueJobs *jobs, int thread)
 }
 
 static inline uint32_t
-size_of(const Worker *worker, Vertex vertex)
+size_of(const CliqueWorker *worker, Vertex vertex)
 {
 	return clique_claimed_size(&worker->jobs->bounds[vertex]);
 }
 
 static inline uint32_t
-ceiling_of(const Worker *worker, Vertex vertex)
+ceiling_of(const CliqueWorker *worker, Vertex vertex)
 {
 	return clique_ceiling(&worker->jobs->bounds[vertex]);
 }
@@ -109,9 +118,12 @@ lesser(uint32_t a, uint32_t b)
 	return a < b ? a : b;
 }
 
-/* Lists the later places whose candidates are neighbours of the one in this place. */
+/*
+ * Lists the places of the candidates that are neighbors of the one in this place. Each pair is
+ * listed from one end only: the earlier place, or with a forward graph the end that has the arc.
+ */
 static uint32_t
-list_links(Worker *worker, uint32_t place)
+list_links(CliqueWorker *worker, uint32_t place)
 {
 	const ForwardGraph *forward = worker->jobs->forward;
 	const SimpleGraph *simple = worker->jobs->view->graph->simple;
@@ -145,7 +157,7 @@ list_links(Worker *worker, uint32_t place)
 
 /* Builds the candidates' matrix, and makes `set` all of them. */
 static void
-load_matrix(Worker *worker)
+load_matrix(CliqueWorker *worker)
 {
 	Memory *memory = worker->search.memory;
 	const VertexVector *candidates = &worker->candidates;
@@ -163,9 +175,12 @@ load_matrix(Worker *worker)
 	bits_fill(worker->set.items, matrix->size);
 }
 
-/* Looks in `set` for what extends the base to more than `size` vertices, and `ceiling` at most. */
+/*
+ * Searches `set` for a clique that, with the base, is larger than `size`; `ceiling` ends the
+ * search.
+ */
 static void
-begin_search(Worker *worker, uint32_t size, uint32_t ceiling)
+begin_search(CliqueWorker *worker, uint32_t size, uint32_t ceiling)
 {
 	CliqueSearch *search = &worker->search;
 	uint64_t free_work = (uint64_t) FREE_WORK_FACTOR * worker->matrix.size * worker->matrix.size;
@@ -178,7 +193,7 @@ begin_search(Worker *worker, uint32_t size, uint32_t ceiling)
 
 /* Claims the base, with the search's best, for each member whose claim is smaller. */
 static void
-claim_best(Worker *worker)
+claim_best(CliqueWorker *worker)
 {
 	VertexVector *found = &worker->found;
 	PlaceVector *best = &worker->search.best;
@@ -208,9 +223,10 @@ claim_best(Worker *worker)
 	best->count = 0;
 }
 
-/* Makes candidates of the vertices whose ceiling is above the size, but of no more than `most`. */
+/* The candidates become the first `most` of these vertices whose ceiling is above `size`. */
 static void
-choose_candidates(Worker *worker, const Vertex *vertices, size_t count, uint32_t size, size_t most)
+choose_candidates(CliqueWorker *worker, const Vertex *vertices, size_t count, uint32_t size,
+				  size_t most)
 {
 	VertexVector *candidates = &worker->candidates;
 	size_t chosen = 0;
@@ -227,7 +243,7 @@ choose_candidates(Worker *worker, const Vertex *vertices, size_t count, uint32_t
 }
 
 static void
-start_vertex(Worker *worker, Vertex vertex)
+start_vertex(CliqueWorker *worker, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(&worker->jobs->view->graph->simple->links, vertex);
 	uint32_t size = size_of(worker, vertex);
@@ -248,7 +264,7 @@ start_vertex(Worker *worker, Vertex vertex)
 }
 
 static void
-end_vertex(Worker *worker)
+end_vertex(CliqueWorker *worker)
 {
 	Vertex vertex = worker->base[0];
 
@@ -257,10 +273,12 @@ end_vertex(Worker *worker)
 	worker->stage = STAGE_IDLE;
 }
 
-/* A clique is sought from its member of least degree, so a matrix has sqrt(2 * pairs) rows at most.
+/*
+ * Searches for the cliques in which the hub's next neighbor is the other member of least degree.
+ * Only neighbors of higher degree are candidates, so a matrix has at most sqrt(2 * pairs) rows.
  */
 static void
-advance_hub(Worker *worker)
+advance_hub(CliqueWorker *worker)
 {
 	const View *view = worker->jobs->view;
 	const SimpleGraph *simple = view->graph->simple;
@@ -302,7 +320,7 @@ advance_hub(Worker *worker)
 
 /* The smallest claim among these that is still below its ceiling, if that is less than `least`. */
 static uint32_t
-least_open_size(const Worker *worker, const Vertex *vertices, size_t count, uint32_t least)
+least_open_size(const CliqueWorker *worker, const Vertex *vertices, size_t count, uint32_t least)
 {
 	for (size_t i = 0; i < count; i++)
 	{
@@ -315,7 +333,7 @@ least_open_size(const Worker *worker, const Vertex *vertices, size_t count, uint
 }
 
 static void
-start_pair(Worker *worker, Pair pair)
+start_pair(CliqueWorker *worker, Pair pair)
 {
 	const VertexVector *common = &worker->scratch.common;
 
@@ -332,7 +350,7 @@ start_pair(Worker *worker, Pair pair)
 	uint32_t least = least_open_size(
 		worker, worker->base, 2, least_open_size(worker, common->items, common->count, ceiling));
 
-	/* A third corner that claims less than 2 is new, and has the same triangle to gain. */
+	/* A common neighbor that claims less than 2 is new. It too can gain only a triangle or more. */
 	least = least < 2 ? 2 : least;
 	if (least >= ceiling)
 		return;
@@ -343,7 +361,7 @@ start_pair(Worker *worker, Pair pair)
 }
 
 static int
-compare_targets(const void *a, const void *b)
+compare_ranks(const void *a, const void *b)
 {
 	uint64_t left = *(const uint64_t *) a;
 	uint64_t right = *(const uint64_t *) b;
@@ -351,13 +369,23 @@ compare_targets(const void *a, const void *b)
 	return (left > right) - (left < right);
 }
 
-/* The pair's own search has shown how large a clique with it can be. */
+void
+sort_ranks(uint64_t *ranks, size_t count)
+{
+	if (count > 1)
+		qsort(ranks, count, sizeof(uint64_t), compare_ranks);
+}
+
+/*
+ * The pair's own search has found the largest clique with the pair. The targets are the common
+ * neighbors whose claim is below that size, and may yet rise.
+ */
 static void
-list_targets(Worker *worker)
+list_targets(CliqueWorker *worker)
 {
 	Memory *memory = worker->search.memory;
+	uint32_t pair_ceiling = worker->search.floor + 2;
 
-	worker->pair_ceiling = worker->search.floor + 2;
 	worker->targets.count = worker->cursor = 0;
 	VECTOR_RESERVE(memory, worker->ceilings, worker->candidates.count);
 	for (uint32_t place = 0; place < worker->candidates.count; place++)
@@ -365,18 +393,20 @@ list_targets(Worker *worker)
 		Vertex vertex = worker->candidates.items[place];
 		uint64_t size = size_of(worker, vertex);
 
-		worker->ceilings.items[place] = lesser(ceiling_of(worker, vertex), worker->pair_ceiling);
+		worker->ceilings.items[place] = lesser(ceiling_of(worker, vertex), pair_ceiling);
 		if (size < worker->ceilings.items[place])
 			VECTOR_PUSH(memory, worker->targets, size << 32 | place);
 	}
-	if (worker->targets.count > 1)
-		qsort(worker->targets.items, worker->targets.count, sizeof(uint64_t), compare_targets);
+	sort_ranks(worker->targets.items, worker->targets.count);
 	worker->stage = STAGE_TARGETS;
 }
 
-/* By rising size, so that a target that gains nothing is left out of all later searches. */
+/*
+ * Searches for the largest clique with the pair and the next target. Targets go by rising claim, so
+ * one that gains nothing can be left out of all later searches.
+ */
 static void
-advance_targets(Worker *worker)
+advance_targets(CliqueWorker *worker)
 {
 	uint32_t *ceilings = worker->ceilings.items;
 
@@ -408,38 +438,38 @@ advance_targets(Worker *worker)
 	begin_search(worker, size, ceilings[target]);
 }
 
-/* Handfuls shrink towards the end of the list, where the hard jobs are. */
+/* False if no job is left. Chunks shrink toward the end of the list, where the hard jobs are. */
 static bool
-start_job(Worker *worker, Round *round)
+start_job(CliqueWorker *worker, JobList *list)
 {
 	if (worker->next_job == worker->end_job)
 	{
-		size_t first = atomic_load_explicit(&round->next, memory_order_relaxed);
-		size_t handful;
+		size_t first = atomic_load_explicit(&list->next, memory_order_relaxed);
+		size_t chunk;
 
 		do
 		{
-			if (first == round->count)
+			if (first == list->count)
 				return false;
-			handful = (round->count - first) / (MOST_JOBS_IN_HAND * MOST_JOBS_IN_HAND / 8) + 1;
-			handful = handful < MOST_JOBS_IN_HAND ? handful : MOST_JOBS_IN_HAND;
-		} while (!atomic_compare_exchange_weak(&round->next, &first, first + handful));
+			chunk = (list->count - first) / LEAST_CHUNKS_LEFT + 1;
+			chunk = chunk < MOST_JOBS_PER_CHUNK ? chunk : MOST_JOBS_PER_CHUNK;
+		} while (!atomic_compare_exchange_weak(&list->next, &first, first + chunk));
 		worker->next_job = first;
-		worker->end_job = first + handful;
+		worker->end_job = first + chunk;
 	}
-	if (round->vertices != NULL)
-		start_vertex(worker, round->vertices[worker->next_job++]);
-	else if (round->pairs != NULL)
-		start_pair(worker, round->pairs[worker->next_job++]);
+	if (list->vertices != NULL)
+		start_vertex(worker, list->vertices[worker->next_job++]);
+	else if (list->pairs != NULL)
+		start_pair(worker, list->pairs[worker->next_job++]);
 	return true;
 }
 
 static void
-continue_search(Worker *worker)
+continue_search(CliqueWorker *worker)
 {
 	CliqueSearch *search = &worker->search;
 
-	clique_search_continue(search, STINT_WORK);
+	clique_search_continue(search, WORK_PER_REPORT);
 	if (search->work <= worker->free_until)
 		return;
 	atomic_fetch_add_explicit(&worker->jobs->excess_work, search->work - worker->free_until,
@@ -449,7 +479,7 @@ continue_search(Worker *worker)
 
 /* False if there is nothing left to do. */
 static bool
-advance(Worker *worker, Round *round)
+advance(CliqueWorker *worker, JobList *list)
 {
 	worker->activations++;
 	if (worker->search.running)
@@ -465,46 +495,49 @@ advance(Worker *worker, Round *round)
 	else if (worker->stage == STAGE_TARGETS)
 		advance_targets(worker);
 	else
-		return start_job(worker, round);
+		return start_job(worker, list);
 	return true;
 }
 
 static bool
-work_a_stint(Worker *worker, Round *round)
+work_until_report(CliqueWorker *worker, JobList *list)
 {
 	uint64_t start = worker->activations + worker->search.work;
 	uint64_t done = 0;
 	bool more = true;
 
-	while (more && done < STINT_WORK)
+	while (more && done < WORK_PER_REPORT)
 	{
-		more = advance(worker, round);
+		more = advance(worker, list);
 		done = worker->activations + worker->search.work - start;
 	}
-	atomic_fetch_add_explicit(&round->spent, done, memory_order_relaxed);
+	atomic_fetch_add_explicit(&list->spent, done, memory_order_relaxed);
 	return more;
 }
 
 static CliqueOutcome
-outcome_so_far(Round *round)
+outcome_so_far(JobList *list)
 {
-	if (atomic_load(&round->jobs->excess_work) / CLIQUE_WORK_PER_STEP > round->jobs->max_steps)
+	if (atomic_load(&list->jobs->excess_work) / CLIQUE_WORK_PER_STEP > list->jobs->max_steps)
 		return CLIQUES_TOO_MANY_STEPS;
-	return atomic_load(&round->spent) > round->allowance ? CLIQUES_OVER_BUDGET : CLIQUES_DONE;
+	return atomic_load(&list->spent) > list->allowance ? CLIQUES_OVER_BUDGET : CLIQUES_DONE;
 }
 
-/* The items are workers, so that none is stranded if the team is smaller than it was. */
+/*
+ * The loop's items are workers and not threads, so a paused job goes on even if there are fewer
+ * threads this time.
+ */
 static void
 work_a_slice(void *context, size_t first, size_t end, int thread)
 {
-	Round *round = context;
-	Worker *worker = worker_of(round->jobs, (int) first);
+	JobList *list = context;
+	CliqueWorker *worker = worker_of(list->jobs, (int) first);
 
 	(void) end;
 	(void) thread;
-	while (work_a_stint(worker, round) && outcome_so_far(round) == CLIQUES_DONE &&
+	while (work_until_report(worker, list) && outcome_so_far(list) == CLIQUES_DONE &&
 		   !parallel_should_pause())
-		host_poll(round->jobs->view->host);
+		host_poll(list->jobs->view->host);
 }
 
 static bool
@@ -512,7 +545,7 @@ any_busy(const CliqueJobs *jobs)
 {
 	for (int i = 0; i < jobs->view->host->threads; i++)
 	{
-		const Worker *worker = jobs->workers[i];
+		const CliqueWorker *worker = jobs->workers[i];
 
 		if (worker != NULL && (worker->stage != STAGE_IDLE || worker->next_job < worker->end_job))
 			return true;
@@ -521,31 +554,32 @@ any_busy(const CliqueJobs *jobs)
 }
 
 static CliqueOutcome
-run_round(Round *round)
+run_jobs(JobList *list)
 {
-	View *view = round->jobs->view;
+	View *view = list->jobs->view;
 
 	if (!view_spend(view, 0))
 		return CLIQUES_OVER_BUDGET;
-	round->allowance = view->run.budget - view->run.work;
-	work_a_stint(worker_of(round->jobs, 0), round);
-	while (outcome_so_far(round) == CLIQUES_DONE &&
-		   (atomic_load(&round->next) < round->count || any_busy(round->jobs)))
-		parallel_for(view->host, (size_t) view->host->threads, 1, work_a_slice, round);
-	view_spend(view, atomic_load(&round->spent));
-	return outcome_so_far(round);
+	list->allowance = view->run.budget - view->run.work;
+	work_until_report(worker_of(list->jobs, 0), list);
+	while (outcome_so_far(list) == CLIQUES_DONE &&
+		   (atomic_load(&list->next) < list->count || any_busy(list->jobs)))
+		parallel_for(view->host, (size_t) view->host->threads, 1, work_a_slice, list);
+	view_spend(view, atomic_load(&list->spent));
+	return outcome_so_far(list);
 }
 
 CliqueOutcome
 clique_jobs_solve(CliqueJobs *jobs, const VertexVector *vertices)
 {
-	return run_round(&(Round){.jobs = jobs, .vertices = vertices->items, .count = vertices->count});
+	return run_jobs(
+		&(JobList){.jobs = jobs, .vertices = vertices->items, .count = vertices->count});
 }
 
 CliqueOutcome
 clique_jobs_extend(CliqueJobs *jobs, const PairVector *pairs)
 {
-	return run_round(&(Round){.jobs = jobs, .pairs = pairs->items, .count = pairs->count});
+	return run_jobs(&(JobList){.jobs = jobs, .pairs = pairs->items, .count = pairs->count});
 }
 
 const Vertex *
@@ -565,7 +599,7 @@ clique_jobs_finish(CliqueJobs *jobs)
 	atomic_store(&jobs->excess_work, 0);
 	for (int i = 0; i < jobs->view->host->threads; i++)
 	{
-		Worker *worker = jobs->workers[i];
+		CliqueWorker *worker = jobs->workers[i];
 
 		if (worker == NULL)
 			continue;

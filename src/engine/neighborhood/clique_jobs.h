@@ -1,10 +1,11 @@
 /*
- * The searches of one run of cliques, shared out among threads.
+ * The searches of one run of cliques, shared out among threads. A job is the searches for one
+ * vertex or for one new pair.
  *
- * Each vertex has two bounds on its largest clique: one that is claimed for it, and a ceiling. Any
- * search raises the claims of all members of what it finds, and leaves out the vertices whose
- * ceiling is too low to help. Both bounds are true at every moment, so the jobs need no order and
- * no locks.
+ * Each vertex has two bounds on the size of its largest clique. Its claim is the largest clique
+ * found so far that holds it, and its ceiling is an upper bound. A search raises the claims of all
+ * members of what it finds, and leaves out the vertices whose ceiling is too low to help. Both
+ * bounds are true at every moment, so the jobs need no order and no locks.
  */
 #ifndef INCGRAPH_NEIGHBORHOOD_CLIQUE_JOBS_H
 #define INCGRAPH_NEIGHBORHOOD_CLIQUE_JOBS_H
@@ -13,26 +14,26 @@
 
 #include "engine/neighborhood/neighborhood.h"
 
-/* With more candidates than this, a search is split into one for each neighbour. */
+/* With more candidates than this, a search is split into one for each neighbor. */
 #define CLIQUE_MATRIX_LIMIT 1024
 
 #define CLAIM_SIZE_SHIFT 44
 
 typedef struct CliqueBounds
 {
-	_Atomic uint64_t claim; /* a size, above where its members are if this run has found them */
+	_Atomic uint64_t claim; /* the size; below it, where the members are if this run found them */
 	_Atomic uint32_t ceiling;
-	_Atomic uint32_t news; /* the caller's */
+	_Atomic uint32_t changes; /* the caller's */
 } CliqueBounds;
 
 typedef struct CliqueJobs
 {
 	View *view;
 	CliqueBounds *bounds;        /* by vertex */
-	const ForwardGraph *forward; /* optional; it halves the reading */
+	const ForwardGraph *forward; /* optional; with it, filling a matrix reads each pair once */
 	uint64_t max_steps;
 
-	_Atomic uint64_t excess_work; /* of this run, which max_steps limits */
+	_Atomic uint64_t excess_work; /* this run's work that counts against max_steps */
 	struct CliqueWorker *workers[MAX_THREADS];
 } CliqueJobs;
 
@@ -56,7 +57,7 @@ clique_ceiling(const CliqueBounds *bounds)
 	return atomic_load_explicit(&bounds->ceiling, memory_order_relaxed);
 }
 
-/* Sets both bounds. The claim is one whose members the caller holds. */
+/* Sets both bounds. The caller keeps the members of this claim. */
 static inline void
 clique_set_bounds(CliqueBounds *bounds, uint32_t size, uint32_t ceiling)
 {
@@ -70,7 +71,7 @@ extern CliqueOutcome clique_jobs_solve(CliqueJobs *jobs, const VertexVector *ver
 
 /*
  * Raises each vertex's claim to the largest clique that holds it and one of the pairs. None of them
- * has more than CLIQUE_MATRIX_LIMIT common neighbours.
+ * has more than CLIQUE_MATRIX_LIMIT common neighbors.
  */
 extern CliqueOutcome clique_jobs_extend(CliqueJobs *jobs, const PairVector *pairs);
 
@@ -82,5 +83,8 @@ extern void clique_jobs_finish(CliqueJobs *jobs);
 
 /* A thread's scratch, which the caller may use while no job runs. */
 extern Neighborhood *clique_jobs_scratch(CliqueJobs *jobs, int thread);
+
+/* Into rising order. */
+extern void sort_ranks(uint64_t *ranks, size_t count);
 
 #endif

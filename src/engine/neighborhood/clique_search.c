@@ -1,25 +1,24 @@
 /*
- * The bound is a greedy colouring, as in San Segundo's BBMC: a clique has one vertex of each colour
- * at most, so only the vertices left over after `floor` colours need a branch. Unit propagation, as
- * in Li and Quan's MaxCLQ, then spares most of those too.
+ * The bound is a greedy coloring, as in San Segundo's BBMC. A clique has at most one vertex of each
+ * color, so a clique of more than `floor` vertices needs one of those that are left over after
+ * `floor` colors, and only those need a branch. Unit propagation, as in Li and Quan's MaxCLQ, then
+ * rules out most of those too.
  */
 #include "engine/neighborhood/clique_search.h"
 
 #include <string.h>
 
 #define NO_PLACE UINT32_MAX
-#define UNROLLED _Pragma("GCC unroll 4")
-#define ALWAYS_INLINE static inline __attribute__((always_inline))
 
-/* A colour class, while unit propagation runs. */
+/* The state of a color class during unit propagation. */
 enum
 {
 	CLASS_OPEN,
-	CLASS_FORCED,
-	CLASS_SPENT,
+	CLASS_FORCED, /* only one of its vertices can still be in the clique */
+	CLASS_USED,   /* part of a conflict that has ruled out another vertex */
 };
 
-/* The compiler's own is a call, unless the build may assume the instruction. */
+/* __builtin_popcountll() is a library call unless the build may assume the instruction. */
 static inline uint32_t
 count_bits(Word word)
 {
@@ -76,7 +75,7 @@ bits_fill(Word *set, uint32_t size)
 }
 
 /* Moves up to `limit` independent sets from `rest` to `classes`. Returns how many. */
-ALWAYS_INLINE uint32_t
+static inline uint32_t
 color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 			   Word *restrict classes, uint32_t limit, uint64_t *work)
 {
@@ -87,12 +86,10 @@ color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 	{
 		Word any = 0;
 
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			any |= classes[i] = rest[i];
 		if (any == 0)
 			break;
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 		{
 			Word chosen = 0;
@@ -103,7 +100,6 @@ color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 
 				chosen |= open & -open;
 				open &= (open - 1) & ~row[i];
-				UNROLLED
 				for (uint32_t later = i + 1; later < words; later++)
 					classes[later] &= ~row[later];
 			}
@@ -115,8 +111,8 @@ color_greedily(const Word *restrict bits, uint32_t words, Word *restrict rest,
 	return colors;
 }
 
-/* The colour classes of one node of the search, and scratch to reason about them. */
-typedef struct Classes
+/* The color classes of one node of the search, and scratch to reason about them. */
+typedef struct ColorClasses
 {
 	const Word *bits;
 	Word *sets;
@@ -124,19 +120,21 @@ typedef struct Classes
 	uint32_t *states;
 	uint32_t *forced;        /* the classes that were left with one vertex, in order */
 	uint32_t *forced_places; /* and those vertices */
-	Word *alive;
-} Classes;
+	Word *alive;             /* the vertices adjacent to the tested one and to all forced ones */
+} ColorClasses;
 
-/* Spends the class that was emptied, and those forced ones without which it would not have been. */
-ALWAYS_INLINE void
-spend_conflict(const Classes *classes, uint32_t words, uint32_t place, uint32_t emptied,
-			   uint32_t forced_count)
+/*
+ * Unit propagation has emptied a class. Marks it as used, with the forced classes that the conflict
+ * depends on, and opens the other forced classes again.
+ */
+static inline void
+use_up_conflict(const ColorClasses *classes, uint32_t words, uint32_t place, uint32_t emptied,
+				uint32_t forced_count)
 {
 	const Word *neighbors = classes->bits + (size_t) place * words;
 	Word *unexplained = classes->alive;
 
-	classes->states[emptied] = CLASS_SPENT;
-	UNROLLED
+	classes->states[emptied] = CLASS_USED;
 	for (uint32_t i = 0; i < words; i++)
 		unexplained[i] = classes->sets[(size_t) emptied * words + i] & neighbors[i];
 	while (forced_count-- > 0)
@@ -146,13 +144,11 @@ spend_conflict(const Classes *classes, uint32_t words, uint32_t place, uint32_t 
 		const Word *row = classes->bits + (size_t) unit * words;
 		Word excluded = 0;
 
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			excluded |= unexplained[i] & ~row[i];
-		classes->states[class] = excluded != 0 ? CLASS_SPENT : CLASS_OPEN;
+		classes->states[class] = excluded != 0 ? CLASS_USED : CLASS_OPEN;
 		if (excluded == 0)
 			continue;
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			unexplained[i] = (unexplained[i] & row[i]) |
 							 (classes->sets[(size_t) class * words + i] & neighbors[i]);
@@ -161,11 +157,13 @@ spend_conflict(const Classes *classes, uint32_t words, uint32_t place, uint32_t 
 }
 
 /*
- * Looks for classes that cannot each give a vertex to a clique with this one. The vertex then adds
- * nothing to their bound, and they are spent, since such groups have to be disjoint.
+ * Assumes that the vertex in `place` is in the clique, and looks for a conflict: a group of classes
+ * that cannot each give a vertex to that clique. True if there is one. The vertex then does not
+ * raise the bound, and needs no branch. The groups for different vertices have to be disjoint, so
+ * the classes are used up.
  */
-ALWAYS_INLINE bool
-absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
+static inline bool
+propagate_units(const ColorClasses *classes, uint32_t words, uint32_t place, uint64_t *work)
 {
 	Word *restrict alive = classes->alive;
 	uint32_t forced_count = 0;
@@ -182,7 +180,6 @@ absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
 		uint32_t filled = 0;
 		uint32_t index = 0;
 
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 		{
 			Word word = set[i] & alive[i];
@@ -196,13 +193,12 @@ absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
 			continue;
 		if (all == 0)
 		{
-			spend_conflict(classes, words, place, class, forced_count);
+			use_up_conflict(classes, words, place, class, forced_count);
 			return true;
 		}
 
 		uint32_t unit = lowest_place(index, all);
 
-		UNROLLED
 		for (uint32_t i = 0; i < words; i++)
 			alive[i] &= classes->bits[(size_t) unit * words + i];
 		classes->states[class] = CLASS_FORCED;
@@ -215,18 +211,21 @@ absorb(const Classes *classes, uint32_t words, uint32_t place, uint64_t *work)
 	return false;
 }
 
-/* Leaves in `branches` a set without which its members hold no clique of more than `limit`. */
-ALWAYS_INLINE bool
-bound_in_words(CliqueSearch *search, const BitMatrix *matrix, uint32_t words, Word *branches,
-			   uint32_t limit)
+/*
+ * Takes a set of candidates in `branches`, and leaves those that need a branch: the others hold no
+ * clique of more than `limit` vertices. False if none is left.
+ */
+static bool
+bound(CliqueSearch *search, const BitMatrix *matrix, Word *branches, uint32_t limit)
 {
+	const uint32_t words = matrix->words;
 	uint32_t *numbers = search->numbers.items;
-	Classes classes = {.bits = matrix->bits.items,
-					   .alive = search->sets.items,
-					   .sets = search->sets.items + words,
-					   .states = numbers,
-					   .forced = numbers + matrix->size,
-					   .forced_places = numbers + 2 * matrix->size};
+	ColorClasses classes = {.bits = matrix->bits.items,
+							.alive = search->sets.items,
+							.sets = search->sets.items + words,
+							.states = numbers,
+							.forced = numbers + matrix->size,
+							.forced_places = numbers + 2 * matrix->size};
 	uint64_t work = words;
 	bool any = false;
 
@@ -234,32 +233,13 @@ bound_in_words(CliqueSearch *search, const BitMatrix *matrix, uint32_t words, Wo
 	memset(classes.states, CLASS_OPEN, classes.count * sizeof(uint32_t));
 	for (uint32_t i = 0; i < words && !any; i++)
 	{
-		while (branches[i] != 0 && absorb(&classes, words, lowest_place(i, branches[i]), &work))
+		while (branches[i] != 0 &&
+			   propagate_units(&classes, words, lowest_place(i, branches[i]), &work))
 			branches[i] &= branches[i] - 1;
 		any = branches[i] != 0;
 	}
 	search->work += work;
 	return any;
-}
-
-/* With the width known to the compiler, the sets of the common narrow searches stay in registers.
- */
-static bool
-bound(CliqueSearch *search, const BitMatrix *matrix, Word *branches, uint32_t limit)
-{
-	switch (matrix->words)
-	{
-		case 1:
-			return bound_in_words(search, matrix, 1, branches, limit);
-		case 2:
-			return bound_in_words(search, matrix, 2, branches, limit);
-		case 3:
-			return bound_in_words(search, matrix, 3, branches, limit);
-		case 4:
-			return bound_in_words(search, matrix, 4, branches, limit);
-		default:
-			return bound_in_words(search, matrix, matrix->words, branches, limit);
-	}
 }
 
 static void
@@ -269,39 +249,29 @@ keep_best(CliqueSearch *search, uint32_t size)
 	search->running &= size < search->ceiling;
 }
 
-/* Drops candidates with too few neighbours, and lists the others with their degrees. */
+/* Lists the candidates in search->places, with their degrees among themselves. Returns how many. */
 static uint32_t
-list_candidates(CliqueSearch *search, const BitMatrix *matrix, Word *candidates, uint32_t *degrees)
+list_candidates(CliqueSearch *search, const BitMatrix *matrix, const Word *candidates,
+				uint32_t *degrees)
 {
-	uint32_t count;
-	uint32_t dropped;
+	uint32_t count = 0;
 
-	do
-	{
-		count = dropped = 0;
-		for (uint32_t i = 0; i < matrix->words; i++)
-			for (Word word = candidates[i]; word != 0; word &= word - 1)
-			{
-				uint32_t place = lowest_place(i, word);
+	for (uint32_t i = 0; i < matrix->words; i++)
+		for (Word word = candidates[i]; word != 0; word &= word - 1)
+		{
+			uint32_t place = lowest_place(i, word);
 
-				degrees[count] =
-					count_common(bit_matrix_row(matrix, place), candidates, matrix->words);
-				if (degrees[count] >= search->floor)
-					search->places.items[count++] = place;
-				else
-				{
-					bits_remove(candidates, place);
-					dropped++;
-				}
-			}
-		search->work += (uint64_t) (count + dropped) * matrix->words;
-	} while (dropped > 0 && count > search->floor);
-	return count > search->floor ? count : 0;
+			degrees[count] = count_common(bit_matrix_row(matrix, place), candidates, matrix->words);
+			search->places.items[count++] = place;
+		}
+	search->work += (uint64_t) count * matrix->words;
+	return count;
 }
 
 /*
- * Moves a vertex of least degree to the back, again and again, until the front is a clique: a good
- * first one, and an order in which greedy colouring does well. Returns how many can beat it.
+ * Smallest-last ordering: moves a vertex of least degree to the back until the front is a clique.
+ * That is a good first clique, and greedy coloring does well in this order. Returns how many places
+ * from the front can be in a larger clique, or 0 if there is none.
  */
 static uint32_t
 order_smallest_last(CliqueSearch *search, const BitMatrix *matrix, uint32_t *degrees,
@@ -372,7 +342,10 @@ transpose_block(Word *block)
 	swap_quarters(block, 1, UINT64_C(0x5555555555555555));
 }
 
-/* Picking columns is slow, so it picks rows, transposes them, and picks rows again. */
+/*
+ * Copies the submatrix of the first `count` places, in their order. Picking columns bit by bit is
+ * slow, so it picks rows, transposes them, and picks rows again.
+ */
 static void
 copy_core(CliqueSearch *search, const BitMatrix *matrix, uint32_t count)
 {
@@ -402,9 +375,12 @@ frame_at(const CliqueSearch *search, size_t depth)
 	return search->frames.items + 2 * depth * search->core.words;
 }
 
-/* A candidate that lacks one neighbour at most is in a largest clique: it can replace that one. */
+/*
+ * Finds a candidate that is adjacent to all others but one at most. Some largest clique holds it,
+ * as it can replace that one, so it is the only branch needed.
+ */
 static uint32_t
-find_sure_place(CliqueSearch *search, const Word *candidates)
+find_dominant_place(CliqueSearch *search, const Word *candidates)
 {
 	const uint32_t words = search->core.words;
 
@@ -413,22 +389,22 @@ find_sure_place(CliqueSearch *search, const Word *candidates)
 		{
 			uint32_t place = lowest_place(i, word);
 			const Word *row = bit_matrix_row(&search->core, place);
-			uint32_t strangers = 0;
+			uint32_t non_neighbors = 0;
 
 			for (uint32_t j = 0; j < words; j++)
 			{
 				Word missing = candidates[j] & ~row[j] & ~(j == i ? word & -word : 0);
 
-				strangers += (missing != 0) + ((missing & (missing - 1)) != 0);
+				non_neighbors += (missing != 0) + ((missing & (missing - 1)) != 0);
 			}
 			search->work += words;
-			if (strangers <= 1)
+			if (non_neighbors <= 1)
 				return place;
 		}
 	return NO_PLACE;
 }
 
-/* The frame at the path's end has its candidates. False if none of them needs a branch. */
+/* Chooses the branches of the deepest frame, whose candidates are set. False if there are none. */
 static bool
 open_frame(CliqueSearch *search)
 {
@@ -438,21 +414,21 @@ open_frame(CliqueSearch *search)
 	Word *candidates = frame_at(search, depth);
 	Word *branches = candidates + words;
 
-	/* Only where half of the candidates would have to be a clique is a sure one likely. */
+	/* A dominant candidate is likely only if the wanted clique holds half of all candidates. */
 	bool dense = count_common(candidates, candidates, words) - limit <= limit;
-	uint32_t sure = dense ? find_sure_place(search, candidates) : NO_PLACE;
+	uint32_t dominant = dense ? find_dominant_place(search, candidates) : NO_PLACE;
 
 	for (uint32_t i = 0; i < words; i++)
-		branches[i] = sure == NO_PLACE ? candidates[i] : 0;
-	if (sure == NO_PLACE)
+		branches[i] = dominant == NO_PLACE ? candidates[i] : 0;
+	if (dominant == NO_PLACE)
 		return bound(search, &search->core, branches, limit);
-	bits_add(branches, sure);
+	bits_add(branches, dominant);
 	return true;
 }
 
 void
-clique_search_begin(CliqueSearch *search, const BitMatrix *matrix, Word *candidates, uint32_t floor,
-					uint32_t ceiling)
+clique_search_begin(CliqueSearch *search, const BitMatrix *matrix, const Word *candidates,
+					uint32_t floor, uint32_t ceiling)
 {
 	Memory *memory = search->memory;
 	size_t size = matrix->size;
@@ -473,8 +449,7 @@ clique_search_begin(CliqueSearch *search, const BitMatrix *matrix, Word *candida
 
 	uint32_t count = list_candidates(search, matrix, candidates, search->numbers.items);
 
-	if (count > 0)
-		count = order_smallest_last(search, matrix, search->numbers.items, count);
+	count = order_smallest_last(search, matrix, search->numbers.items, count);
 	search->running &= count > 0;
 	if (!search->running)
 		return;

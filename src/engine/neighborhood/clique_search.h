@@ -78,11 +78,11 @@ bits_remove(Word *set, uint32_t place)
 }
 
 /*
- * Starts to look among the candidates, which it overwrites, for a largest clique of more than
- * `floor` vertices. One of `ceiling` ends the search. Most searches are over when this returns.
+ * Starts to look among the candidates for a largest clique of more than `floor` vertices.
+ * One of `ceiling` vertices ends the search. Most searches are over when this returns.
  */
-extern void clique_search_begin(CliqueSearch *search, const BitMatrix *matrix, Word *candidates,
-								uint32_t floor, uint32_t ceiling);
+extern void clique_search_begin(CliqueSearch *search, const BitMatrix *matrix,
+								const Word *candidates, uint32_t floor, uint32_t ceiling);
 
 /* Goes on until search->running is false, or for about so much more work. */
 extern void clique_search_continue(CliqueSearch *search, uint64_t work);

@@ -1,18 +1,19 @@
 /*
  * cliques: for each vertex, a largest clique that holds it.
  *
- * The rows are lower bounds, each vertex has a ceiling, and exact searches (clique_jobs.h) make the
- * two meet. A batch moves them apart around the pairs that it changed, and nowhere else:
+ * A vertex's row is a lower bound on its largest clique, and its ceiling is an upper bound. Exact
+ * searches (clique_jobs.h) make the two meet. A batch moves them apart only around the pairs that
+ * it changed:
  *
- * - A pair that parted is cut out of the rows that hold it. Their ceilings stay, so the search for
- * a replacement ends at the first clique of the old size.
- * - A pair that joined adds 1 to the ceilings of its ends and their common neighbours, and the
- *   search for what they gain stays among those.
+ * - When a pair parts, one end is cut out of each row that holds both. The ceilings stay, so the
+ *   search for a replacement ends at the first clique of the old size.
+ * - When a pair joins, the ceilings of its ends and their common neighbors rise by 1, and the
+ *   search for larger cliques stays among those vertices.
  *
  * Only a larger clique replaces a row. The query is from Tripathi et al., "Investigation of a
  * Transactional Model for Incremental Parallel Computing in Dynamic Graphs" (Beehive).
  */
-#include <stdlib.h>
+
 #include <string.h>
 
 #include "engine/neighborhood/check.h"
@@ -21,53 +22,56 @@
 #include "engine/view/builtin.h"
 
 #define DEFAULT_MAX_STEPS 1e7
-#define PAIR_GRAIN 16
 #define BLOCK_CLASSES 32
 #define NO_BLOCK UINT32_MAX
 
-/* CliqueBounds.news counts a vertex's cuts, and then the new pairs that may raise it. */
+/*
+ * While parted pairs are followed, CliqueBounds.changes counts the cuts in a vertex's row. Past
+ * MOST_CUTS, the row is cut down to the vertex itself. While joined pairs are followed, it counts
+ * those that may enlarge the vertex's clique, and holds the flag if one of them has too many common
+ * neighbors for a matrix.
+ */
 #define MOST_CUTS 8
-#define SEARCH_AFRESH ((uint32_t) 1 << 31)
+#define NEEDS_OWN_SEARCH ((uint32_t) 1 << 31)
 
-typedef struct Row
+typedef struct CliqueRow
 {
 	uint32_t first;           /* of a block in `members` */
 	uint32_t size : 24;       /* 0 if there is no row, and no block */
 	uint32_t block_class : 8; /* the block holds 2 to this power */
-} Row;
+} CliqueRow;
 
 /* A member to be taken out of a vertex's row. */
-typedef struct Cut
+typedef struct RowCut
 {
 	Vertex vertex;
 	Vertex member; /* NO_VERTEX for all but the vertex itself */
-} Cut;
+} RowCut;
 
 /* What one thread has found in the batch's pairs. */
-typedef struct Notes
+typedef struct PairFindings
 {
-	VECTOR(Cut) cuts;
-	VertexVector raised;
-	PairVector promising;
+	VECTOR(RowCut) cuts;
+	VertexVector raised;  /* the vertices whose ceiling is to rise */
+	PairVector promising; /* the joined pairs that may enlarge some clique */
 	THREAD_PADDING;
-} Notes;
+} PairFindings;
 
 typedef struct Cliques
 {
 	View *view;
-	uint32_t range;
-	Row *rows;
+	CliqueRow *rows;
 
 	VertexVector members;
-	uint32_t free_blocks[BLOCK_CLASSES]; /* each names the next in its first place */
+	uint32_t free_blocks[BLOCK_CLASSES]; /* by class: a chain through each block's first place */
 	Marks changed_members;
 
 	CliqueJobs jobs;
-	Marks open; /* the vertices whose bounds the batch has moved apart */
-	VECTOR(uint64_t) ranks;
-	VertexVector afresh;
+	Marks open;                /* the vertices whose bounds the batch has moved apart */
+	VECTOR(uint64_t) ranks;    /* degree << 32 | vertex, to sort `own_searches` by */
+	VertexVector own_searches; /* the vertices that need a search among all their neighbors */
 	PairVector promising;
-	Notes notes[MAX_THREADS];
+	PairFindings findings[MAX_THREADS];
 } Cliques;
 
 static inline Vertex *
@@ -98,12 +102,12 @@ take_block(Cliques *state, uint32_t block_class)
 	return first;
 }
 
-/* The members may be the row's own, if there are no more of them than before. */
+/* `members` may point into the row's own block, as long as the row does not grow. */
 static void
 write_row(Cliques *state, Vertex vertex, const Vertex *members, uint32_t size)
 {
 	Output *output = &state->view->output;
-	Row *row = &state->rows[vertex];
+	CliqueRow *row = &state->rows[vertex];
 	bool fits = row->size > 0 && size > 0 && size <= (uint32_t) 1 << row->block_class;
 
 	if (row->size > 0 && !fits)
@@ -142,12 +146,8 @@ begin_run(View *view)
 		memset(state->free_blocks, 0xff, sizeof state->free_blocks);
 		view->output.changed.all = true;
 	}
-	if (graph->capacity > state->range || state->rows == NULL)
-	{
-		MEMORY_EXTEND(view->memory, state->rows, state->range, graph->capacity, 0);
-		MEMORY_EXTEND(view->memory, state->jobs.bounds, state->range, graph->capacity, 0);
-		state->range = graph->capacity;
-	}
+	MEMORY_COVER(view->memory, state->rows, graph->capacity, 0);
+	MEMORY_COVER(view->memory, state->jobs.bounds, graph->capacity, 0);
 	marks_reserve(&state->open, view->memory, graph->capacity);
 	VECTOR_RESERVE(view->memory, state->members, 1);
 	return state;
@@ -162,17 +162,14 @@ end_run(Cliques *state)
 
 	marks_reserve(&state->changed_members, view->memory, members);
 	state->changed_members.all = output->changed.all;
-	output->summary.rows = view->graph->vertices;
-	output->summary.slots = view->graph->id_limit;
-	output->summary.slots_per_vertex = 1;
-	output->sheets[0] = (Sheet){state->rows, sizeof(Row), view->graph->id_limit, &output->changed};
+	view_show_vertex_rows(view, state->rows, sizeof(CliqueRow), view->graph->vertices);
 	output->sheets[KEYS_SHEET] =
 		(Sheet){state->members.items, sizeof(Vertex), members, &state->changed_members};
 }
 
 /* Makes a vertex's claim its row, and leaves its bounds as they are between runs. */
 static void
-settle(Cliques *state, Vertex vertex)
+write_claim(Cliques *state, Vertex vertex)
 {
 	CliqueBounds *bounds = &state->jobs.bounds[vertex];
 	const Vertex *members = clique_jobs_members(&state->jobs, vertex);
@@ -181,7 +178,7 @@ settle(Cliques *state, Vertex vertex)
 	if (members != NULL || size != state->rows[vertex].size)
 		write_row(state, vertex, members != NULL ? members : &vertex, size);
 	clique_set_bounds(bounds, size, size);
-	atomic_store_explicit(&bounds->news, 0, memory_order_relaxed);
+	atomic_store_explicit(&bounds->changes, 0, memory_order_relaxed);
 	view_spend(state->view, 1 + (members != NULL ? size : 0));
 }
 
@@ -218,7 +215,7 @@ row_is_clique(const Cliques *state, Vertex vertex)
 
 /* Claims the rows that are still cliques. One test serves all members that have the same row. */
 static void
-claim_sound_rows(Cliques *state)
+claim_valid_rows(Cliques *state)
 {
 	CliqueBounds *bounds = state->jobs.bounds;
 
@@ -249,7 +246,7 @@ cliques_compute(View *view)
 	CliqueJobs *jobs = &state->jobs;
 
 	memset(jobs->bounds, 0, graph->id_limit * sizeof(CliqueBounds));
-	claim_sound_rows(state);
+	claim_valid_rows(state);
 
 	Memory *memory = memory_create_child(view->memory);
 	VertexVector order = neighborhood_by_degree(view, memory);
@@ -273,7 +270,7 @@ cliques_compute(View *view)
 				  (unsigned long long) jobs->max_steps);
 	memory_destroy(memory);
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
-		settle(state, vertex);
+		write_claim(state, vertex);
 	clique_jobs_finish(jobs);
 	end_run(state);
 }
@@ -298,41 +295,47 @@ cliques_resume(View *view, const Rows *rows)
 	cliques_compute(view);
 }
 
-/* Cuts the member from a row that holds the other end too. Returns activations. */
+/*
+ * Notes that `member` is to leave the vertex's row, if that holds `other` too. Returns activations.
+ */
 static uint32_t
-note_cut(Cliques *state, Notes *notes, Vertex vertex, Vertex member, Vertex other)
+note_cut(Cliques *state, PairFindings *findings, Vertex vertex, Vertex member, Vertex other)
 {
-	_Atomic uint32_t *news = &state->jobs.bounds[vertex].news;
+	_Atomic uint32_t *changes = &state->jobs.bounds[vertex].changes;
 
-	if (atomic_load_explicit(news, memory_order_relaxed) > MOST_CUTS)
+	if (atomic_load_explicit(changes, memory_order_relaxed) > MOST_CUTS)
 		return 1;
 	if (row_holds(state, vertex, member) && row_holds(state, vertex, other))
 	{
-		bool last = atomic_fetch_add_explicit(news, 1, memory_order_relaxed) >= MOST_CUTS;
+		bool last = atomic_fetch_add_explicit(changes, 1, memory_order_relaxed) >= MOST_CUTS;
 
-		VECTOR_PUSH(state->view->memory, notes->cuts, (Cut){vertex, last ? NO_VERTEX : member});
+		VECTOR_PUSH(state->view->memory, findings->cuts,
+					(RowCut){vertex, last ? NO_VERTEX : member});
 	}
 	return 1 + state->rows[vertex].size / 4;
 }
 
-/* A row that holds both ends is an end's, a common neighbour's, or has lost a pair of its own. */
+/*
+ * Finds the rows that hold both ends of a parted pair. Such a row belongs to an end, to a common
+ * neighbor, or to a vertex that has itself parted from an end, and that pair cuts the end out.
+ */
 static uint64_t
 scan_parted(void *context, size_t first, size_t end, int thread)
 {
 	Cliques *state = context;
 	Neighborhood *scratch = clique_jobs_scratch(&state->jobs, thread);
-	Notes *notes = &state->notes[thread];
+	PairFindings *findings = &state->findings[thread];
 	uint64_t activations = 0;
 
 	for (size_t i = first; i < end; i++)
 	{
 		Pair pair = state->view->graph->simple->parted.items[i];
 
-		activations += note_cut(state, notes, pair.low, pair.high, pair.low) +
-					   note_cut(state, notes, pair.high, pair.low, pair.high) +
+		activations += note_cut(state, findings, pair.low, pair.high, pair.low) +
+					   note_cut(state, findings, pair.high, pair.low, pair.high) +
 					   neighborhood_common(scratch, state->view, pair.low, pair.high);
 		for (size_t j = 0; j < scratch->common.count; j++)
-			activations += note_cut(state, notes, scratch->common.items[j], pair.high, pair.low);
+			activations += note_cut(state, findings, scratch->common.items[j], pair.high, pair.low);
 	}
 	return activations;
 }
@@ -344,7 +347,7 @@ scan_joined(void *context, size_t first, size_t end, int thread)
 	Memory *memory = state->view->memory;
 	Neighborhood *scratch = clique_jobs_scratch(&state->jobs, thread);
 	VertexVector *around = &scratch->common;
-	Notes *notes = &state->notes[thread];
+	PairFindings *findings = &state->findings[thread];
 	uint64_t activations = 0;
 
 	for (size_t i = first; i < end; i++)
@@ -364,20 +367,20 @@ scan_joined(void *context, size_t first, size_t end, int thread)
 
 			if (clique_ceiling(bounds) >= around->count)
 				continue;
-			if (atomic_fetch_add_explicit(&bounds->news, 1, memory_order_relaxed) == 0)
-				VECTOR_PUSH(memory, notes->raised, around->items[j]);
+			if (atomic_fetch_add_explicit(&bounds->changes, 1, memory_order_relaxed) == 0)
+				VECTOR_PUSH(memory, findings->raised, around->items[j]);
 			if (too_wide)
-				atomic_fetch_or_explicit(&bounds->news, SEARCH_AFRESH, memory_order_relaxed);
+				atomic_fetch_or_explicit(&bounds->changes, NEEDS_OWN_SEARCH, memory_order_relaxed);
 			promising = true;
 		}
 		if (promising && !too_wide)
-			VECTOR_PUSH(memory, state->notes[thread].promising, pair);
+			VECTOR_PUSH(memory, state->findings[thread].promising, pair);
 	}
 	return activations;
 }
 
 static void
-apply_cut(Cliques *state, Cut cut)
+apply_cut(Cliques *state, RowCut cut)
 {
 	CliqueBounds *bounds = &state->jobs.bounds[cut.vertex];
 	Vertex *members = members_of(state, cut.vertex);
@@ -389,41 +392,32 @@ apply_cut(Cliques *state, Cut cut)
 			members[kept++] = members[i];
 	write_row(state, cut.vertex, members, kept);
 	clique_set_bounds(bounds, kept, clique_ceiling(bounds));
-	atomic_store_explicit(&bounds->news, 0, memory_order_relaxed);
+	atomic_store_explicit(&bounds->changes, 0, memory_order_relaxed);
 	marks_add(&state->open, cut.vertex);
 	view_spend(state->view, size);
 }
 
 static void
-collect_notes(Cliques *state)
+collect_findings(Cliques *state)
 {
 	View *view = state->view;
 
-	for (Notes *notes = state->notes; notes < state->notes + view->host->threads; notes++)
+	for (PairFindings *findings = state->findings; findings < state->findings + view->host->threads;
+		 findings++)
 	{
-		for (size_t i = 0; i < notes->cuts.count; i++)
-			apply_cut(state, notes->cuts.items[i]);
-		for (size_t i = 0; i < notes->raised.count; i++)
-			marks_add(&state->open, notes->raised.items[i]);
-		for (size_t i = 0; i < notes->promising.count; i++)
-			VECTOR_PUSH(view->memory, state->promising, notes->promising.items[i]);
-		VECTOR_CLEAR(view->memory, notes->cuts);
-		VECTOR_CLEAR(view->memory, notes->raised);
-		VECTOR_CLEAR(view->memory, notes->promising);
+		for (size_t i = 0; i < findings->cuts.count; i++)
+			apply_cut(state, findings->cuts.items[i]);
+		marks_add_all(&state->open, findings->raised.items, findings->raised.count);
+		for (size_t i = 0; i < findings->promising.count; i++)
+			VECTOR_PUSH(view->memory, state->promising, findings->promising.items[i]);
+		VECTOR_CLEAR(view->memory, findings->cuts);
+		VECTOR_CLEAR(view->memory, findings->raised);
+		VECTOR_CLEAR(view->memory, findings->promising);
 	}
 }
 
-static int
-compare_ranks(const void *a, const void *b)
-{
-	uint64_t left = *(const uint64_t *) a;
-	uint64_t right = *(const uint64_t *) b;
-
-	return (left > right) - (left < right);
-}
-
 static void
-list_afresh(Cliques *state, Vertex vertex)
+queue_own_search(Cliques *state, Vertex vertex)
 {
 	uint64_t degree = neighborhood_degree(state->view->graph->simple, vertex);
 
@@ -431,60 +425,65 @@ list_afresh(Cliques *state, Vertex vertex)
 }
 
 static bool
-solve_afresh(Cliques *state)
+run_own_searches(Cliques *state)
 {
 	Memory *memory = state->view->memory;
 
-	if (state->ranks.count > 1)
-		qsort(state->ranks.items, state->ranks.count, sizeof(uint64_t), compare_ranks);
+	sort_ranks(state->ranks.items, state->ranks.count);
 	for (size_t i = 0; i < state->ranks.count; i++)
-		VECTOR_PUSH(memory, state->afresh, (Vertex) state->ranks.items[i]);
+		VECTOR_PUSH(memory, state->own_searches, (Vertex) state->ranks.items[i]);
 
-	bool done = clique_jobs_solve(&state->jobs, &state->afresh) == CLIQUES_DONE;
+	bool done = clique_jobs_solve(&state->jobs, &state->own_searches) == CLIQUES_DONE;
 
 	VECTOR_CLEAR(memory, state->ranks);
-	VECTOR_CLEAR(memory, state->afresh);
+	VECTOR_CLEAR(memory, state->own_searches);
 	return done;
 }
 
-/* Meanwhile the ceilings hold only for cliques without a new pair, which keeps them low. */
+/*
+ * Parted pairs go first. Until the joined ones are followed, the ceilings bound only the cliques
+ * without a new pair, so they are lower and prune more.
+ */
 static bool
 follow_parted(Cliques *state)
 {
-	spread_work(state->view, state->view->graph->simple->parted.count, PAIR_GRAIN, scan_parted,
+	spread_work(state->view, state->view->graph->simple->parted.count, WORK_PER_PAIR, scan_parted,
 				state);
-	collect_notes(state);
+	collect_findings(state);
 	for (size_t i = 0; i < state->open.list.count; i++)
-		list_afresh(state, state->open.list.items[i]);
-	return solve_afresh(state);
+		queue_own_search(state, state->open.list.items[i]);
+	return run_own_searches(state);
 }
 
-/* A vertex near many new pairs is better served by one search of its own. */
+/*
+ * Each joined pair gets a search among its common neighbors. For a vertex near many such pairs, one
+ * search among all its own neighbors is cheaper, and runs first.
+ */
 static bool
 follow_joined(Cliques *state)
 {
 	const SimpleGraph *simple = state->view->graph->simple;
 
-	spread_work(state->view, simple->joined.count, PAIR_GRAIN, scan_joined, state);
-	collect_notes(state);
+	spread_work(state->view, simple->joined.count, WORK_PER_PAIR, scan_joined, state);
+	collect_findings(state);
 	for (size_t i = 0; i < state->open.list.count; i++)
 	{
 		Vertex vertex = state->open.list.items[i];
 		CliqueBounds *bounds = &state->jobs.bounds[vertex];
-		uint32_t news = atomic_load_explicit(&bounds->news, memory_order_relaxed);
+		uint32_t changes = atomic_load_explicit(&bounds->changes, memory_order_relaxed);
 		uint32_t degree = neighborhood_degree(simple, vertex);
-		uint32_t ceiling = clique_ceiling(bounds) + (news & ~SEARCH_AFRESH);
+		uint32_t ceiling = clique_ceiling(bounds) + (changes & ~NEEDS_OWN_SEARCH);
 
-		if (news > 2 + degree / 16)
-			list_afresh(state, vertex);
+		if (changes > 2 + degree / 16)
+			queue_own_search(state, vertex);
 		atomic_store_explicit(&bounds->ceiling, ceiling <= degree ? ceiling : degree + 1,
 							  memory_order_relaxed);
 	}
-	return solve_afresh(state) &&
+	return run_own_searches(state) &&
 		   clique_jobs_extend(&state->jobs, &state->promising) == CLIQUES_DONE;
 }
 
-/* Past max_steps it gives way too: a view fails only on a graph that cannot be computed either. */
+/* A repair that passes max_steps gives way, so the view fails only if a recompute passes it too. */
 static bool
 cliques_repair(View *view)
 {
@@ -500,13 +499,13 @@ cliques_repair(View *view)
 	for (size_t i = 0; i < batch->removed.count; i++)
 	{
 		clique_set_bounds(&jobs->bounds[batch->removed.items[i]], 0, 0);
-		settle(state, batch->removed.items[i]);
+		write_claim(state, batch->removed.items[i]);
 	}
 
 	bool done = follow_parted(state) && follow_joined(state);
 
 	for (size_t i = 0; i < state->open.list.count; i++)
-		settle(state, state->open.list.items[i]);
+		write_claim(state, state->open.list.items[i]);
 	clique_jobs_finish(jobs);
 	marks_clear(&state->open);
 	VECTOR_CLEAR(view->memory, state->promising);
@@ -514,18 +513,10 @@ cliques_repair(View *view)
 	return done;
 }
 
-/* A pair fills a few matrices of its neighbours. How much their searches branch cannot be told. */
-static double
-cliques_estimate(View *view, Strategy strategy)
-{
-	(void) strategy;
-	return 4 * neighborhood_batch_degrees(view, true);
-}
-
 static bool
 cliques_read(Answer *answer, uint32_t slot, Cell *cells)
 {
-	const Row *row = answer_record(answer, 0, slot);
+	const CliqueRow *row = answer_record(answer, 0, slot);
 
 	cells[0].vertex = slot;
 	cells[1].integer = row->size;
@@ -554,7 +545,6 @@ const Algorithm cliques_algorithm = {
 	.compute = cliques_compute,
 	.repair = cliques_repair,
 	.resume = cliques_resume,
-	.estimate = cliques_estimate,
 	.read = cliques_read,
 	.check = check_cliques,
 };

@@ -1,50 +1,48 @@
 /*
- * coloring: a colour for each vertex that none of its neighbours has, and that is at most its
- * degree.
+ * coloring: a color for each vertex that none of its neighbors has, and that is at most its degree.
  *
- * A vertex without a colour takes the least one that is free. From scratch they do so by falling
- * degree (Welsh and Powell). A batch takes the colour from one end of each new pair whose ends
- * agree, and from a vertex whose degree has fallen below it; no other vertex changes.
+ * A vertex without a color takes the least one that is free. From scratch they do so by falling
+ * degree (Welsh and Powell). A batch uncolors one end of each new pair whose ends have the same
+ * color, and each vertex whose degree has fallen below its color. No other vertex changes.
  *
- * Threads colour optimistically, as in Tripathi et al., "Investigation of a Transactional Model for
- * Incremental Parallel Computing in Dynamic Graphs" (Beehive). A thread flags the vertices that it
- * is about to colour, so only one that saw another thread's flag can be in conflict and need a
- * retry.
+ * Threads color optimistically, as in Tripathi et al., "Investigation of a Transactional Model for
+ * Incremental Parallel Computing in Dynamic Graphs" (Beehive). A thread first flags the vertices
+ * that it is about to color. Only a vertex that saw another thread's flag on a neighbor can be in
+ * conflict, so only those are validated, and retried if need be.
  */
 #include <stdatomic.h>
 #include <string.h>
 
-#include "engine/base/parallel.h"
 #include "engine/neighborhood/check.h"
 #include "engine/neighborhood/neighborhood.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"
 
 #define NO_COLOR UINT32_MAX
-/* Plus a thread's number: that thread is about to colour the vertex. No degree is this large. */
-#define IN_HAND ((uint32_t) 1 << 31)
-#define WINDOW_COLORS 4096
-#define ARCS_PER_GRAIN 2048
-#define SCAN_GRAIN 1024
+/*
+ * This plus a thread's number flags a vertex that the thread is about to color. No color is as
+ * large.
+ */
+#define RESERVED_BY ((uint32_t) 1 << 31)
+#define WINDOW_COLORS 4096 /* how many colors one pass over a long list tests */
 
 typedef _Atomic uint32_t Color;
 
-typedef struct Worker
+typedef struct ColoringWorker
 {
 	VertexVector found; /* by the step that is running */
 	THREAD_PADDING;
-} Worker;
+} ColoringWorker;
 
 typedef struct Coloring
 {
 	View *view;
 	const SimpleGraph *simple;
-	uint32_t range;
 	Color *colors;
 
-	VertexVector pending; /* without a colour; they take one from the last to the first */
-	_Atomic uint32_t turn;
-	Worker workers[MAX_THREADS];
+	VertexVector pending;  /* without a color; they take one from the last to the first */
+	_Atomic uint32_t turn; /* only to order the threads' flags; its value means nothing */
+	ColoringWorker workers[MAX_THREADS];
 } Coloring;
 
 static inline uint32_t
@@ -61,7 +59,7 @@ set_color(Coloring *coloring, Vertex vertex, uint32_t color)
 
 /* Whether the value is the flag of a thread other than the one whose flag is `own`. */
 static inline bool
-in_other_hands(uint32_t color, uint32_t own)
+reserved_by_other(uint32_t color, uint32_t own)
 {
 	return (color ^ own) - 1 < MAX_THREADS - 1;
 }
@@ -81,7 +79,7 @@ least_free_of_many(const Color *colors, Arcs arcs, uint32_t own, bool *contested
 			uint32_t color = atomic_load_explicit(&colors[arcs.ends[i]], memory_order_relaxed);
 
 			taken[color - base < window ? color - base : window] = 1;
-			seen |= in_other_hands(color, own);
+			seen |= reserved_by_other(color, own);
 		}
 
 		const char *gap = memchr(taken, 0, window);
@@ -94,6 +92,9 @@ least_free_of_many(const Color *colors, Arcs arcs, uint32_t own, bool *contested
 	}
 }
 
+/*
+ * The least color that no neighbor has. Sets *contested if another thread has flagged a neighbor.
+ */
 static inline uint32_t
 least_free(const Color *colors, Arcs arcs, uint32_t own, bool *contested)
 {
@@ -107,7 +108,7 @@ least_free(const Color *colors, Arcs arcs, uint32_t own, bool *contested)
 		uint32_t color = atomic_load_explicit(&colors[arcs.ends[i]], memory_order_relaxed);
 
 		taken |= (uint64_t) (color < 64) << (color % 64);
-		seen |= in_other_hands(color, own);
+		seen |= reserved_by_other(color, own);
 	}
 	*contested = seen;
 	return (uint32_t) __builtin_ctzll(~taken);
@@ -120,14 +121,14 @@ color_pending(void *context, size_t first, size_t end, int thread)
 	const Vertex *last = coloring->pending.items + coloring->pending.count - 1;
 	const Adjacency links = coloring->simple->links;
 	Color *colors = coloring->colors;
-	uint32_t own = IN_HAND + (uint32_t) thread;
+	uint32_t own = RESERVED_BY + (uint32_t) thread;
 	uint64_t activations = 0;
 
 	if (parallel_active())
 	{
 		for (size_t i = first; i < end; i++)
 			set_color(coloring, *(last - i), own);
-		/* Of two grains, the one that passes here later sees the flags of the other. */
+		/* Of two threads, the one that passes here later is sure to see the other's flags. */
 		atomic_fetch_add_explicit(&coloring->turn, 1, memory_order_acq_rel);
 	}
 	for (size_t i = first; i < end; i++)
@@ -145,7 +146,10 @@ color_pending(void *context, size_t first, size_t end, int thread)
 	return activations;
 }
 
-/* Both sides of a conflict may withdraw, which costs one needless retry at worst. */
+/*
+ * Uncolors the pending vertices that share a color with a neighbor. Both ends of a conflict may do
+ * so, which at worst costs a needless retry.
+ */
 static uint64_t
 withdraw_conflicts(void *context, size_t first, size_t end, int thread)
 {
@@ -189,24 +193,26 @@ collect_found(Coloring *coloring)
 }
 
 static bool
-run_step(Coloring *coloring, CountingTask step, size_t grain)
+run_step(Coloring *coloring, CountingTask step, size_t vertex_work)
 {
-	bool done = spread_work(coloring->view, coloring->pending.count, grain, step, coloring);
+	bool done = spread_work(coloring->view, coloring->pending.count, vertex_work, step, coloring);
 
 	collect_found(coloring);
 	return done;
 }
 
-/* The grain doubles with each round, so in the end one thread is left, which has no conflicts. */
+/*
+ * Colors and validates in rounds. Each round declares half the work for a vertex, so threads take
+ * larger ranges, and in the end one thread does it all and meets no conflict.
+ */
 static bool
-settle_pending(Coloring *coloring)
+color_all_pending(Coloring *coloring)
 {
 	size_t mean_degree = 2 * coloring->simple->pairs / (coloring->view->graph->vertices + 1);
 
-	for (size_t grain = ARCS_PER_GRAIN / (mean_degree + 1) + 1; coloring->pending.count > 0;
-		 grain *= 2)
-		if (!run_step(coloring, color_pending, grain) ||
-			!run_step(coloring, withdraw_conflicts, grain))
+	for (size_t work = mean_degree + 1; coloring->pending.count > 0; work /= 2)
+		if (!run_step(coloring, color_pending, work) ||
+			!run_step(coloring, withdraw_conflicts, work))
 			return false;
 	return true;
 }
@@ -223,16 +229,8 @@ begin_run(View *view)
 
 	coloring->view = view;
 	coloring->simple = graph->simple;
-	if (graph->capacity > coloring->range || coloring->colors == NULL)
-	{
-		MEMORY_EXTEND(view->memory, coloring->colors, coloring->range, graph->capacity, 0xff);
-		coloring->range = graph->capacity;
-	}
-	view->output.summary.rows = graph->vertices;
-	view->output.summary.slots = graph->id_limit;
-	view->output.summary.slots_per_vertex = 1;
-	view->output.sheets[0] =
-		(Sheet){coloring->colors, sizeof(Color), graph->id_limit, &view->output.changed};
+	MEMORY_COVER(view->memory, coloring->colors, graph->capacity, 0xff);
+	view_show_vertex_rows(view, coloring->colors, sizeof(Color), graph->vertices);
 	return coloring;
 }
 
@@ -240,24 +238,21 @@ static void
 coloring_compute(View *view)
 {
 	Coloring *old = view->state;
-	Color *before = old != NULL ? old->colors : NULL;
-	uint32_t known = old != NULL ? old->range : 0;
+	Color *before = NULL;
 
 	if (old != NULL)
 	{
+		before = MEMORY_COVER(view->memory, old->colors, view->graph->capacity, 0xff);
 		old->colors = NULL;
-		old->range = 0;
 		VECTOR_FREE(view->memory, old->pending);
 	}
 
 	Coloring *coloring = begin_run(view);
 
 	coloring->pending = neighborhood_by_degree(view, view->memory);
-	settle_pending(coloring);
-	if (before == NULL)
-		return;
-	for (Vertex vertex = 0; vertex < view->graph->id_limit; vertex++)
-		if (color_of(coloring, vertex) != (vertex < known ? before[vertex] : NO_COLOR))
+	color_all_pending(coloring);
+	for (Vertex vertex = 0; before != NULL && vertex < view->graph->id_limit; vertex++)
+		if (color_of(coloring, vertex) != before[vertex])
 			marks_add(&view->output.changed, vertex);
 	memory_free(view->memory, before);
 }
@@ -281,7 +276,7 @@ coloring_resume(View *view, const Rows *rows)
 	VertexVector order = neighborhood_by_degree(view, view->memory);
 	size_t kept = 0;
 
-	/* By rising degree on one thread, so that of two vertices that agree the lesser gives way. */
+	/* On one thread and by rising degree, so that a conflict uncolors the end of lower degree. */
 	coloring->pending = order;
 	for (size_t i = 0; i < order.count; i++)
 	{
@@ -291,12 +286,12 @@ coloring_resume(View *view, const Rows *rows)
 	}
 	VECTOR_CLEAR(view->memory, coloring->workers[0].found);
 	coloring->pending.count = kept;
-	settle_pending(coloring);
+	color_all_pending(coloring);
 }
 
-/* The exchange lets just one thread have a vertex that several pairs lead to. */
+/* Several pairs may lead to one vertex. The exchange makes sure that only one thread lists it. */
 static void
-take_color(Coloring *coloring, Vertex vertex, int thread)
+uncolor(Coloring *coloring, Vertex vertex, int thread)
 {
 	if (atomic_exchange_explicit(&coloring->colors[vertex], NO_COLOR, memory_order_relaxed) !=
 		NO_COLOR)
@@ -304,7 +299,7 @@ take_color(Coloring *coloring, Vertex vertex, int thread)
 }
 
 static uint64_t
-scan_parted(void *context, size_t first, size_t end, int thread)
+uncolor_above_degree(void *context, size_t first, size_t end, int thread)
 {
 	Coloring *coloring = context;
 	const SimpleGraph *simple = coloring->simple;
@@ -314,15 +309,15 @@ scan_parted(void *context, size_t first, size_t end, int thread)
 		Pair pair = simple->parted.items[i];
 
 		if (color_of(coloring, pair.low) > neighborhood_degree(simple, pair.low))
-			take_color(coloring, pair.low, thread);
+			uncolor(coloring, pair.low, thread);
 		if (color_of(coloring, pair.high) > neighborhood_degree(simple, pair.high))
-			take_color(coloring, pair.high, thread);
+			uncolor(coloring, pair.high, thread);
 	}
 	return end - first;
 }
 
 static uint64_t
-scan_joined(void *context, size_t first, size_t end, int thread)
+uncolor_conflicts(void *context, size_t first, size_t end, int thread)
 {
 	Coloring *coloring = context;
 	const SimpleGraph *simple = coloring->simple;
@@ -332,9 +327,9 @@ scan_joined(void *context, size_t first, size_t end, int thread)
 		Pair pair = simple->joined.items[i];
 
 		if (color_of(coloring, pair.low) == color_of(coloring, pair.high))
-			take_color(coloring,
-					   neighborhood_precedes(simple, pair.low, pair.high) ? pair.low : pair.high,
-					   thread);
+			uncolor(coloring,
+					neighborhood_precedes(simple, pair.low, pair.high) ? pair.low : pair.high,
+					thread);
 	}
 	return end - first;
 }
@@ -352,14 +347,13 @@ coloring_repair(View *view)
 		set_color(coloring, batch->removed.items[i], NO_COLOR);
 		marks_add(changed, batch->removed.items[i]);
 	}
-	spread_work(view, simple->parted.count, SCAN_GRAIN, scan_parted, coloring);
-	spread_work(view, simple->joined.count, SCAN_GRAIN, scan_joined, coloring);
+	spread_work(view, simple->parted.count, 2, uncolor_above_degree, coloring);
+	spread_work(view, simple->joined.count, 2, uncolor_conflicts, coloring);
 	collect_found(coloring);
 	for (size_t i = 0; i < batch->added.count; i++)
 		VECTOR_PUSH(view->memory, coloring->pending, batch->added.items[i]);
-	for (size_t i = 0; i < coloring->pending.count; i++)
-		marks_add(changed, coloring->pending.items[i]);
-	return view_spend(view, 0) && settle_pending(coloring);
+	marks_add_all(changed, coloring->pending.items, coloring->pending.count);
+	return view_spend(view, 0) && color_all_pending(coloring);
 }
 
 static bool
@@ -374,7 +368,7 @@ coloring_read(Answer *answer, uint32_t slot, Cell *cells)
 
 const Algorithm coloring_algorithm = {
 	.name = "coloring",
-	.description = "a small colour for each vertex that none of its neighbours has",
+	.description = "a small color for each vertex that none of its neighbors has",
 	.columns = {{"vertex", COLUMN_KEY}, {"color", COLUMN_INTEGER}},
 	.column_count = 2,
 	.key_columns = 1,

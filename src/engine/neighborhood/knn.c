@@ -2,12 +2,13 @@
  * knn: every vertex's k nearest other vertices by path weight, each with the first hop.
  *
  * Each vertex has its own Dijkstra search, cut off after k vertices (knn_search.h). A search reads
- * only the arcs of its start and of the vertices that it lists, so the rows that name a vertex are
- * linked in a ring. A changed arc leads through its tail's ring to just the searches that it can
- * affect, and those run again, independently of each other.
+ * only the arcs of its start and of the vertices that it lists. So the rows that name a vertex are
+ * linked in a circular list, that vertex's ring. For a changed arc, walking its tail's ring finds
+ * just the searches that it can affect. Those run again, independently of each other.
  *
  * The query is from Tripathi et al., "Investigation of a Transactional Model for Incremental
- * Parallel Computing in Dynamic Graphs" (Beehive). docs/engine/queries.md compares the methods.
+ * Parallel Computing in Dynamic Graphs" (Beehive). docs/engine/neighborhood.md compares the
+ * methods.
  */
 #include <math.h>
 #include <string.h>
@@ -18,11 +19,9 @@
 #include "engine/view/builtin.h"
 
 #define MAX_K 1000
-#define TRACE_GRAIN 32
-#define ROWS_PER_GRAIN 512
-#define LOOKAHEAD 24
-#define ESTIMATE_SAMPLES 64
-#define ARCS_PER_ROW 3
+#define RINGS_AT_ONCE 32
+#define SAMPLED_EDGES 64
+#define ARCS_PER_ROW 3 /* what a search examines for each row that it finds, roughly */
 
 enum
 {
@@ -30,44 +29,47 @@ enum
 	OPTION_DIRECTION,
 };
 
-/* A vertex has k + 1 nodes: the first anchors its own ring, and the others stand for its rows. */
-typedef struct Node
+/*
+ * Each vertex has k + 1 nodes. The first is the head of its own ring. Each other stands for one of
+ * its rows, and is in the ring of the neighbor that this row names.
+ */
+typedef struct RingNode
 {
 	uint32_t next;
 	uint32_t previous;
-} Node;
+} RingNode;
 
-/* A change on its way round its tail's ring. */
-typedef struct Trace
+/* A changed arc, and how far the walk around its tail's ring has come. */
+typedef struct RingWalk
 {
 	KnnChange change;
 	uint32_t node;
-	Vertex start; /* whose node that is */
-} Trace;
+	Vertex start; /* the vertex that the node belongs to */
+} RingWalk;
 
-typedef struct Worker
+typedef struct KnnWorker
 {
 	KnnSearch search;
-	KnnRow *found;
-	VertexVector suspects;
-	VECTOR(uint32_t) changed; /* slots whose node has yet to move */
+	KnnRow *found; /* the k rows of the search at hand */
+	VertexVector affected;
+	VECTOR(uint32_t) changed; /* slots of changed rows, whose nodes are still in the old rings */
 	int64_t rows_gained;
 	THREAD_PADDING;
-} Worker;
+} KnnWorker;
 
 typedef struct Knn
 {
 	View *view;
 	uint32_t k;
-	KnnGraph thinned;
+	KnnGraph pruned;
 
 	uint32_t room;  /* the vertices that the arrays can hold */
 	uint32_t ready; /* and those for which they are filled */
 	KnnRow *rows;
-	Node *nodes;
+	RingNode *nodes;
 
-	Marks stale;
-	Worker workers[MAX_THREADS];
+	Marks affected; /* the vertices whose search has to run again */
+	KnnWorker workers[MAX_THREADS];
 } Knn;
 
 static inline uint32_t
@@ -92,27 +94,27 @@ static void
 reset_nodes(Knn *knn, Vertex first, Vertex end)
 {
 	for (uint32_t node = anchor_of(knn, first), last = anchor_of(knn, end); node < last; node++)
-		knn->nodes[node] = (Node){node, node};
+		knn->nodes[node] = (RingNode){node, node};
 }
 
 static inline void
-ring_join(Node *nodes, uint32_t anchor, uint32_t node)
+ring_join(RingNode *nodes, uint32_t anchor, uint32_t node)
 {
 	uint32_t next = nodes[anchor].next;
 
-	nodes[node] = (Node){next, anchor};
+	nodes[node] = (RingNode){next, anchor};
 	nodes[next].previous = node;
 	nodes[anchor].next = node;
 }
 
 static inline void
-ring_leave(Node *nodes, uint32_t node)
+ring_leave(RingNode *nodes, uint32_t node)
 {
-	Node old = nodes[node];
+	RingNode old = nodes[node];
 
 	nodes[old.previous].next = old.next;
 	nodes[old.next].previous = old.previous;
-	nodes[node] = (Node){node, node};
+	nodes[node] = (RingNode){node, node};
 }
 
 static void
@@ -129,10 +131,11 @@ reserve(Knn *knn)
 	if (room > knn->room || knn->rows == NULL)
 	{
 		knn->rows = memory_resize(view->memory, knn->rows, sizeof(KnnRow) * room * knn->k);
-		knn->nodes = memory_resize(view->memory, knn->nodes, sizeof(Node) * anchor_of(knn, room));
+		knn->nodes =
+			memory_resize(view->memory, knn->nodes, sizeof(RingNode) * anchor_of(knn, room));
 		knn->room = room;
 	}
-	marks_reserve(&knn->stale, view->memory, room);
+	marks_reserve(&knn->affected, view->memory, room);
 	marks_reserve(&view->output.changed, view->memory, room * knn->k);
 	view->output.summary.slots = graph->id_limit * knn->k;
 	view->output.summary.slots_per_vertex = knn->k;
@@ -141,7 +144,7 @@ reserve(Knn *knn)
 }
 
 static void
-admit_new_ids(Knn *knn)
+add_new_ids(Knn *knn)
 {
 	Vertex end = knn->view->graph->id_limit;
 
@@ -151,22 +154,16 @@ admit_new_ids(Knn *knn)
 	knn->ready = end;
 }
 
-static size_t
-search_grain(const Knn *knn)
-{
-	return ROWS_PER_GRAIN / knn->k + 1;
-}
-
 static uint64_t
 search_first_time(void *context, size_t first, size_t end, int thread)
 {
 	Knn *knn = context;
-	Worker *worker = &knn->workers[thread];
+	KnnWorker *worker = &knn->workers[thread];
 	uint64_t activations = 0;
 
 	for (Vertex vertex = first; vertex < end; vertex++)
 		worker->rows_gained +=
-			knn_search(&knn->thinned, &worker->search, vertex, rows_of(knn, vertex), &activations);
+			knn_search(&knn->pruned, &worker->search, vertex, rows_of(knn, vertex), &activations);
 	reset_nodes(knn, first, end);
 	return activations;
 }
@@ -175,6 +172,7 @@ static void
 link_all_rows(Knn *knn)
 {
 	const uint32_t k = knn->k;
+	uint64_t linked = 0;
 
 	for (Vertex vertex = 0; vertex < knn->ready; vertex++)
 	{
@@ -182,9 +180,10 @@ link_all_rows(Knn *knn)
 		uint32_t first = anchor_of(knn, vertex) + 1;
 
 		for (uint32_t i = 0; i < k && rows[i].neighbor != NO_VERTEX; i++)
+		{
 			ring_join(knn->nodes, rows[i].neighbor * (k + 1), first + i);
-		if (vertex % 256 == 0)
-			host_poll(knn->view->host);
+			host_poll_at(knn->view->host, linked++);
+		}
 	}
 }
 
@@ -198,33 +197,11 @@ prefetch_rows(const Knn *knn, Vertex vertex)
 	__builtin_prefetch(rows + knn->k - 1);
 }
 
-/* A search mostly meets the vertices that it met before, so their arcs can be fetched ahead. */
-static void
-prefetch_searches(const Knn *knn, size_t item)
-{
-	const Graph *graph = knn->view->graph;
-	const Adjacency *adjacency = knn->thinned.inward ? &graph->in : &graph->out;
-	const Vertex *next = knn->stale.list.items + item + 1;
-
-	prefetch_rows(knn, next[2]);
-	__builtin_prefetch(&adjacency->spans[next[2]]);
-	for (uint32_t i = 0; i < knn->k; i++)
-	{
-		Vertex far = rows_of(knn, next[1])[i].neighbor;
-		Vertex near = rows_of(knn, next[0])[i].neighbor;
-		Arcs arcs = adjacency_arcs(adjacency, near != NO_VERTEX && i + 1 < knn->k ? near : next[0]);
-
-		__builtin_prefetch(&adjacency->spans[far != NO_VERTEX ? far : next[1]]);
-		__builtin_prefetch(arcs.ends);
-		__builtin_prefetch(arcs.weights);
-	}
-}
-
 static uint64_t
 search_again(void *context, size_t first, size_t end, int thread)
 {
 	Knn *knn = context;
-	Worker *worker = &knn->workers[thread];
+	KnnWorker *worker = &knn->workers[thread];
 	Memory *memory = knn->view->memory;
 	const uint32_t k = knn->k;
 	uint64_t activations = 0;
@@ -234,15 +211,12 @@ search_again(void *context, size_t first, size_t end, int thread)
 	VECTOR_RESERVE(memory, worker->changed, worker->changed.count + (end - first) * k);
 	for (size_t item = first; item < end; item++)
 	{
-		if (!knn->stale.all && item + 3 < end)
-			prefetch_searches(knn, item);
-
-		Vertex vertex = knn->stale.all ? (Vertex) item : knn->stale.list.items[item];
+		Vertex vertex = knn->affected.all ? (Vertex) item : knn->affected.list.items[item];
 		KnnRow *rows = rows_of(knn, vertex);
 		const KnnRow *found = worker->found;
 		size_t changed = worker->changed.count;
 		int64_t gained =
-			knn_search(&knn->thinned, &worker->search, vertex, worker->found, &activations);
+			knn_search(&knn->pruned, &worker->search, vertex, worker->found, &activations);
 
 		for (uint32_t i = 0; i < k; i++)
 		{
@@ -259,26 +233,13 @@ search_again(void *context, size_t first, size_t end, int thread)
 	return activations;
 }
 
-static inline void
-prefetch_moves(const Knn *knn, const uint32_t *slots)
-{
-	Node node = knn->nodes[node_of(knn, slots[LOOKAHEAD])];
-	Vertex neighbor = knn->rows[slots[LOOKAHEAD]].neighbor;
-
-	__builtin_prefetch(&knn->rows[slots[2 * LOOKAHEAD]]);
-	__builtin_prefetch(&knn->nodes[node_of(knn, slots[2 * LOOKAHEAD])]);
-	__builtin_prefetch(&knn->nodes[node.next]);
-	__builtin_prefetch(&knn->nodes[node.previous]);
-	__builtin_prefetch(&knn->nodes[neighbor != NO_VERTEX ? anchor_of(knn, neighbor) : 0]);
-}
-
 /* Brings the rings and the output in line with the rows that the workers have written. */
 static void
 collect_changed_rows(Knn *knn)
 {
 	View *view = knn->view;
 
-	for (Worker *worker = knn->workers; worker < knn->workers + view->host->threads; worker++)
+	for (KnnWorker *worker = knn->workers; worker < knn->workers + view->host->threads; worker++)
 	{
 		for (size_t i = 0; i < worker->changed.count; i++)
 		{
@@ -286,14 +247,11 @@ collect_changed_rows(Knn *knn)
 			uint32_t node = node_of(knn, slot);
 			Vertex neighbor = knn->rows[slot].neighbor;
 
-			if (i + 2 * LOOKAHEAD < worker->changed.count)
-				prefetch_moves(knn, worker->changed.items + i);
 			ring_leave(knn->nodes, node);
 			if (neighbor != NO_VERTEX)
 				ring_join(knn->nodes, anchor_of(knn, neighbor), node);
 			marks_add(&view->output.changed, slot);
-			if (i % 4096 == 4095)
-				host_poll(view->host);
+			host_poll_at(view->host, i);
 		}
 		VECTOR_CLEAR(view->memory, worker->changed);
 		view->output.summary.rows += worker->rows_gained;
@@ -302,13 +260,13 @@ collect_changed_rows(Knn *knn)
 }
 
 static bool
-refresh_stale(Knn *knn)
+search_affected(Knn *knn)
 {
-	size_t count = knn->stale.all ? knn->ready : knn->stale.list.count;
-	bool done = spread_work(knn->view, count, search_grain(knn), search_again, knn);
+	size_t count = knn->affected.all ? knn->ready : knn->affected.list.count;
+	bool done = spread_work(knn->view, count, (size_t) ARCS_PER_ROW * knn->k, search_again, knn);
 
 	collect_changed_rows(knn);
-	marks_clear(&knn->stale);
+	marks_clear(&knn->affected);
 	return done;
 }
 
@@ -319,28 +277,29 @@ knn_compute(View *view)
 
 	if (knn != NULL)
 	{
-		admit_new_ids(knn);
-		knn_graph_build(&knn->thinned);
-		knn->stale.all = true;
-		refresh_stale(knn);
+		add_new_ids(knn);
+		knn_graph_build(&knn->pruned);
+		knn->affected.all = true;
+		search_affected(knn);
 		return;
 	}
 	view->state = knn = memory_zeroed(view->memory, sizeof(Knn));
 	knn->view = view;
 	knn->k = (uint32_t) view->options.values[OPTION_K];
-	knn->thinned = (KnnGraph){
+	knn->pruned = (KnnGraph){
 		.view = view, .k = knn->k, .inward = view->options.values[OPTION_DIRECTION] != 0};
 	reserve(knn);
 	knn->ready = view->graph->id_limit;
-	knn_graph_build(&knn->thinned);
-	spread_work(view, knn->ready, search_grain(knn), search_first_time, knn);
+	knn_graph_build(&knn->pruned);
+	spread_work(view, knn->ready, (size_t) ARCS_PER_ROW * knn->k, search_first_time, knn);
 	link_all_rows(knn);
 	collect_changed_rows(knn);
 }
 
 /*
- * Whether a search that would reach the head at this distance can have used the arc, or can use it.
- * It is the very sum that the search forms, so rounding hides nothing.
+ * Whether the search from `start` can have used an arc, or can use it now, given the distance at
+ * which it would reach the arc's head. That distance is the same sum that the search forms, so
+ * rounding cannot hide a change.
  */
 static inline bool
 change_matters(const Knn *knn, Vertex start, Vertex head, double distance)
@@ -356,23 +315,25 @@ change_matters(const Knn *knn, Vertex start, Vertex head, double distance)
 	return true;
 }
 
-/* Every step round a ring misses the cache, so a grain's rings take turns and their misses overlap.
+/*
+ * Finds the searches that some changes affect. Every step along a ring misses the cache, so the
+ * rings take turns, and their misses overlap.
  */
 static uint64_t
-trace_changes(void *context, size_t first, size_t end, int thread)
+walk_rings(void *context, size_t first, size_t end, int thread)
 {
 	Knn *knn = context;
-	Worker *worker = &knn->workers[thread];
-	Trace traces[TRACE_GRAIN];
+	KnnWorker *worker = &knn->workers[thread];
+	RingWalk walks[RINGS_AT_ONCE];
 	size_t count = 0;
 	uint64_t activations = 0;
 
 	for (; count < end - first; count++)
 	{
-		KnnChange change = knn->thinned.changes.items[first + count];
+		KnnChange change = knn->pruned.changes.items[first + count];
 
-		traces[count] = (Trace){change, anchor_of(knn, change.tail), change.tail};
-		__builtin_prefetch(&knn->nodes[traces[count].node]);
+		walks[count] = (RingWalk){change, anchor_of(knn, change.tail), change.tail};
+		__builtin_prefetch(&knn->nodes[walks[count].node]);
 		prefetch_rows(knn, change.tail);
 	}
 	while (count > 0)
@@ -381,19 +342,18 @@ trace_changes(void *context, size_t first, size_t end, int thread)
 
 		for (size_t i = 0; i < count; i++)
 		{
-			Trace trace = traces[i];
-			Vertex tail = trace.change.tail;
-			double base =
-				trace.start == tail ? 0 : knn->rows[trace.node - trace.start - 1].distance;
+			RingWalk walk = walks[i];
+			Vertex tail = walk.change.tail;
+			double base = walk.start == tail ? 0 : knn->rows[walk.node - walk.start - 1].distance;
 
-			if (change_matters(knn, trace.start, trace.change.head, base + trace.change.weight))
-				VECTOR_PUSH(knn->view->memory, worker->suspects, trace.start);
-			trace.node = knn->nodes[trace.node].next;
-			trace.start = trace.node / (knn->k + 1);
-			__builtin_prefetch(&knn->nodes[trace.node]);
-			prefetch_rows(knn, trace.start);
-			traces[kept] = trace;
-			kept += trace.start != tail;
+			if (change_matters(knn, walk.start, walk.change.head, base + walk.change.weight))
+				VECTOR_PUSH(knn->view->memory, worker->affected, walk.start);
+			walk.node = knn->nodes[walk.node].next;
+			walk.start = walk.node / (knn->k + 1);
+			__builtin_prefetch(&knn->nodes[walk.node]);
+			prefetch_rows(knn, walk.start);
+			walks[kept] = walk;
+			kept += walk.start != tail;
 		}
 		activations += count;
 		count = kept;
@@ -401,32 +361,35 @@ trace_changes(void *context, size_t first, size_t end, int thread)
 	return activations;
 }
 
-/* Neighbours tend to have close ids, so where it is cheap the stale ones are put in order. */
+/*
+ * Neighbors tend to have close ids, so searching in id order saves cache misses. The sort reads the
+ * whole bitmap, and is done only if that costs a constant for each member.
+ */
 static void
-sort_stale(Marks *stale)
+sort_affected(Marks *affected)
 {
 	size_t count = 0;
 
-	if (stale->list.count < stale->range / 256)
+	if (affected->list.count < affected->range / 256)
 		return;
-	for (uint32_t word = 0; count < stale->list.count; word++)
-		for (uint64_t bits = stale->bits[word]; bits != 0; bits &= bits - 1)
-			stale->list.items[count++] = word * 64 + (uint32_t) __builtin_ctzll(bits);
+	for (uint32_t word = 0; count < affected->list.count; word++)
+		for (uint64_t bits = affected->bits[word]; bits != 0; bits &= bits - 1)
+			affected->list.items[count++] = word * 64 + (uint32_t) __builtin_ctzll(bits);
 }
 
 static bool
-find_stale(Knn *knn)
+find_affected(Knn *knn)
 {
 	View *view = knn->view;
-	bool done = spread_work(view, knn->thinned.changes.count, TRACE_GRAIN, trace_changes, knn);
+	bool done = spread_work(view, knn->pruned.changes.count, SPREAD_GRAIN_WORK / RINGS_AT_ONCE,
+							walk_rings, knn);
 
-	for (Worker *worker = knn->workers; worker < knn->workers + view->host->threads; worker++)
+	for (KnnWorker *worker = knn->workers; worker < knn->workers + view->host->threads; worker++)
 	{
-		for (size_t i = 0; i < worker->suspects.count; i++)
-			marks_add(&knn->stale, worker->suspects.items[i]);
-		VECTOR_CLEAR(view->memory, worker->suspects);
+		marks_add_all(&knn->affected, worker->affected.items, worker->affected.count);
+		VECTOR_CLEAR(view->memory, worker->affected);
 	}
-	sort_stale(&knn->stale);
+	sort_affected(&knn->affected);
 	return done;
 }
 
@@ -435,18 +398,18 @@ knn_repair(View *view)
 {
 	Knn *knn = view->state;
 
-	admit_new_ids(knn);
-	return knn_graph_follow(&knn->thinned) && find_stale(knn) && refresh_stale(knn);
+	add_new_ids(knn);
+	return knn_graph_follow(&knn->pruned) && find_affected(knn) && search_affected(knn);
 }
 
-/* An arc within its tail's reach is in about k searches, each of a few arcs for each row. */
+/* An arc that is light enough to matter to its tail affects about k searches. */
 static double
 knn_estimate(View *view, Strategy strategy)
 {
 	const Knn *knn = view->state;
 	const Batch *batch = &view->graph->batch;
 	size_t count = batch->deleted.count + batch->inserted.count;
-	size_t stride = count / ESTIMATE_SAMPLES + 1;
+	size_t stride = count / SAMPLED_EDGES + 1;
 	double searches = 0;
 
 	(void) strategy;
@@ -454,7 +417,7 @@ knn_estimate(View *view, Strategy strategy)
 	{
 		Edge edge = i < batch->deleted.count ? batch->deleted.items[i]
 											 : batch->inserted.items[i - batch->deleted.count];
-		Vertex tail = knn->thinned.inward ? edge.to : edge.from;
+		Vertex tail = knn->pruned.inward ? edge.to : edge.from;
 
 		if (tail >= knn->ready || change_matters(knn, tail, NO_VERTEX, edge.weight))
 			searches += (double) stride * knn->k;

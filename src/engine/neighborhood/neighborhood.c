@@ -4,26 +4,12 @@
 
 #include "engine/neighborhood/spread.h"
 
-#define FORWARD_GRAIN 256
-#define ESTIMATE_SAMPLES 256
-
 typedef struct Orientation
 {
 	const SimpleGraph *simple;
 	ForwardGraph forward;
 	_Atomic uint32_t used;
 } Orientation;
-
-void
-neighborhood_reserve(Neighborhood *scratch, const View *view)
-{
-	uint32_t capacity = view->graph->capacity;
-
-	if (capacity <= scratch->range)
-		return;
-	MEMORY_EXTEND(view->memory, scratch->labels, scratch->range, capacity, 0);
-	scratch->range = capacity;
-}
 
 uint64_t
 neighborhood_common(Neighborhood *scratch, const View *view, Vertex a, Vertex b)
@@ -60,26 +46,6 @@ neighborhood_common(Neighborhood *scratch, const View *view, Vertex a, Vertex b)
 	return 1 + (uint64_t) few.degree + many.degree;
 }
 
-double
-neighborhood_batch_degrees(const View *view, bool squared)
-{
-	const SimpleGraph *simple = view->graph->simple;
-	size_t count = simple->joined.count + simple->parted.count;
-	size_t stride = count / ESTIMATE_SAMPLES + 1;
-	double sum = 0;
-
-	for (size_t i = 0; i < count; i += stride)
-	{
-		Pair pair = i < simple->joined.count ? simple->joined.items[i]
-											 : simple->parted.items[i - simple->joined.count];
-		double degree = neighborhood_degree(
-			simple, neighborhood_precedes(simple, pair.low, pair.high) ? pair.low : pair.high);
-
-		sum += squared ? degree * degree : degree;
-	}
-	return sum * (double) stride;
-}
-
 VertexVector
 neighborhood_by_degree(const View *view, Memory *memory)
 {
@@ -108,7 +74,9 @@ neighborhood_by_degree(const View *view, Memory *memory)
 	return order;
 }
 
-/* A grain counts its pairs, takes room for them, and fills it while the lists are still cached. */
+/*
+ * Counts the range's forward arcs, claims room for them, and fills it while the lists are cached.
+ */
 static uint64_t
 orient_lists(void *context, size_t first, size_t end, int thread)
 {
@@ -157,7 +125,7 @@ neighborhood_forward(View *view, Memory *memory)
 	};
 	ForwardGraph *forward = &orientation.forward;
 
-	spread_work(view, graph->id_limit, FORWARD_GRAIN, orient_lists, &orientation);
+	spread_work(view, graph->id_limit, WORK_PER_VERTEX, orient_lists, &orientation);
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 		if (forward->spans[vertex].degree > forward->longest)
 			forward->longest = forward->spans[vertex].degree;

@@ -1,5 +1,6 @@
 /*
- * Ways to read the simple graph that coloring, cliques and triangles have in common.
+ * Ways to read the simple graph that coloring, cliques and triangles have in common. As in
+ * graph/simple.h, a pair is an edge of that graph.
  */
 #ifndef INCGRAPH_NEIGHBORHOOD_NEIGHBORHOOD_H
 #define INCGRAPH_NEIGHBORHOOD_NEIGHBORHOOD_H
@@ -10,15 +11,20 @@
 /* Reading so many entries of a list costs about as much as one simple_adjacent(). */
 #define SCANS_PER_PROBE 32
 
+/* What following one changed pair costs, for spread_work(): it reads the lists of both ends. */
+#define WORK_PER_PAIR 128
+
 /* One thread's scratch. All zeroes is a new one. */
 typedef struct Neighborhood
 {
 	uint32_t *labels; /* by vertex, for the caller's use too; all 0 between uses */
-	uint32_t range;
 	VertexVector common;
 } Neighborhood;
 
-/* Each pair once, in the list of the end that precedes; no list is longer than sqrt(2 * pairs). */
+/*
+ * The simple graph with each pair directed toward its end of higher degree, as
+ * neighborhood_precedes() orders them. No list is longer than sqrt(2 * pairs).
+ */
 typedef struct ForwardGraph
 {
 	Span *spans;
@@ -41,16 +47,16 @@ neighborhood_precedes(const SimpleGraph *simple, Vertex a, Vertex b)
 }
 
 /* Makes room for the graph's vertices. Any thread may call it. */
-extern void neighborhood_reserve(Neighborhood *scratch, const View *view);
+static inline void
+neighborhood_reserve(Neighborhood *scratch, const View *view)
+{
+	MEMORY_COVER(view->memory, scratch->labels, view->graph->capacity, 0);
+}
 
-/* Lists the common neighbours in scratch->common, in O(the smaller degree). Returns activations. */
+/* Lists the common neighbors in scratch->common, in O(the smaller degree). Returns activations. */
 extern uint64_t neighborhood_common(Neighborhood *scratch, const View *view, Vertex a, Vertex b);
 
-/* Guesses the sum, over the pairs that the batch changed, of the smaller degree or of its square.
- */
-extern double neighborhood_batch_degrees(const View *view, bool squared);
-
-/* All vertices by rising degree. It and the next allocate in `memory`. */
+/* All vertices by rising degree, in `memory`. */
 extern VertexVector neighborhood_by_degree(const View *view, Memory *memory);
 
 extern ForwardGraph neighborhood_forward(View *view, Memory *memory);

@@ -2,70 +2,75 @@
  * triangles: how many triangles each vertex is in, and its local clustering coefficient.
  *
  * From scratch, each triangle is met once, from its corner of least degree (the "forward" method of
- * Schank and Wagner). In a batch, each pair that came or went looks for third corners among the
- * neighbours of its smaller end. A triangle with several such pairs is counted by the least of
- * them, so that the pairs are independent work.
+ * Schank and Wagner). In a batch, each pair that joined or parted looks for third corners among the
+ * neighbors of its smaller end, and adds 1 or -1 to all three corners.
+ *
+ * The graph already shows the whole batch, and one triangle may have several changed sides. So the
+ * pairs are ordered by a key, and a triangle is counted only by the first of its changed sides. A
+ * triangle with one joined and one parted side existed neither before nor after, and is not
+ * counted. This makes the pairs independent work.
  */
 #include <stdatomic.h>
 #include <string.h>
 
-#include "engine/base/hash.h"
+#include "engine/base/intmap.h"
 #include "engine/neighborhood/check.h"
 #include "engine/neighborhood/neighborhood.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"
 
-#define NO_ROW (-1)
+#define NO_TRIANGLE_ROW (-1)
 #define NO_LINK UINT32_MAX
-#define ROW_GRAIN 4096
-#define PAIR_GRAIN 16
-#define MOST_VERTICES_PER_GRAIN 256
-#define MOST_WEDGES_PER_GRAIN ((size_t) 1 << 24)
+#define WEDGES_PER_GRAIN ((size_t) 1 << 24) /* at worst; some milliseconds between polls */
 
-typedef struct Row
+typedef struct TriangleRow
 {
-	int64_t triangles; /* or NO_ROW */
+	int64_t triangles; /* or NO_TRIANGLE_ROW */
 	double clustering;
-} Row;
+} TriangleRow;
 
-/* A vertex's part in the running batch. All zeroes is none. */
-typedef struct Tally
+/* What the current run has found for a vertex. All zeroes between runs. */
+typedef struct Corner
 {
-	_Atomic int64_t gain;
-	uint32_t parted;      /* how many neighbours it lost */
+	_Atomic int64_t gain; /* in triangles */
+	uint32_t parted;      /* how many neighbors it lost */
 	uint32_t last_parted; /* the first link of their chain, if there are any */
-} Tally;
+} Corner;
 
-/* An entry of a hash table of the batch's pairs. A free one has the key 0, which no pair has. */
-typedef struct Move
+typedef enum PairChange
 {
-	uint64_t key;
-	bool joined;
-} Move;
+	PAIR_UNCHANGED,
+	PAIR_JOINED,
+	PAIR_PARTED,
+} PairChange;
 
-typedef struct Worker
+typedef struct TriangleWorker
 {
 	Neighborhood scratch;
-	VertexVector corners; /* whose gain this thread has moved from 0 */
+	VertexVector gained; /* whose gain this thread has moved from 0 */
 	THREAD_PADDING;
-} Worker;
+} TriangleWorker;
 
 typedef struct Triangles
 {
 	View *view;
 	const SimpleGraph *simple;
-	uint32_t range;
-	Row *rows;
-	Tally *tallies;
+	TriangleRow *rows;
+	Corner *corners;
 
 	ForwardGraph forward; /* while computing */
 
-	/* While repairing. Link 2i stands at the low end of parted pair i, and 2i + 1 at the high. */
-	Marks touched;
-	VECTOR(Move) moves;
+	/* While repairing. */
+	Marks touched;  /* the ends of changed pairs, and at last all vertices with a gain */
+	IntMap changes; /* PairChange by pair_key() */
+
+	/*
+	 * A parted pair is no longer in the graph, so each vertex has a chain of its own. Link 2i
+	 * stands for parted pair i in the chain of its low end, and 2i + 1 in that of its high end.
+	 */
 	VECTOR(uint32_t) next_link;
 
-	Worker workers[MAX_THREADS];
+	TriangleWorker workers[MAX_THREADS];
 } Triangles;
 
 static Triangles *
@@ -80,48 +85,42 @@ begin_run(View *view)
 
 	state->view = view;
 	state->simple = graph->simple;
-	if (graph->capacity > state->range || state->rows == NULL)
-	{
-		MEMORY_EXTEND(view->memory, state->rows, state->range, graph->capacity, 0xff);
-		MEMORY_EXTEND(view->memory, state->tallies, state->range, graph->capacity, 0);
-		state->range = graph->capacity;
-	}
+	MEMORY_COVER(view->memory, state->rows, graph->capacity, 0xff);
+	MEMORY_COVER(view->memory, state->corners, graph->capacity, 0);
 	marks_reserve(&state->touched, view->memory, graph->capacity);
-	neighborhood_reserve(&state->workers[0].scratch, view);
-	view->output.summary.rows = graph->vertices;
-	view->output.summary.slots = graph->id_limit;
-	view->output.summary.slots_per_vertex = 1;
-	view->output.sheets[0] =
-		(Sheet){state->rows, sizeof(Row), graph->id_limit, &view->output.changed};
+	view_show_vertex_rows(view, state->rows, sizeof(TriangleRow), graph->vertices);
 	return state;
 }
 
 static inline int64_t
 add_gain(Triangles *state, Vertex vertex, int64_t gain)
 {
-	return atomic_fetch_add_explicit(&state->tallies[vertex].gain, gain, memory_order_relaxed);
+	return atomic_fetch_add_explicit(&state->corners[vertex].gain, gain, memory_order_relaxed);
 }
 
-/* Sets a row to `base` plus the vertex's gain, and clears its tally. True if the row changed. */
+/* Sets a row to `base` plus the vertex's gain, and clears its Corner. True if the row changed. */
 static inline bool
 write_row(Triangles *state, Vertex vertex, int64_t base)
 {
-	Tally *tally = &state->tallies[vertex];
-	Row old = state->rows[vertex];
-	Row row = {base + atomic_load_explicit(&tally->gain, memory_order_relaxed), 0};
+	Corner *corner = &state->corners[vertex];
+	TriangleRow old = state->rows[vertex];
+	TriangleRow row = {base + atomic_load_explicit(&corner->gain, memory_order_relaxed), 0};
 	double degree = neighborhood_degree(state->simple, vertex);
 
 	if (!graph_has_vertex(state->view->graph, vertex))
-		row.triangles = NO_ROW;
+		row.triangles = NO_TRIANGLE_ROW;
 	if (row.triangles > 0)
 		row.clustering = 2 * (double) row.triangles / (degree * (degree - 1));
 	state->rows[vertex] = row;
-	memset(tally, 0, sizeof(Tally));
+	memset(corner, 0, sizeof(Corner));
 	return row.triangles != old.triangles ||
 		   (row.triangles > 0 && row.clustering != old.clustering);
 }
 
-/* A label is 1 more than the triangles that its vertex has so far with the first corner. */
+/*
+ * Counts the triangles whose corner of least degree is in the range. While a corner is at hand,
+ * each of its forward neighbors has a label: 1 more than the triangles that the two share so far.
+ */
 static uint64_t
 count_forward(void *context, size_t first, size_t end, int thread)
 {
@@ -179,20 +178,19 @@ write_all_rows(void *context, size_t first, size_t end, int thread)
 
 	for (Vertex vertex = first; vertex < end; vertex++)
 		if (write_row(state, vertex, 0) && !view->output.changed.all)
-			VECTOR_PUSH(view->memory, state->workers[thread].corners, vertex);
+			VECTOR_PUSH(view->memory, state->workers[thread].gained, vertex);
 	return end - first;
 }
 
 static void
-collect_corners(Triangles *state, Marks *marks)
+collect_gained(Triangles *state, Marks *marks)
 {
 	for (int thread = 0; thread < state->view->host->threads; thread++)
 	{
-		VertexVector *corners = &state->workers[thread].corners;
+		VertexVector *gained = &state->workers[thread].gained;
 
-		for (size_t i = 0; i < corners->count; i++)
-			marks_add(marks, corners->items[i]);
-		VECTOR_CLEAR(state->view->memory, *corners);
+		marks_add_all(marks, gained->items, gained->count);
+		VECTOR_CLEAR(state->view->memory, *gained);
 	}
 }
 
@@ -206,15 +204,13 @@ triangles_compute(View *view)
 
 	state->forward = neighborhood_forward(view, memory);
 
-	size_t longest = state->forward.longest + 1;
-	size_t grain = MOST_WEDGES_PER_GRAIN / (longest * longest) + 1;
+	size_t longest = state->forward.longest;
+	size_t worst_work = longest * longest / (WEDGES_PER_GRAIN / SPREAD_GRAIN_WORK);
 
-	spread_work(view, view->graph->id_limit,
-				grain < MOST_VERTICES_PER_GRAIN ? grain : MOST_VERTICES_PER_GRAIN, count_forward,
-				state);
+	spread_work(view, view->graph->id_limit, WORK_PER_VERTEX + worst_work, count_forward, state);
 	memory_destroy(memory);
-	spread_work(view, view->graph->id_limit, ROW_GRAIN, write_all_rows, state);
-	collect_corners(state, &view->output.changed);
+	spread_work(view, view->graph->id_limit, 1, write_all_rows, state);
+	collect_gained(state, &view->output.changed);
 }
 
 static inline uint64_t
@@ -223,27 +219,22 @@ pair_key(Vertex a, Vertex b)
 	return a < b ? (uint64_t) a << 32 | b : (uint64_t) b << 32 | a;
 }
 
-/* The pair's entry, or the free one where it would stand. */
-static inline Move *
-find_move(const Triangles *state, uint64_t key)
+static inline PairChange
+change_of(const Triangles *state, uint64_t key)
 {
-	size_t mask = state->moves.count - 1;
-	size_t place = hash_mix(key) & mask;
+	const PairChange *change = intmap_find(&state->changes, key);
 
-	while (state->moves.items[place].key != 0 && state->moves.items[place].key != key)
-		place = (place + 1) & mask;
-	return &state->moves.items[place];
+	return change != NULL ? *change : PAIR_UNCHANGED;
 }
 
 static void
-note_moves(Triangles *state, const PairVector *pairs, bool joined)
+note_changes(Triangles *state, const PairVector *pairs, PairChange change)
 {
 	for (size_t i = 0; i < pairs->count; i++)
 	{
 		Pair pair = pairs->items[i];
-		uint64_t key = pair_key(pair.low, pair.high);
 
-		*find_move(state, key) = (Move){key, joined};
+		*(PairChange *) intmap_add(&state->changes, pair_key(pair.low, pair.high)) = change;
 		marks_add(&state->touched, pair.low);
 		marks_add(&state->touched, pair.high);
 		view_spend(state->view, 1);
@@ -255,85 +246,82 @@ index_batch(Triangles *state)
 {
 	const SimpleGraph *simple = state->simple;
 	Memory *memory = state->view->memory;
-	size_t places = 4;
 
-	while (places < 2 * (simple->joined.count + simple->parted.count))
-		places *= 2;
-	VECTOR_RESERVE(memory, state->moves, places);
-	state->moves.count = places;
-	memset(state->moves.items, 0, places * sizeof(Move));
-	note_moves(state, &simple->joined, true);
-	note_moves(state, &simple->parted, false);
+	intmap_reset(&state->changes, memory, sizeof(PairChange),
+				 simple->joined.count + simple->parted.count);
+	note_changes(state, &simple->joined, PAIR_JOINED);
+	note_changes(state, &simple->parted, PAIR_PARTED);
 
 	VECTOR_RESERVE(memory, state->next_link, 2 * simple->parted.count);
 	for (uint32_t link = 0; link < 2 * simple->parted.count; link++)
 	{
 		Pair pair = simple->parted.items[link / 2];
-		Tally *tally = &state->tallies[link % 2 ? pair.high : pair.low];
+		Corner *corner = &state->corners[link % 2 ? pair.high : pair.low];
 
-		state->next_link.items[link] = tally->parted++ > 0 ? tally->last_parted : NO_LINK;
-		tally->last_parted = link;
+		state->next_link.items[link] = corner->parted++ > 0 ? corner->last_parted : NO_LINK;
+		corner->last_parted = link;
 	}
 }
 
 static inline void
-credit(Triangles *state, Worker *worker, Vertex corner, int64_t gain)
+credit_corner(Triangles *state, TriangleWorker *worker, Vertex corner, int64_t gain)
 {
 	if (gain != 0 && add_gain(state, corner, gain) == 0)
-		VECTOR_PUSH(state->view->memory, worker->corners, corner);
+		VECTOR_PUSH(state->view->memory, worker->gained, corner);
 }
 
-/* Whether two vertices moved in the same way as the counting pair, and leave the counting to it. */
+/*
+ * Whether the pair with this key, which changed in this way, may count a triangle that has the side
+ * a-b: the side changed in the same way and comes later, or it is unchanged and exists. `adjacent`
+ * says that a and b are known to be neighbors.
+ */
 static inline bool
-moved_later(const Move *side, Move counting)
+side_counts(const Triangles *state, uint64_t key, PairChange change, Vertex a, Vertex b,
+			bool adjacent)
 {
-	return side->key > counting.key && side->joined == counting.joined;
+	PairChange side = change_of(state, pair_key(a, b));
+
+	if (side == PAIR_UNCHANGED)
+		return adjacent || simple_adjacent(state->simple, a, b);
+	return side == change && pair_key(a, b) > key;
 }
 
-/* For two vertices that are neighbours now. */
-static inline bool
-side_counts(const Triangles *state, Vertex a, Vertex b, Move counting)
-{
-	const Move *side = find_move(state, pair_key(a, b));
-
-	return side->key == 0 || moved_later(side, counting);
-}
-
-/* The triangles of a parted pair that have lost another side too, found from its smaller end. */
+/*
+ * Counts the triangles of a parted pair that lost another side too, whose third corner is therefore
+ * no longer a common neighbor. It looks among the present and the lost neighbors of the smaller
+ * end.
+ */
 static int64_t
-count_doubly_parted(Triangles *state, Worker *worker, Vertex small, Vertex large)
+count_doubly_parted(Triangles *state, TriangleWorker *worker, Vertex small, Vertex large)
 {
 	const SimpleGraph *simple = state->simple;
-	Move counting = {pair_key(small, large), false};
+	uint64_t key = pair_key(small, large);
 	Arcs arcs = adjacency_arcs(&simple->links, small);
 	int64_t count = 0;
 
-	for (uint32_t i = 0; i < arcs.degree && state->tallies[large].parted > 1; i++)
+	for (uint32_t i = 0; i < arcs.degree && state->corners[large].parted > 1; i++)
 	{
 		Vertex third = arcs.ends[i];
 
 		if (marks_has(&state->touched, third) &&
-			moved_later(find_move(state, pair_key(large, third)), counting) &&
-			side_counts(state, small, third, counting))
+			change_of(state, pair_key(large, third)) == PAIR_PARTED &&
+			pair_key(large, third) > key &&
+			side_counts(state, key, PAIR_PARTED, small, third, true))
 		{
-			credit(state, worker, third, -1);
+			credit_corner(state, worker, third, -1);
 			count++;
 		}
 	}
-	for (uint32_t link = state->tallies[small].last_parted; link != NO_LINK;
+	for (uint32_t link = state->corners[small].last_parted; link != NO_LINK;
 		 link = state->next_link.items[link])
 	{
 		Pair lost = simple->parted.items[link / 2];
 		Vertex third = link % 2 ? lost.low : lost.high;
 
-		if (pair_key(small, third) <= counting.key)
-			continue;
-
-		const Move *side = find_move(state, pair_key(large, third));
-
-		if (side->key == 0 ? simple_adjacent(simple, large, third) : moved_later(side, counting))
+		if (pair_key(small, third) > key &&
+			side_counts(state, key, PAIR_PARTED, large, third, false))
 		{
-			credit(state, worker, third, -1);
+			credit_corner(state, worker, third, -1);
 			count++;
 		}
 	}
@@ -343,30 +331,31 @@ count_doubly_parted(Triangles *state, Worker *worker, Vertex small, Vertex large
 static inline uint64_t
 degree_with_parted(const Triangles *state, Vertex vertex)
 {
-	return (uint64_t) neighborhood_degree(state->simple, vertex) + state->tallies[vertex].parted;
+	return (uint64_t) neighborhood_degree(state->simple, vertex) + state->corners[vertex].parted;
 }
 
 static uint64_t
-count_pair(Triangles *state, Worker *worker, Pair pair, bool joined)
+count_pair(Triangles *state, TriangleWorker *worker, Pair pair, PairChange change)
 {
 	uint64_t activations = neighborhood_common(&worker->scratch, state->view, pair.low, pair.high);
 	const VertexVector *common = &worker->scratch.common;
-	Move counting = {pair_key(pair.low, pair.high), joined};
-	int64_t sign = joined ? 1 : -1;
+	uint64_t key = pair_key(pair.low, pair.high);
+	int64_t sign = change == PAIR_JOINED ? 1 : -1;
 	int64_t count = 0;
 
 	for (size_t i = 0; i < common->count; i++)
 	{
 		Vertex third = common->items[i];
 
-		if (!marks_has(&state->touched, third) || (side_counts(state, pair.low, third, counting) &&
-												   side_counts(state, pair.high, third, counting)))
+		if (!marks_has(&state->touched, third) ||
+			(side_counts(state, key, change, pair.low, third, true) &&
+			 side_counts(state, key, change, pair.high, third, true)))
 		{
-			credit(state, worker, third, sign);
+			credit_corner(state, worker, third, sign);
 			count++;
 		}
 	}
-	if (!joined)
+	if (change == PAIR_PARTED)
 	{
 		bool low_is_small =
 			degree_with_parted(state, pair.low) < degree_with_parted(state, pair.high);
@@ -375,8 +364,8 @@ count_pair(Triangles *state, Worker *worker, Pair pair, bool joined)
 		count += count_doubly_parted(state, worker, small, low_is_small ? pair.high : pair.low);
 		activations += degree_with_parted(state, small);
 	}
-	credit(state, worker, pair.low, sign * count);
-	credit(state, worker, pair.high, sign * count);
+	credit_corner(state, worker, pair.low, sign * count);
+	credit_corner(state, worker, pair.high, sign * count);
 	return activations;
 }
 
@@ -384,16 +373,17 @@ static uint64_t
 count_pairs(void *context, size_t first, size_t end, int thread)
 {
 	Triangles *state = context;
-	Worker *worker = &state->workers[thread];
+	TriangleWorker *worker = &state->workers[thread];
 	const PairVector *joined = &state->simple->joined;
 	const PairVector *parted = &state->simple->parted;
 	uint64_t activations = 0;
 
 	neighborhood_reserve(&worker->scratch, state->view);
 	for (size_t i = first; i < end; i++)
-		activations += i < joined->count
-						   ? count_pair(state, worker, joined->items[i], true)
-						   : count_pair(state, worker, parted->items[i - joined->count], false);
+		activations +=
+			i < joined->count
+				? count_pair(state, worker, joined->items[i], PAIR_JOINED)
+				: count_pair(state, worker, parted->items[i - joined->count], PAIR_PARTED);
 	return activations;
 }
 
@@ -407,47 +397,37 @@ triangles_repair(View *view)
 
 	index_batch(state);
 
-	bool done = spread_work(view, simple->joined.count + simple->parted.count, PAIR_GRAIN,
+	bool done = spread_work(view, simple->joined.count + simple->parted.count, WORK_PER_PAIR,
 							count_pairs, state);
 
-	collect_corners(state, touched);
-	for (size_t i = 0; i < batch->added.count; i++)
-		marks_add(touched, batch->added.items[i]);
-	for (size_t i = 0; i < batch->removed.count; i++)
-		marks_add(touched, batch->removed.items[i]);
+	collect_gained(state, touched);
+	marks_add_all(touched, batch->added.items, batch->added.count);
+	marks_add_all(touched, batch->removed.items, batch->removed.count);
 	for (size_t i = 0; i < touched->list.count; i++)
 	{
 		Vertex vertex = touched->list.items[i];
 		int64_t before = state->rows[vertex].triangles;
 
 		if (!done)
-			memset(&state->tallies[vertex], 0, sizeof(Tally));
-		else if (write_row(state, vertex, before == NO_ROW ? 0 : before))
+			memset(&state->corners[vertex], 0, sizeof(Corner));
+		else if (write_row(state, vertex, before == NO_TRIANGLE_ROW ? 0 : before))
 			marks_add(&view->output.changed, vertex);
 	}
 	marks_clear(touched);
-	VECTOR_CLEAR(view->memory, state->moves);
+	intmap_release(&state->changes);
 	VECTOR_CLEAR(view->memory, state->next_link);
 	return done;
-}
-
-/* A pair reads both its ends' lists, and the longer is a few times the shorter. */
-static double
-triangles_estimate(View *view, Strategy strategy)
-{
-	(void) strategy;
-	return 4 * neighborhood_batch_degrees(view, false);
 }
 
 static bool
 triangles_read(Answer *answer, uint32_t slot, Cell *cells)
 {
-	const Row *row = answer_record(answer, 0, slot);
+	const TriangleRow *row = answer_record(answer, 0, slot);
 
 	cells[0].vertex = slot;
 	cells[1].integer = row->triangles;
 	cells[2].real = row->clustering;
-	return row->triangles != NO_ROW;
+	return row->triangles != NO_TRIANGLE_ROW;
 }
 
 const Algorithm triangles_algorithm = {
@@ -459,7 +439,6 @@ const Algorithm triangles_algorithm = {
 	.needs_simple_graph = true,
 	.compute = triangles_compute,
 	.repair = triangles_repair,
-	.estimate = triangles_estimate,
 	.read = triangles_read,
 	.check = check_triangles,
 };

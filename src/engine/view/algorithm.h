@@ -1,6 +1,6 @@
 /*
- * What an algorithm declares. It is data and plain functions, so a new one is a file under
- * algorithms/ and a row in algorithms/table.c, and touches no PostgreSQL code.
+ * What an algorithm declares. It is data and plain functions, so a new one is a file in its
+ * family's folder and a row in algorithms.c, and touches no PostgreSQL code.
  */
 #ifndef INCGRAPH_VIEW_ALGORITHM_H
 #define INCGRAPH_VIEW_ALGORITHM_H
@@ -71,7 +71,7 @@ typedef struct Algorithm
 	Accuracy accuracy;
 
 	bool needs_simple_graph;
-	bool keeps_placement; /* starting over moves users' data, which auto counts as a cost */
+	bool keeps_placement; /* rows place users' data, so auto counts a recompute's moves as a cost */
 	const IncgraphProgram *program; /* if it is a vertex program */
 
 	/* Computes from scratch. view->state is NULL the first time, and may be half repaired later. */
@@ -79,7 +79,8 @@ typedef struct Algorithm
 
 	/*
 	 * Follow graph->batch; repair_layered is NULL where layers do not apply. They count their work
-	 * with view_spend() and may return false once it says to stop, upon which compute runs.
+	 * with view_spend() and may give way, by returning false, once that says to stop. Then compute
+	 * runs.
 	 */
 	bool (*repair)(View *view);
 	bool (*repair_layered)(View *view);
@@ -106,8 +107,7 @@ typedef struct Algorithm
 	/* Fills the cells of the row in a slot below summary.slots; false if it holds none. */
 	bool (*read)(Answer *answer, uint32_t slot, Cell *cells);
 
-	/* Counts the wrong, missing and surplus rows, slowly and plainly, sharing no logic with the
-	 * above. */
+	/* Counts the wrong, missing and surplus rows. It is slow and shares no logic with the above. */
 	uint64_t (*check)(const Check *check);
 } Algorithm;
 

@@ -21,7 +21,7 @@ rows_index(const Check *check)
 		}
 		else
 			index.surplus++;
-		rows_poll(check, row);
+		host_poll_at(graph->host, row);
 	}
 	return index;
 }

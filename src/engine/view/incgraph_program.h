@@ -27,7 +27,7 @@
 typedef enum IncgraphAggregate
 {
 	/*
-	 * Selective: a vertex keeps the best value and the neighbour that gave it. Crossing an edge
+	 * Selective: a vertex keeps the best value and the neighbor that gave it. Crossing an edge
 	 * never improves a value, and keeps the order of two values. A vertex whose value is the worst
 	 * one (+INFINITY under MIN, -INFINITY under MAX) has no row.
 	 */

@@ -1,9 +1,10 @@
 /*
  * How a view's rows leave the engine.
  *
- * An algorithm shows some of its own arrays as sheets, and marks the records that it changes. The
- * host copies those records to where readers are. A reader, in any process, turns records into rows
- * with the algorithm's `read` function, which sees the sheets through an Answer.
+ * A sheet is one of an algorithm's own arrays of fixed-size records, shown to the host. The
+ * algorithm marks the records that it changes, and the host copies those to where readers are. A
+ * reader, in any process, turns records into rows with the algorithm's `read` function, which sees
+ * the copied sheets through an Answer.
  */
 #ifndef INCGRAPH_VIEW_OUTPUT_H
 #define INCGRAPH_VIEW_OUTPUT_H
@@ -36,10 +37,9 @@ typedef struct Quality
 typedef struct Summary
 {
 	uint64_t rows;
-	uint32_t slots; /* each slot holds at most one row, and a row keeps its slot */
-	uint32_t
-		slots_per_vertex; /* vertex v has the n slots from v * n on; 0 if rows are not by vertex */
-	double scale;         /* a factor that `read` applies to every value; 1 if there is none */
+	uint32_t slots;            /* each slot holds at most one row, and a row keeps its slot */
+	uint32_t slots_per_vertex; /* n, if vertex v has the n slots from v * n on; else 0 */
+	double scale;              /* a factor that `read` applies to every value; 1 if there is none */
 	Quality quality;
 } Summary;
 
@@ -104,7 +104,7 @@ struct Answer
 	void (*seek)(Answer *answer, int sheet, uint32_t index);
 };
 
-/* The pointer holds for as long as the answer does. Neighbouring records need not be adjacent. */
+/* The pointer holds as long as the answer does, and is good for this one record only. */
 static inline const void *
 answer_record(Answer *answer, int sheet, uint32_t index)
 {

@@ -1,5 +1,5 @@
 /*
- * A view as its algorithm sees it: the graph, the options, its own state, and the account of a run.
+ * A view as its algorithm sees it: the graph, the options, its own state, and the figures of a run.
  */
 #ifndef INCGRAPH_VIEW_VIEW_H
 #define INCGRAPH_VIEW_VIEW_H
@@ -60,7 +60,8 @@ struct View
 	 * a second sheet, like a component's label, need not be marked; the run sets output.unlisted.
 	 */
 	bool followed;
-	uint32_t worth_listing; /* without `followed`, the host still wants so many such rows marked */
+	uint32_t
+		worth_listing; /* even without `followed`, mark such rows if there are at most so many */
 
 	void *state; /* the algorithm's */
 	Output output;
