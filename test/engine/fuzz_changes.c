@@ -103,20 +103,20 @@ static void
 add_view(Input *input, bool resume)
 {
 	World *world = input->world;
-	const Entrant *entrant = &roster[next_byte(input) % roster_size];
-	OptionText options = roster_options(entrant, (Strategy) (next_byte(input) % 4));
+	const RosterEntry *entry = &roster[next_byte(input) % roster_size];
+	OptionText options = roster_options(entry, (Strategy) (next_byte(input) % 4));
 	Memory *memory = memory_create_child(world->memory);
 	Rows stored = {0};
 
 	/* Stored rows may trail the table, and may have been made with other options. */
 	for (int i = 0; resume && i < world->subject_count; i++)
-		if (world->subjects[i]->view->algorithm == entrant->algorithm)
+		if (world->subjects[i]->view->algorithm == entry->algorithm)
 			stored = published_rows(&world->subjects[i]->published, memory);
 	if (input->pending)
 		commit(input);
 	if (world->subject_count == MOST_VIEWS)
 		world_drop_view(world, world->subjects[0]);
-	world_resume_view(world, entrant->algorithm, options.text, stored.count > 0 ? &stored : NULL);
+	world_resume_view(world, entry->algorithm, options.text, stored.count > 0 ? &stored : NULL);
 	memory_destroy(memory);
 }
 

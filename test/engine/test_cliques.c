@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "engine/view/builtin.h"
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 #define SMALL 13
 
@@ -22,7 +22,7 @@ churn(World *world, Random *random, uint32_t vertices, uint32_t changes)
 static void
 test_against_all_subsets(void)
 {
-	World *world = queries_dense(SMALL, 1, 1);
+	World *world = dense_world(SMALL, 1, 1);
 	Subject *subject = world_add_view(world, &cliques_algorithm, "strategy=flat");
 	Random random = random_create(1);
 
@@ -69,7 +69,7 @@ test_dense_graphs(void)
 
 	for (size_t i = 0; i < COUNT_OF(graphs); i++)
 	{
-		World *world = queries_dense(graphs[i].vertices, graphs[i].probability, 1 + (int) i);
+		World *world = dense_world(graphs[i].vertices, graphs[i].probability, 1 + (int) i);
 		Random random = random_create(i);
 
 		world_add_view(world, &cliques_algorithm, "strategy=flat");
@@ -83,7 +83,7 @@ test_dense_graphs(void)
 static void
 test_small_team(void)
 {
-	World *world = queries_dense(110, 0.7, 4);
+	World *world = dense_world(110, 0.7, 4);
 
 	test_host_limit_teams(2);
 	world_add_view(world, &cliques_algorithm, "");
@@ -94,7 +94,7 @@ test_small_team(void)
 static void
 test_torn_clique(void)
 {
-	World *world = queries_dense(300, 1, 2);
+	World *world = dense_world(300, 1, 2);
 	Subject *subject = world_add_view(world, &cliques_algorithm, "strategy=flat");
 
 	for (int64_t key = 1; key < 60; key += 2)
@@ -122,7 +122,7 @@ same_members(const Rows *a, const Rows *b, size_t row)
 static void
 test_rows_stay(const char *options)
 {
-	World *world = queries_dense(40, 0.3, 1);
+	World *world = dense_world(40, 0.3, 1);
 	Subject *subject = world_add_view(world, &cliques_algorithm, options);
 	Random random = random_create(2);
 
@@ -148,7 +148,7 @@ test_rows_stay(const char *options)
 	}
 
 	Rows stored = published_rows(&subject->published, world->memory);
-	Rows resumed = published_rows(&queries_expect_resumed(subject)->published, world->memory);
+	Rows resumed = published_rows(&expect_resumed(subject)->published, world->memory);
 
 	for (size_t row = 0; row < stored.count; row++)
 		EXPECT(same_members(&stored, &resumed, row));
@@ -164,7 +164,7 @@ static void
 test_hubs(void)
 {
 	const uint32_t leaves = 6000;
-	World *world = queries_star(leaves, 2);
+	World *world = star_world(leaves, 2);
 	Subject *subject = world_add_view(world, &cliques_algorithm, "strategy=flat");
 	const Run *run = &subject->view->run;
 
@@ -203,7 +203,7 @@ add_unlimited_view(void *world)
 static void
 test_hopeless_search(int threads)
 {
-	World *world = queries_dense(400, 0.9, threads);
+	World *world = dense_world(400, 0.9, threads);
 
 	world_add_view(world, &triangles_algorithm, "");
 	EXPECT(test_host_try(&world->host, add_limited_view, world) == OUTCOME_FAILED);
@@ -216,7 +216,7 @@ test_hopeless_search(int threads)
 int
 main(void)
 {
-	queries_test_all(&cliques_algorithm, "");
+	suite_run(&cliques_algorithm, "");
 	test_against_all_subsets();
 	test_dense_graphs();
 	test_small_team();

@@ -1,10 +1,10 @@
 #include "engine/view/builtin.h"
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 static void
 test_changes_stay_local(void)
 {
-	World *world = queries_dense(60, 0.2, 1);
+	World *world = dense_world(60, 0.2, 1);
 	Subject *subject = world_add_view(world, &coloring_algorithm, "strategy=flat");
 	Random random = random_create(1);
 
@@ -17,14 +17,14 @@ test_changes_stay_local(void)
 		world_commit(world);
 		EXPECT(subject->view->run.changed_rows <= 2);
 	}
-	queries_expect_resumed(subject);
+	expect_resumed(subject);
 	world_destroy(world);
 }
 
 static void
 test_hub_keeps_its_color(void)
 {
-	World *world = queries_star(5000, 1);
+	World *world = star_world(5000, 1);
 	Subject *subject = world_add_view(world, &coloring_algorithm, "strategy=flat");
 
 	table_insert(world->table, -1, NULL_KEY, 1);
@@ -36,11 +36,11 @@ test_hub_keeps_its_color(void)
 	world_destroy(world);
 }
 
-/* In a complete graph any two vertices that are coloured at once are in conflict. */
+/* In a complete graph any two vertices that are colored at once are in conflict. */
 static void
 test_conflicts(void)
 {
-	World *world = queries_dense(400, 1, 4);
+	World *world = dense_world(400, 1, 4);
 
 	for (int turn = 0; turn < 5; turn++)
 		world_drop_view(world, world_add_view(world, &coloring_algorithm, ""));
@@ -48,9 +48,9 @@ test_conflicts(void)
 }
 
 static void
-test_resume_from_spoilt_rows(void)
+test_resume_from_spoiled_rows(void)
 {
-	World *world = queries_dense(40, 0.3, 1);
+	World *world = dense_world(40, 0.3, 1);
 	Subject *subject = world_add_view(world, &coloring_algorithm, "");
 	Rows rows = published_rows(&subject->published, world->memory);
 	Cell *cells = (Cell *) rows.cells;
@@ -62,20 +62,20 @@ test_resume_from_spoilt_rows(void)
 	cells[3].integer = -1;
 	cells[5].integer = INT64_MAX;
 	cells[6].vertex = cells[8].vertex;
-	queries_expect_resumed(world_resume_view(world, &coloring_algorithm, "", &rows));
+	expect_resumed(world_resume_view(world, &coloring_algorithm, "", &rows));
 	world_destroy(world);
 }
 
 int
 main(void)
 {
-	queries_test_all(&coloring_algorithm, "");
+	suite_run(&coloring_algorithm, "");
 	history_run(
 		&coloring_algorithm, "strategy=flat",
 		(Plan){.vertices = 20000, .rows = 100000, .threads = 3, .batches = 2, .changes = 60000});
 	test_changes_stay_local();
 	test_hub_keeps_its_color();
 	test_conflicts();
-	test_resume_from_spoilt_rows();
+	test_resume_from_spoiled_rows();
 	return 0;
 }

@@ -1,7 +1,7 @@
 #include <math.h>
 
 #include "engine/view/builtin.h"
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 static int64_t
 label_of(const Subject *subject, int64_t key)
@@ -142,7 +142,7 @@ test_weights_count(void)
 static void
 test_changes_at_a_hub_are_cheap(void)
 {
-	World *world = queries_star(20000, 1);
+	World *world = star_world(20000, 1);
 	Subject *subject = world_add_view(world, &communities_algorithm, "strategy=flat");
 	uint64_t activations = 0;
 
@@ -214,7 +214,7 @@ test_resume(void)
 	Rows rows = published_rows(&subject->published, world->memory);
 	Cell *cells = (Cell *) rows.cells;
 
-	queries_expect_resumed(subject);
+	expect_resumed(subject);
 	for (size_t i = 0; i < rows.count; i++)
 		cells[2 * i + 1].integer += 1000;
 	cells[0].vertex = NO_VERTEX;
@@ -261,8 +261,8 @@ test_checker(void)
 int
 main(void)
 {
-	queries_test_all(&communities_algorithm, "");
-	queries_test_all(&communities_algorithm, "max_size=5 weighted=false");
+	suite_run(&communities_algorithm, "");
+	suite_run(&communities_algorithm, "max_size=5 weighted=false");
 	history_run(&communities_algorithm, "max_size=1",
 				(Plan){.vertices = 30, .rows = 90, .batches = 20, .changes = 5});
 	history_run(&communities_algorithm, "max_size=40 strategy=recompute",

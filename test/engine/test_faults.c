@@ -25,7 +25,7 @@ typedef struct Drill
 {
 	World *world;
 	History history;
-	const Entrant *entrant;
+	const RosterEntry *entry;
 	OptionText options;
 	Subject *subject; /* for the action at hand */
 } Drill;
@@ -34,7 +34,7 @@ typedef void (*Action)(void *drill);
 
 static uint64_t faults_struck[FAULT_KINDS];
 
-/* Strikes at the action's request or poll of that number, from 1. False if there was none. */
+/* Fails the action's request or poll of that number, from 1. False if it has fewer. */
 static bool
 strike(Drill *drill, Action action, Fault fault, uint64_t point)
 {
@@ -61,7 +61,7 @@ add_view(void *context)
 {
 	Drill *drill = context;
 
-	world_add_view(drill->world, drill->entrant->algorithm, drill->options.text);
+	world_add_view(drill->world, drill->entry->algorithm, drill->options.text);
 }
 
 static void
@@ -112,7 +112,7 @@ publish(Subject *subject)
 	published_update(&subject->published, subject->view);
 }
 
-/* The drill publishes and checks by itself, so that no fault strikes the harness. */
+/* Publishes and checks separately, so that no fault is injected into the harness. */
 static Drill
 drill_begin(Plan plan)
 {
@@ -125,7 +125,7 @@ drill_begin(Plan plan)
 	return drill;
 }
 
-/* They share the layers and the simple graph with the views that fail. */
+/* Bystanders are views that must survive. They share the layers and the simple graph. */
 static void
 add_bystanders(World *world)
 {
@@ -148,7 +148,7 @@ expect_nothing_left(const World *world)
 	EXPECT_THAT(left <= LEFTOVER_BYTES, "%zu bytes outlive the views", left);
 }
 
-/* Every one of the first points, and ever fewer of the later ones. */
+/* Tries each of the first fault points, and the later ones at growing intervals. */
 static uint64_t
 next_point(Drill *drill, uint64_t point, uint64_t density)
 {
@@ -246,23 +246,23 @@ strike_checker(Drill *drill)
 }
 
 static void
-choose(Drill *drill, size_t entrant, Strategy strategy)
+choose(Drill *drill, size_t entry, Strategy strategy)
 {
-	drill->entrant = &roster[entrant];
-	drill->options = roster_options(drill->entrant, strategy);
-	expect_context("%s \"%s\" on %u vertices", drill->entrant->algorithm->name, drill->options.text,
+	drill->entry = &roster[entry];
+	drill->options = roster_options(drill->entry, strategy);
+	expect_context("%s \"%s\" on %u vertices", drill->entry->algorithm->name, drill->options.text,
 				   drill->history.plan.vertices);
 }
 
 static void
-test_small_graph(size_t entrant, Strategy strategy)
+test_small_graph(size_t entry, Strategy strategy)
 {
 	Drill drill = drill_begin((Plan){SHAPE_CLUSTERED, WEIGHTS_TIED, .vertices = 130, .rows = 450,
-									 .salt = entrant * 4 + strategy,
-									 .directed = (entrant + strategy) % 2, .threads = 1});
+									 .salt = entry * 4 + strategy,
+									 .directed = (entry + strategy) % 2, .threads = 1});
 	World *world = drill.world;
 
-	choose(&drill, entrant, strategy);
+	choose(&drill, entry, strategy);
 	load(&drill);
 	strike_first_computation(&drill, 20);
 	add_bystanders(world);
@@ -286,9 +286,9 @@ test_large_graph(void)
 									 .rows = 24000, .directed = true, .threads = 2});
 
 	load(&drill);
-	for (size_t entrant = 0; entrant < roster_size; entrant++)
+	for (size_t entry = 0; entry < roster_size; entry++)
 	{
-		choose(&drill, entrant, entrant % 2 ? STRATEGY_LAYERED : STRATEGY_FLAT);
+		choose(&drill, entry, entry % 2 ? STRATEGY_LAYERED : STRATEGY_FLAT);
 		strike_first_computation(&drill, 1);
 	}
 	world_destroy(drill.world);
@@ -322,12 +322,12 @@ test_graph(Fault fault)
 int
 main(void)
 {
-	for (size_t entrant = 0; entrant < roster_size; entrant++)
+	for (size_t entry = 0; entry < roster_size; entry++)
 	{
-		test_small_graph(entrant, STRATEGY_FLAT);
-		test_small_graph(entrant, STRATEGY_AUTO);
-		if (roster[entrant].algorithm->repair_layered != NULL)
-			test_small_graph(entrant, STRATEGY_LAYERED);
+		test_small_graph(entry, STRATEGY_FLAT);
+		test_small_graph(entry, STRATEGY_AUTO);
+		if (roster[entry].algorithm->repair_layered != NULL)
+			test_small_graph(entry, STRATEGY_LAYERED);
 	}
 	test_large_graph();
 	for (Fault fault = 0; fault < FAULT_KINDS; fault++)

@@ -1,7 +1,7 @@
 #include <math.h>
 
 #include "engine/view/builtin.h"
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 #define SMALL 24
 
@@ -77,7 +77,7 @@ static void
 test_hub(void)
 {
 	const uint32_t leaves = 10000;
-	World *world = queries_star(leaves, 2);
+	World *world = star_world(leaves, 2);
 	Subject *subject = world_add_view(world, &knn_algorithm, "k=3 strategy=flat");
 	const Run *run = &subject->view->run;
 
@@ -130,7 +130,7 @@ add_widest_view(void *world)
 static void
 test_too_many_slots(void)
 {
-	World *world = queries_star(1, 1);
+	World *world = star_world(1, 1);
 
 	graph_reserve(world->graph, UINT32_MAX / 1000);
 	EXPECT(test_host_try(&world->host, add_widest_view, world) == OUTCOME_FAILED);
@@ -141,7 +141,7 @@ test_too_many_slots(void)
 int
 main(void)
 {
-	queries_test_all(&knn_algorithm, "k=4");
+	suite_run(&knn_algorithm, "k=4");
 	test_options();
 	test_against_floyd_warshall();
 	test_hub();

@@ -1,11 +1,11 @@
 #include "engine/view/builtin.h"
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 /* Triangles that lose or gain one, two and three sides in the same batch. */
 static void
 test_complete_graph(void)
 {
-	World *world = queries_dense(30, 1, 2);
+	World *world = dense_world(30, 1, 2);
 	Subject *subject = world_add_view(world, &triangles_algorithm, "strategy=flat");
 	Random random = random_create(1);
 
@@ -27,7 +27,7 @@ static void
 test_hub(void)
 {
 	const uint32_t leaves = 10000;
-	World *world = queries_star(leaves, 1);
+	World *world = star_world(leaves, 1);
 	Subject *subject = world_add_view(world, &triangles_algorithm, "strategy=flat");
 	const Run *run = &subject->view->run;
 
@@ -51,7 +51,7 @@ test_hub(void)
 int
 main(void)
 {
-	queries_test_all(&triangles_algorithm, "");
+	suite_run(&triangles_algorithm, "");
 	test_complete_graph();
 	test_hub();
 	return 0;

@@ -16,8 +16,7 @@
  *     EXPECT(subject_row(paths, 2) == NULL);
  *     world_destroy(world);
  *
- * To time a real graph, fill the table with table_read_csv(), clear world->checking, and link with
- * what `make libraries VARIANT=fast` builds. Run by hand, a test wants OMP_WAIT_POLICY=passive.
+ * Run by hand, a test wants OMP_WAIT_POLICY=passive.
  */
 #ifndef INCGRAPH_TEST_HARNESS_H
 #define INCGRAPH_TEST_HARNESS_H

@@ -37,7 +37,7 @@ draw_end(History *history)
 }
 
 static uint32_t
-draw_neighbour(History *history, uint32_t end)
+draw_neighbor(History *history, uint32_t end)
 {
 	Random *random = &history->random;
 	uint32_t vertices = history->plan.vertices > 0 ? history->plan.vertices : 1;
@@ -59,7 +59,7 @@ history_row(History *history)
 	uint32_t source = draw_end(history);
 	TableRow row = {.source = source + 1, .reverse_weight = NO_EDGE};
 
-	row.target = draw_neighbour(history, source) + 1;
+	row.target = draw_neighbor(history, source) + 1;
 	row.weight = draw_weight(history);
 	if (random_chance(&history->random, 0.1))
 		row.reverse_weight = draw_weight(history);
@@ -120,7 +120,7 @@ update(History *history)
 	if (kind < 5)
 		row.weight = draw_weight(history);
 	else if (kind == 5 && row.source > 0 && row.source <= history->plan.vertices)
-		row.target = draw_neighbour(history, (uint32_t) row.source - 1) + 1;
+		row.target = draw_neighbor(history, (uint32_t) row.source - 1) + 1;
 	else if (kind == 6)
 		row = (TableRow){row.target, row.source, row.weight, row.reverse_weight};
 	table_delete(history->table, place);

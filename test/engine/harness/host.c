@@ -14,7 +14,7 @@ static int team_limit;
 
 #ifdef PLAIN_THREADS
 
-/* ThreadSanitizer cannot see how libgomp synchronises, and would report races that are none. */
+/* ThreadSanitizer cannot see how libgomp synchronizes, and would report races that are none. */
 typedef struct Teammate
 {
 	pthread_t handle;
@@ -100,7 +100,7 @@ charge(Host *host, int64_t bytes)
 	TestHost *test = (TestHost *) host;
 	int64_t total = atomic_fetch_add_explicit(&test->bytes, bytes, memory_order_relaxed) + bytes;
 
-	/* Relaxed, so that allocating orders nothing in ThreadSanitizer's eyes. */
+	/* Relaxed, or ThreadSanitizer would take allocations for synchronization and miss races. */
 	if (total > atomic_load_explicit(&test->peak_bytes, memory_order_relaxed))
 		atomic_store_explicit(&test->peak_bytes, total, memory_order_relaxed);
 	if (bytes > 0 && atomic_fetch_add_explicit(&test->requests, 1, memory_order_relaxed) + 1 ==

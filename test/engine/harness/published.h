@@ -21,7 +21,7 @@ typedef struct Published
 	Sheet sheets[MAX_SHEETS];
 	bool filled;
 	Snapshot rows;
-	Snapshot unscaled; /* the same with a scale of 1, by which changes are told */
+	Snapshot unscaled; /* the same with a scale of 1; a row has changed if it differs here */
 } Published;
 
 /* Follows a run of the view, and ends the test if the view left out a mark or miscounts its rows.

@@ -5,7 +5,7 @@
 #include "engine/view/builtin.h"
 #include "harness/expect.h"
 
-const Entrant roster[] = {
+const RosterEntry roster[] = {
 	{&sssp_algorithm, "source=1"},
 	{&sssp_algorithm, "source=2,3 direction=in"},
 	{&bfs_algorithm, "source=1,2"},
@@ -30,13 +30,13 @@ const Entrant roster[] = {
 const size_t roster_size = COUNT_OF(roster);
 
 OptionText
-roster_options(const Entrant *entrant, Strategy strategy)
+roster_options(const RosterEntry *entry, Strategy strategy)
 {
 	OptionText options;
 
-	if (strategy == STRATEGY_LAYERED && entrant->algorithm->repair_layered == NULL)
+	if (strategy == STRATEGY_LAYERED && entry->algorithm->repair_layered == NULL)
 		strategy = STRATEGY_FLAT;
-	snprintf(options.text, sizeof options.text, "%s strategy=%s", entrant->options,
+	snprintf(options.text, sizeof options.text, "%s strategy=%s", entry->options,
 			 strategy_words[strategy]);
 	return options;
 }

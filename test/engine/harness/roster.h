@@ -9,21 +9,21 @@
 /* The sources are among the keys from 1 to this. */
 #define ROSTER_LAST_SOURCE 3
 
-typedef struct Entrant
+typedef struct RosterEntry
 {
 	const Algorithm *algorithm;
 	const char *options;
-} Entrant;
+} RosterEntry;
 
-extern const Entrant roster[];
+extern const RosterEntry roster[];
 extern const size_t roster_size;
 
-/* The entrant's options with a strategy, or with flat for layered where that does not apply. */
+/* The entry's options with a strategy, or with flat for layered where that does not apply. */
 typedef struct OptionText
 {
 	char text[128];
 } OptionText;
 
-extern OptionText roster_options(const Entrant *entrant, Strategy strategy);
+extern OptionText roster_options(const RosterEntry *entry, Strategy strategy);
 
 #endif

@@ -246,28 +246,6 @@ table_delete_vertex(Table *table, int64_t key)
 			table_delete(table, row);
 }
 
-void
-table_read_csv(Table *table, const char *path)
-{
-	FILE *file = fopen(path, "r");
-	char line[256];
-
-	EXPECT_THAT(file != NULL, "cannot open %s", path);
-	while (fgets(line, sizeof line, file) != NULL)
-	{
-		char *rest;
-		int64_t source = strtoll(line, &rest, 10);
-
-		if (rest == line || *rest != ',')
-			continue;
-
-		int64_t target = strtoll(rest + 1, &rest, 10);
-
-		table_insert(table, source, target, *rest == ',' ? strtod(rest + 1, NULL) : 1);
-	}
-	fclose(file);
-}
-
 Graph *
 table_fresh_graph(Table *table, Memory *parent)
 {

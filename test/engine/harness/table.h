@@ -48,9 +48,6 @@ extern void table_delete_edge(Table *table, int64_t source, int64_t target);
 /* Deletes every row that names the key. It scans the table. */
 extern void table_delete_vertex(Table *table, int64_t key);
 
-/* Inserts lines of "source,target" or "source,target,weight", and skips all others. */
-extern void table_read_csv(Table *table, const char *path);
-
 /* NO_VERTEX if the key has no id. */
 extern Vertex table_vertex(const Table *table, int64_t key);
 

@@ -1,10 +1,10 @@
-#include "harness/queries.h"
+#include "harness/suite.h"
 
 #include <stdio.h>
 #include <string.h>
 
 World *
-queries_star(uint32_t leaves, int threads)
+star_world(uint32_t leaves, int threads)
 {
 	World *world = world_create(false, threads);
 
@@ -15,7 +15,7 @@ queries_star(uint32_t leaves, int threads)
 }
 
 World *
-queries_dense(uint32_t vertices, double probability, int threads)
+dense_world(uint32_t vertices, double probability, int threads)
 {
 	World *world = world_create(false, threads);
 	Random random = random_create(vertices);
@@ -29,7 +29,7 @@ queries_dense(uint32_t vertices, double probability, int threads)
 }
 
 Subject *
-queries_expect_resumed(Subject *subject)
+expect_resumed(Subject *subject)
 {
 	World *world = subject->world;
 	Memory *memory = memory_create_child(world->memory);
@@ -173,7 +173,7 @@ test_sliding_window(const Algorithm *algorithm, const char *options)
 static void
 test_checker(const Algorithm *algorithm, const char *options)
 {
-	World *world = queries_dense(20, 0.4, 1);
+	World *world = dense_world(20, 0.4, 1);
 	Subject *subject = world_add_view(world, algorithm, options);
 	Rows rows = published_rows(&subject->published, world->memory);
 	Cell *cells = (Cell *) rows.cells;
@@ -199,7 +199,7 @@ test_checker(const Algorithm *algorithm, const char *options)
 }
 
 void
-queries_test_all(const Algorithm *algorithm, const char *options)
+suite_run(const Algorithm *algorithm, const char *options)
 {
 	char flat[100];
 	char recompute[100];
