@@ -1,5 +1,5 @@
 /*
- * Users' accumulative programs: their error bound under every strategy, and their failure when the
+ * Users' sums: their error bound under every strategy, and their failure when the
  * sum does not converge.
  */
 #include <math.h>
@@ -58,9 +58,9 @@ multiply(double a, double b)
 
 static const IncgraphProgram katz = {SUM_PROGRAM, .sources = INCGRAPH_OPTIONAL_SOURCES,
 									 .initial = one_at_sources, .edge_value = attenuated};
-static const IncgraphProgram rumour = {SUM_PROGRAM, .sources = INCGRAPH_NO_SOURCES,
-									   .initial = small_everywhere, .edge_value = crowded,
-									   .uses_out_total = true};
+static const IncgraphProgram rumor = {SUM_PROGRAM, .sources = INCGRAPH_NO_SOURCES,
+									  .initial = small_everywhere, .edge_value = crowded,
+									  .uses_out_total = true};
 static const IncgraphProgram spring = {SUM_PROGRAM,
 									   .sources = INCGRAPH_REQUIRED_SOURCES,
 									   .initial = small_everywhere,
@@ -94,8 +94,8 @@ test_histories(void)
 		{&katz, "alpha=0.004"},
 		{&katz, "weighted=false direction=in tolerance=1e-9"},
 		{&katz, "alpha=-0.004 source=1,2"},
-		{&rumour, "alpha=0.8"},
-		{&rumour, "alpha=0.8 weighted=false direction=in"},
+		{&rumor, "alpha=0.8"},
+		{&rumor, "alpha=0.8 weighted=false direction=in"},
 		{&spring, "alpha=-0.7 source=1,4"},
 		{&voltage, "alpha=0.9 source=3 direction=in"},
 		{&voltage, "alpha=0.7 source=1,2 weighted=false"},
@@ -128,7 +128,7 @@ test_large(void)
 {
 	ProgramAlgorithm made;
 
-	sums_run_history(adopt(&made, &rumour), "alpha=0.5 strategy=layered",
+	sums_run_history(adopt(&made, &rumor), "alpha=0.5 strategy=layered",
 					 (Plan){.shape = SHAPE_GRID,
 							.weights = WEIGHTS_REAL,
 							.threads = 2,

@@ -7,8 +7,7 @@
 #include "engine/cluster/louvain.h"
 #include "engine/cluster/separator.h"
 
-/* The cap on a group's size, in the first round and the last. A group may end a quarter above it.
- */
+/* The cap on a group's size, in the first round and the last. */
 #define FIRST_CAP 6144
 #define LEAST_CAP 12
 

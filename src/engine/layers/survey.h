@@ -2,8 +2,8 @@
  * Decides whether the vertices in structure->members make a good community. Their places must
  * already name it, and none may have an edge to a member of another community.
  */
-#ifndef INCGRAPH_SURVEY_H
-#define INCGRAPH_SURVEY_H
+#ifndef INCGRAPH_LAYERS_SURVEY_H
+#define INCGRAPH_LAYERS_SURVEY_H
 
 #include "engine/layers/structure.h"
 

@@ -1,29 +1,46 @@
 /*
- * Turns a batch into residuals: the revision messages of Layph.
+ * What an inserted or deleted edge does to a sum such as PageRank. This file only corrects the
+ * residuals (Layph's "revision messages"); settle.c then spreads the corrections.
  *
- * Every inserted and deleted edge is first valued at its tail's old total. Then each tail whose
- * total changed is moved to the new one, which takes a pass over its edges if it has few, and
- * constant time if it has many and the program is proportional.
+ * Take an edge u -> v that is deleted. In PageRank its value was damping * weight / total(u).
+ *
+ *   1. v no longer receives x(u) times that value, so this is subtracted from v's residual.
+ *   2. total(u) falls by the weight.
+ *   3. That raises the value of u's other edges, so each of their receivers gets x(u) times the
+ *      rise added to its residual. If u has many edges, x(u) is scaled down instead, in constant
+ *      time: see rescale_vertex().
+ *
+ * An insert is the same with the signs reversed, and a changed weight is a delete and an insert. A
+ * negative residual is pushed like any other, so a delete invalidates nothing, and the solver need
+ * not remember where a value came from. In a backward program such as php, v is the sender and u
+ * the receiver, so only u's own residual changes.
  */
 #include "engine/sums/state.h"
 
-/* A batch of more than this share of the graph is cheaper to sweep than to take edge by edge. */
+/*
+ * Sweeping is cheaper than going edge by edge once a batch has more than one edge for every
+ * LARGE_BATCH_SHARE arcs and ids of the graph, beyond the first ALWAYS_PUSHED_EDGES.
+ */
 #define LARGE_BATCH_SHARE 24
-#define SMALL_BATCH 256
+#define ALWAYS_PUSHED_EDGES 256
 
-/* Up to this degree a total is always summed afresh. */
-#define FEW_EDGES 32
+/* Up to this degree, a total that changes is always added up again from the edges. */
+#define MAX_RESUMMED_DEGREE 32
 
 /*
- * A running total is summed afresh once the weights that came and went are this share of it, so it
- * never cancels. Each change adds some wear for its rounding too, which keeps the total's relative
- * error below TOTAL_ERROR_SHARE of the allowance.
+ * A larger vertex keeps a running total, which could cancel (1e18 + 1 - 1e18). So it is added up
+ * again once the weights that came and went reach this share of it. Each change also adds some
+ * turnover for its own rounding, which keeps the total's relative error below TOTAL_ERROR_SHARE of
+ * the allowance.
  */
-#define WORN 0.25F
+#define MAX_TURNOVER 0.25F
 #define TOTAL_ERROR_SHARE 1e-6
 
-/* An edge that is worth more, if only at a total that no longer holds, would swamp a residual. */
-#define GREATEST_WORTH 1e4
+/*
+ * A new edge can have a huge value at its tail's old total. Adding that to a residual and taking
+ * most of it back would leave only rounding error, so above this the residual is recomputed.
+ */
+#define GREATEST_EDGE_VALUE 1e4
 
 typedef void (*ArcVisitor)(Sum *sum, Vertex tail, Vertex head, double weight, int sign);
 
@@ -36,52 +53,56 @@ mark_stale(Sum *sum, Vertex vertex)
 	sum->flags[vertex] |= FLAG_STALE;
 }
 
-/* An arc's worth has gone from `before` to `after`. */
+/* An arc's value has gone from `before` to `after`: corrects the receiver's residual. */
 static void
 revise(Sum *sum, Vertex sender, Vertex receiver, double before, double after)
 {
 	double value = sum->values[sender];
 
-	if (!(fabs(before) + fabs(after) <= GREATEST_WORTH))
+	if (!(fabs(before) + fabs(after) <= GREATEST_EDGE_VALUE))
 	{
 		mark_stale(sum, receiver);
 		return;
 	}
-	sum->noise += 4 * fabs(value * before);
+	sum->rounding += 4 * fabs(value * before);
 	sum_add_residual(sum, receiver, value * (after - before));
 }
 
+/* Step 1, at the tail's old total. The sign is 1 for an inserted arc, and -1 for a deleted one. */
 static void
 revise_arc(Sum *sum, Vertex tail, Vertex head, double weight, int sign)
 {
 	Vertex sender = sum->program->backward ? head : tail;
 	Vertex receiver = sum->program->backward ? tail : head;
 
-	revise(sum, sender, receiver, 0, sign * sum_arc_worth(sum, sender, receiver, weight));
+	revise(sum, sender, receiver, 0, sign * sum_arc_value(sum, sender, receiver, weight));
 }
 
+/* Step 2. It remembers the old total for step 3. */
 static void
-retotal_arc(Sum *sum, Vertex tail, Vertex head, double weight, int sign)
+update_total(Sum *sum, Vertex tail, Vertex head, double weight, int sign)
 {
+	/* The gain is only a speed-up, and 1 is right whatever the self-loops are now. */
 	if (head == tail && sum->gains[tail] != 0)
 		sum->gains[tail] = 1;
 	weight = sum_weight(sum, weight, 0);
 	if (!sum->program->uses_out_total || weight == 0)
 		return;
-	if (!(sum->flags[tail] & FLAG_TOUCHED))
+	if (!(sum->flags[tail] & FLAG_NEW_TOTAL))
 	{
-		VECTOR_PUSH(sum->view->memory, sum->touched,
-					(Touched){tail, sum->flags[tail], sum->totals[tail]});
-		sum->flags[tail] |= FLAG_TOUCHED;
+		VECTOR_PUSH(sum->view->memory, sum->changed_totals,
+					(ChangedTotal){tail, sum->flags[tail], sum->totals[tail]});
+		sum->flags[tail] |= FLAG_NEW_TOTAL;
 	}
 	if (sign > 0)
 		sum_hubs_note_insert(sum, tail, head, weight);
 
-	double wear = sum->wear[tail] + weight / fabs(sum->totals[tail]);
+	double turnover = sum->turnover[tail] + weight / fabs(sum->totals[tail]);
 
 	if (sum->rule.weighted)
-		wear += WORN * DBL_EPSILON / (TOTAL_ERROR_SHARE * sum->rule.allowance) + FLT_EPSILON;
-	sum->wear[tail] = wear < WORN ? (float) wear : WORN;
+		turnover +=
+			MAX_TURNOVER * DBL_EPSILON / (TOTAL_ERROR_SHARE * sum->rule.allowance) + FLT_EPSILON;
+	sum->turnover[tail] = turnover < MAX_TURNOVER ? (float) turnover : MAX_TURNOVER;
 	sum->totals[tail] += sign * weight;
 }
 
@@ -101,19 +122,23 @@ visit_edges(Sum *sum, const EdgeVector *edges, int sign, ArcVisitor visit)
 	}
 }
 
-/* Every edge of a proportional tail has grown by the same ratio, which one vertex can make up for.
+/*
+ * Step 3 in constant time, for a proportional sum. All edges of the tail have changed their value
+ * by the same ratio. A forward tail scales its own value by the inverse ratio, so each receiver
+ * gets just what it did before, and the difference goes into the tail's own residual. A backward
+ * tail is the receiver of all those edges, so its inflow is scaled.
  */
 static void
-rebase_at_once(Sum *sum, const Touched *tail)
+rescale_vertex(Sum *sum, const ChangedTotal *tail)
 {
 	Vertex vertex = tail->vertex;
 	double total = sum->totals[vertex];
 	double value = sum->values[vertex];
 	double growth = (total - tail->total) / tail->total;
 
-	sum->factors[vertex] = sum_worth(sum, 1, total, 0);
+	sum->factors[vertex] = sum_edge_value(sum, 1, total, 0);
 	sum->gains[vertex] = 1;
-	sum->noise += 4 * fabs(value);
+	sum->rounding += 4 * fabs(value);
 	if (sum->program->backward)
 	{
 		double inflow = sum->residuals[vertex] + value - sum_initial(sum, vertex);
@@ -121,34 +146,36 @@ rebase_at_once(Sum *sum, const Touched *tail)
 		sum_add_residual(sum, vertex, -inflow * growth / (1 + growth));
 		return;
 	}
-
-	/* With its value grown like its total, it owes its receivers nothing. */
 	sum_move(sum, vertex, value * growth);
 }
 
+/* Step 3: takes the tail's edges from their values at the old total to those at the new one. */
 static void
-rebase(Sum *sum, const Touched *tail)
+revalue_edges(Sum *sum, const ChangedTotal *tail)
 {
 	Vertex vertex = tail->vertex;
 	Arcs arcs = sum_own_arcs(sum, vertex);
 	bool was_scaled = (tail->flags & FLAG_SCALED) != 0;
-	bool can_run_on = arcs.degree > FEW_EDGES && sum->wear[vertex] < WORN && !was_scaled;
+	bool total_is_trusted =
+		arcs.degree > MAX_RESUMMED_DEGREE && sum->turnover[vertex] < MAX_TURNOVER && !was_scaled;
 
-	sum->flags[vertex] &= ~FLAG_TOUCHED;
-	if (can_run_on && sum->totals[vertex] == tail->total)
+	sum->flags[vertex] &= ~FLAG_NEW_TOTAL;
+	if (total_is_trusted && sum->totals[vertex] == tail->total)
 		return;
-	if (can_run_on && sum_is_proportional(sum))
+	if (total_is_trusted && sum_is_proportional(sum))
 	{
 		if (sum->gains[vertex] != 0)
 		{
-			rebase_at_once(sum, tail);
+			rescale_vertex(sum, tail);
 			return;
 		}
+
+		/* A fixed source ignores what it receives. */
 		if (sum->program->backward)
 			return;
 	}
 
-	sum_weigh(sum, vertex);
+	sum_compute_total(sum, vertex);
 	sum->scaled += ((sum->flags[vertex] & FLAG_SCALED) != 0) - was_scaled;
 	view_spend(sum->view, arcs.degree);
 	if (sum->program->backward)
@@ -159,31 +186,32 @@ rebase(Sum *sum, const Touched *tail)
 	if (sum->totals[vertex] == tail->total && !was_scaled && !(sum->flags[vertex] & FLAG_SCALED))
 		return;
 	for (uint32_t i = 0; i < arcs.degree; i++)
-		revise(sum, vertex, arcs.ends[i], sum_worth(sum, arcs.weights[i], tail->total, tail->flags),
-			   sum_arc_worth(sum, vertex, arcs.ends[i], arcs.weights[i]));
+		revise(sum, vertex, arcs.ends[i],
+			   sum_edge_value(sum, arcs.weights[i], tail->total, tail->flags),
+			   sum_arc_value(sum, vertex, arcs.ends[i], arcs.weights[i]));
 }
 
 static void
-measure_vertex(Sum *sum, Vertex vertex)
+recompute_residual(Sum *sum, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(sum->upstream, vertex);
-	Tally residual = {.sum = sum_initial(sum, vertex)};
+	Compensated residual = {.sum = sum_initial(sum, vertex)};
 
 	sum->flags[vertex] &= ~FLAG_STALE;
 	sum->residuals[vertex] = 0;
 	if (sum->gains[vertex] == 0)
 		return;
 	for (uint32_t i = 0; i < arcs.degree; i++)
-		tally_add(&residual, sum->values[arcs.ends[i]] *
-								 sum_arc_worth(sum, arcs.ends[i], vertex, arcs.weights[i]));
-	tally_add(&residual, -sum->values[vertex]);
-	sum_add_residual(sum, vertex, tally_value(residual));
+		compensated_add(&residual, sum->values[arcs.ends[i]] *
+									   sum_arc_value(sum, arcs.ends[i], vertex, arcs.weights[i]));
+	compensated_add(&residual, -sum->values[vertex]);
+	sum_add_residual(sum, vertex, compensated_value(residual));
 	view_spend(sum->view, arcs.degree);
 }
 
-/* The vertex comes with no edges, so it can take its initial value at once. */
+/* A new vertex takes its initial value at once. Step 1 sends that along its edges, all new. */
 static void
-admit(Sum *sum, Vertex vertex)
+add_vertex(Sum *sum, Vertex vertex)
 {
 	bool is_source = (sum->flags[vertex] & FLAG_SOURCE) != 0;
 
@@ -191,58 +219,60 @@ admit(Sum *sum, Vertex vertex)
 	sum->values[vertex] = 0;
 	sum->residuals[vertex] = sum_initial(sum, vertex);
 	sum->totals[vertex] = 0;
-	sum->factors[vertex] = sum->program->uses_out_total ? 0 : sum_worth(sum, 1, 0, 0);
+	sum->factors[vertex] = sum->program->uses_out_total ? 0 : sum_edge_value(sum, 1, 0, 0);
 	sum->gains[vertex] = is_source && sum->program->fixed_sources ? 0 : 1;
 	sum_move(sum, vertex, sum_initial(sum, vertex));
 }
 
+/* A vertex goes only with all its edges, and step 1 has taken back what they carried. */
 static void
-retire(Sum *sum, Vertex vertex)
+remove_vertex(Sum *sum, Vertex vertex)
 {
 	sum->live_sources -= (sum->flags[vertex] & FLAG_SOURCE) != 0;
-	tally_add(&sum->mass, -sum->values[vertex]);
+	compensated_add(&sum->mass, -sum->values[vertex]);
 	sum->values[vertex] = NAN;
 	sum->residuals[vertex] = 0;
 	sum->gains[vertex] = 0;
 	sum_mark(sum, vertex);
 }
 
+/* Step 1 ends before any total moves, so it values all edges at the old totals. */
 static void
-seed_edges(Sum *sum)
+apply_edges(Sum *sum)
 {
 	const Batch *batch = &sum->graph->batch;
 
 	visit_edges(sum, &batch->deleted, -1, revise_arc);
 	visit_edges(sum, &batch->inserted, 1, revise_arc);
-	visit_edges(sum, &batch->inserted, 1, retotal_arc);
-	visit_edges(sum, &batch->deleted, -1, retotal_arc);
-	for (size_t i = 0; i < sum->touched.count; i++)
-		rebase(sum, &sum->touched.items[i]);
+	visit_edges(sum, &batch->inserted, 1, update_total);
+	visit_edges(sum, &batch->deleted, -1, update_total);
+	for (size_t i = 0; i < sum->changed_totals.count; i++)
+		revalue_edges(sum, &sum->changed_totals.items[i]);
 	for (size_t i = 0; i < sum->stale.count; i++)
-		measure_vertex(sum, sum->stale.items[i]);
-	VECTOR_CLEAR(sum->view->memory, sum->touched);
+		recompute_residual(sum, sum->stale.items[i]);
+	VECTOR_CLEAR(sum->view->memory, sum->changed_totals);
 	VECTOR_CLEAR(sum->view->memory, sum->stale);
 }
 
 void
-sum_seed(Sum *sum)
+sum_apply_batch(Sum *sum)
 {
 	const Batch *batch = &sum->graph->batch;
 	size_t edges = batch->inserted.count + batch->deleted.count;
 
 	for (size_t i = 0; i < batch->added.count; i++)
 	{
-		admit(sum, batch->added.items[i]);
+		add_vertex(sum, batch->added.items[i]);
 		view_spend(sum->view, 1);
 	}
-	sum->unmeasured = edges > SMALL_BATCH + sum_sweep_cost(sum) / LARGE_BATCH_SHARE;
-	if (sum->unmeasured)
-		sum_weigh_all(sum);
+	sum->residuals_void = edges > ALWAYS_PUSHED_EDGES + sum_sweep_cost(sum) / LARGE_BATCH_SHARE;
+	if (sum->residuals_void)
+		sum_compute_totals(sum);
 	else
-		seed_edges(sum);
+		apply_edges(sum);
 	for (size_t i = 0; i < batch->removed.count; i++)
 	{
-		retire(sum, batch->removed.items[i]);
+		remove_vertex(sum, batch->removed.items[i]);
 		view_spend(sum->view, 1);
 	}
 }
@@ -254,8 +284,8 @@ sum_restart(Sum *sum)
 	uint32_t starters = 0;
 
 	sum->live_sources = 0;
-	sum->mass = (Tally){0};
-	sum->peak = sum->noise = 0;
+	sum->mass = (Compensated){0};
+	sum->peak = sum->rounding = 0;
 	sum->queue.count = sum->hubs.count = 0;
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 	{
@@ -267,19 +297,19 @@ sum_restart(Sum *sum)
 		sum->live_sources += present && sum->flags[vertex] != 0;
 		starters += present && sum->values[vertex] != 0;
 	}
-	sum_weigh_all(sum);
+	sum_compute_totals(sum);
 
 	/* From a few sources the wave may stay small, so it starts out being pushed. */
-	sum->slack = true;
-	sum->threshold = sum_slack_threshold(sum);
-	sum->unmeasured = starters > graph->vertices / LARGE_BATCH_SHARE;
-	for (Vertex vertex = 0; vertex < graph->id_limit && !sum->unmeasured; vertex++)
+	sum->tightened = true;
+	sum->threshold = sum_tight_threshold(sum);
+	sum->residuals_void = starters > graph->vertices / LARGE_BATCH_SHARE;
+	for (Vertex vertex = 0; vertex < graph->id_limit && !sum->residuals_void; vertex++)
 	{
 		double value = sum->values[vertex];
 
 		if (!graph_has_vertex(graph, vertex) || value == 0)
 			continue;
-		tally_add(&sum->mass, value);
+		compensated_add(&sum->mass, value);
 		sum->peak = sum_max(sum->peak, value);
 		sum_send(sum, vertex, value);
 	}

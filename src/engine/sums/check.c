@@ -1,6 +1,6 @@
 /*
  * Each checker iterates its definition from the start, in long doubles, whose range and precision
- * take care of extreme weights and of hubs. The result is far closer than the tolerance.
+ * take care of extreme weights and of hubs. Its own error is far below the tolerance.
  */
 #include "engine/sums/check.h"
 
@@ -17,7 +17,7 @@
 
 typedef long double Real;
 
-typedef struct Problem
+typedef struct SumProblem
 {
 	const Check *check;
 	const Graph *graph;
@@ -29,7 +29,7 @@ typedef struct Problem
 	Real *totals;
 	Real *values;
 	Real *next;
-} Problem;
+} SumProblem;
 
 static double
 option(const Check *check, const char *name)
@@ -41,12 +41,12 @@ option(const Check *check, const char *name)
 }
 
 static double
-weight_of(const Problem *problem, Arcs arcs, uint32_t i)
+weight_of(const SumProblem *problem, Arcs arcs, uint32_t i)
 {
 	return problem->weighted ? arcs.weights[i] : 1;
 }
 
-static Problem
+static SumProblem
 state_problem(const Check *check)
 {
 	const Graph *graph = check->graph;
@@ -54,7 +54,7 @@ state_problem(const Check *check)
 	size_t count = (size_t) graph->id_limit + 1;
 	bool everywhere =
 		check->algorithm->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
-	Problem problem = {
+	SumProblem problem = {
 		.check = check,
 		.graph = graph,
 		.edges = option(check, "direction") != 0 ? &graph->in : &graph->out,
@@ -84,7 +84,7 @@ state_problem(const Check *check)
 
 /* Makes the next values the present ones, and gives the sum and the greatest of the changes. */
 static void
-advance(Problem *problem, Real *total, Real *greatest)
+advance(SumProblem *problem, Real *total, Real *greatest)
 {
 	*total = *greatest = 0;
 	for (Vertex v = 0; v < problem->graph->id_limit; v++)
@@ -101,7 +101,7 @@ advance(Problem *problem, Real *total, Real *greatest)
 
 /* Counts the rows that are missing, surplus, or further from the values than this. */
 static uint64_t
-count_wrong(const Problem *problem, const RowIndex *index, double relative, double absolute)
+count_wrong(const SumProblem *problem, const RowIndex *index, double relative, double absolute)
 {
 	uint64_t wrong = index->surplus + index->missing;
 
@@ -113,7 +113,7 @@ count_wrong(const Problem *problem, const RowIndex *index, double relative, doub
 }
 
 static double
-allowed_error(const Problem *problem)
+allowed_error(const SumProblem *problem)
 {
 	return problem->tolerance * (problem->check->slack + MARGIN);
 }
@@ -126,7 +126,7 @@ steps_needed(double contraction, Real error)
 }
 
 static void
-step_pagerank(Problem *problem, Real damping)
+step_pagerank(SumProblem *problem, Real damping)
 {
 	Real restarting = 1 - damping;
 
@@ -153,15 +153,15 @@ step_pagerank(Problem *problem, Real damping)
 uint64_t
 sums_check_pagerank(const Check *check)
 {
-	Problem problem = state_problem(check);
+	SumProblem problem = state_problem(check);
 	double damping = option(check, "damping");
-	bool personalised = check->options->source_count > 0;
+	bool personalized = check->options->source_count > 0;
 
 	if (problem.sources == 0)
 		return check->rows.count;
 
-	/* No rank is below (1 - damping) / vertices, unless they are personalised. */
-	Real error = MARGIN * problem.tolerance * (personalised ? 1 : (1 - damping) / problem.sources);
+	/* No rank is below (1 - damping) / vertices, unless they are personalized. */
+	Real error = MARGIN * problem.tolerance * (personalized ? 1 : (1 - damping) / problem.sources);
 	Real total = INFINITY;
 	Real greatest;
 
@@ -176,7 +176,7 @@ sums_check_pagerank(const Check *check)
 	RowIndex index = rows_index(check);
 	double allowed = allowed_error(&problem);
 
-	if (!personalised)
+	if (!personalized)
 		return count_wrong(&problem, &index, allowed, 0);
 
 	Real off = 0;
@@ -189,7 +189,7 @@ sums_check_pagerank(const Check *check)
 }
 
 static void
-step_php(Problem *problem, Real decay)
+step_php(SumProblem *problem, Real decay)
 {
 	for (Vertex v = 0; v < problem->graph->id_limit; v++)
 	{
@@ -209,7 +209,7 @@ step_php(Problem *problem, Real decay)
 uint64_t
 sums_check_php(const Check *check)
 {
-	Problem problem = state_problem(check);
+	SumProblem problem = state_problem(check);
 	double decay = option(check, "decay");
 	Real error = MARGIN * problem.tolerance;
 	Real total;
@@ -230,7 +230,7 @@ sums_check_php(const Check *check)
 
 /* Takes every value across one more edge. */
 static void
-step_program(Problem *problem)
+step_program(SumProblem *problem)
 {
 	const IncgraphProgram *program = problem->check->algorithm->program;
 
@@ -259,7 +259,7 @@ uint64_t
 sums_check_program(const Check *check)
 {
 	const IncgraphProgram *program = check->algorithm->program;
-	Problem problem = state_problem(check);
+	SumProblem problem = state_problem(check);
 	uint32_t id_limit = check->graph->id_limit;
 	Real *initial = memory_zeroed(check->memory, ((size_t) id_limit + 1) * sizeof(Real));
 	double largest = 0;

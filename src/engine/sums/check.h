@@ -1,5 +1,5 @@
 /*
- * Checkers of the accumulative algorithms, by plain power iteration.
+ * Checkers of the sums, by plain power iteration.
  */
 #ifndef INCGRAPH_SUMS_CHECK_H
 #define INCGRAPH_SUMS_CHECK_H
@@ -7,7 +7,7 @@
 #include "engine/view/algorithm.h"
 
 /*
- * Personalised ranks are bounded only in sum. If that is over the tolerance, the rows that are off
+ * Personalized ranks are bounded only in sum. If that is over the tolerance, the rows that are off
  * by more than an equal share of it count as wrong.
  */
 extern uint64_t sums_check_pagerank(const Check *check);

@@ -2,10 +2,11 @@
  * Spares hubs a pass over their edges.
  *
  * A hub waits until the rest of the wave has settled, so that it sends once for many arrivals. If
- * its residual is then small and the program is forward and proportional, it does not send at all:
- * it shows value + residual, and what its receivers are owed, its debt, comes out of the allowance
- * that the other residuals leave unused. The debt is carried from batch to batch, where changes of
- * either sign offset it.
+ * its residual is then small, and the sum is forward and proportional (as PageRank is), it does not
+ * send at all, but withholds: its row shows value + residual, and its receivers go without their
+ * part. That part is the hub's debt. It is an error in the receivers' residuals, so all debts
+ * together must fit in the allowance that the other residuals leave unused. A debt is carried from
+ * batch to batch, where later changes of the opposite sign may cancel it.
  *
  * Debts are measured as the allowance is. Under BOUND_EACH a debt is the most that one receiver is
  * owed. Under BOUND_TOTAL it is all that they are owed, divided by the number of vertices.
@@ -14,16 +15,19 @@
 
 #include "engine/sums/state.h"
 
-#define SHORT_LIST 128
+/* An insert reads its head's edges, to keep the tail's HeaviestEdge tight, if there are so few. */
+#define MAX_SCANNED_DEGREE 128
 
 /* Adding up so many residuals takes about as long as sending along one edge. */
 #define RESIDUALS_PER_EDGE 8
 
-/* The share by which an only source may be off its initial value. sum_allowance() ignores it. */
+/*
+ * An only source may withhold this share of its initial value; sum_allowance() ignores so little.
+ */
 #define MOST_RESCALING 0.01
 
 /* NULL if it has none. */
-static Heaviest *
+static HeaviestEdge *
 heaviest_slot(Sum *sum, Vertex hub)
 {
 	for (int i = 0; i < HEAVIEST_SLOTS && (sum->flags[hub] & FLAG_HEAVIEST); i++)
@@ -32,7 +36,7 @@ heaviest_slot(Sum *sum, Vertex hub)
 	return NULL;
 }
 
-/* Parallel edges add up, so the greatest weight would not do. */
+/* The most weight that leads to one neighbor, parallel edges added up. */
 static double
 measure_heaviest(Sum *sum, Arcs arcs)
 {
@@ -56,12 +60,13 @@ measure_heaviest(Sum *sum, Arcs arcs)
 static double
 heaviest_of(Sum *sum, Vertex hub)
 {
-	Heaviest *slot = heaviest_slot(sum, hub);
+	HeaviestEdge *slot = heaviest_slot(sum, hub);
 
 	if (slot == NULL)
 	{
 		slot = &sum->heaviest[sum->next_heaviest++ % HEAVIEST_SLOTS];
-		*slot = (Heaviest){hub, measure_heaviest(sum, adjacency_arcs(sum->downstream, hub)), false};
+		*slot =
+			(HeaviestEdge){hub, measure_heaviest(sum, adjacency_arcs(sum->downstream, hub)), false};
 		sum->flags[hub] |= FLAG_HEAVIEST;
 	}
 	return slot->weight;
@@ -70,7 +75,7 @@ heaviest_of(Sum *sum, Vertex hub)
 void
 sum_hubs_note_insert(Sum *sum, Vertex tail, Vertex head, double weight)
 {
-	Heaviest *slot = heaviest_slot(sum, tail);
+	HeaviestEdge *slot = heaviest_slot(sum, tail);
 
 	if (slot == NULL)
 		return;
@@ -78,9 +83,9 @@ sum_hubs_note_insert(Sum *sum, Vertex tail, Vertex head, double weight)
 	Arcs arcs = adjacency_arcs(sum->upstream, head);
 	double to_head = 0;
 
-	if (arcs.degree > SHORT_LIST)
+	if (arcs.degree > MAX_SCANNED_DEGREE)
 	{
-		*slot = (Heaviest){tail, slot->weight + weight, .grown = true};
+		*slot = (HeaviestEdge){tail, slot->weight + weight, .grown = true};
 		return;
 	}
 	for (uint32_t i = 0; i < arcs.degree; i++)
@@ -90,17 +95,21 @@ sum_hubs_note_insert(Sum *sum, Vertex tail, Vertex head, double weight)
 }
 
 /*
- * The values are exact for an initial value that is off by the residual. If no other vertex has an
- * initial value, that scales all of them alike, and normalising takes it out again.
+ * Whether the hub can withhold without any debt. Ignoring a source's residual gives the exact
+ * values for a slightly different initial value. If it is the only source, that scales all values
+ * alike, and normalizing takes it out again.
  */
 static bool
 only_rescales(const Sum *sum, Vertex hub)
 {
-	return sum->rule.normalised && sum->live_sources == 1 && (sum->flags[hub] & FLAG_SOURCE) &&
+	return sum->rule.normalized && sum->live_sources == 1 && (sum->flags[hub] & FLAG_SOURCE) &&
 		   fabs(sum->residuals[hub]) <= MOST_RESCALING * sum->initial[true];
 }
 
-/* The debt if all receivers are owed alike, which is all that matters under BOUND_TOTAL. */
+/*
+ * A lower bound on the debt, which takes all receivers to be owed alike. It is exact under
+ * BOUND_TOTAL, and infinite if the hub may not withhold.
+ */
 static double
 least_debt(const Sum *sum, Vertex hub)
 {
@@ -118,11 +127,11 @@ least_debt(const Sum *sum, Vertex hub)
 	return residual * (rule->contraction + rule->allowance) / sum->graph->vertices;
 }
 
-/* The debt, or anything over `limit` if it is over that. */
+/* The debt. If that is over `limit`, the result is only sure to be over `limit` too. */
 static double
 debt_of(Sum *sum, Vertex hub, double limit)
 {
-	if (sum->downstream->spans[hub].degree < HUB_DEGREE || (sum->flags[hub] & FLAG_SCALED))
+	if (sum->downstream->spans[hub].degree < SUM_HUB_DEGREE || (sum->flags[hub] & FLAG_SCALED))
 		return INFINITY;
 
 	double least = least_debt(sum, hub);
@@ -133,12 +142,12 @@ debt_of(Sum *sum, Vertex hub, double limit)
 }
 
 static uint64_t
-activations_ever(const Sum *sum)
+work_ever(const Sum *sum)
 {
-	return sum->activations + sum->view->run.work;
+	return sum->past_work + sum->view->run.work;
 }
 
-/* What hubs and the other vertices share. */
+/* The part of the allowance that the hubs' debts and the other residuals share. */
 static double
 whole_budget(const Sum *sum)
 {
@@ -146,17 +155,18 @@ whole_budget(const Sum *sum)
 }
 
 /*
- * What is left for hubs. No other residual is over the threshold, and most are far below it. Since
- * they were added up, each activation can have raised one of them to the threshold.
+ * What is left of that for debts. No other residual is over the threshold. Under BOUND_TOTAL only
+ * their mean matters, which is usually far lower: it is at most what it was when they were last
+ * added up, plus one threshold for each unit of work since.
  */
 static double
 hub_budget(const Sum *sum)
 {
 	double used = sum->threshold;
-	double since = (double) (activations_ever(sum) - sum->spread_at);
+	double since = (double) (work_ever(sum) - sum->others_added_at);
 
 	if (sum->rule.bound == BOUND_TOTAL)
-		used = fmin(used, (sum->spread + since * sum->threshold) / sum->graph->vertices);
+		used = fmin(used, (sum->others_total + since * sum->threshold) / sum->graph->vertices);
 	return whole_budget(sum) - used;
 }
 
@@ -166,9 +176,12 @@ sum_hubs_may_withhold(const Sum *sum, Vertex hub)
 	return least_debt(sum, hub) <= whole_budget(sum);
 }
 
-/* Adds up the other residuals, if that may spare hubs more work than it takes. */
+/*
+ * Adds up the other residuals to enlarge hub_budget(). That reads every id, so it is done only if
+ * it may spare the hubs as much work, and as much has been done since the last time.
+ */
 static void
-review_spread(Sum *sum)
+add_up_other_residuals(Sum *sum)
 {
 	uint32_t work = sum->graph->id_limit / RESIDUALS_PER_EDGE;
 	uint64_t edges = 0;
@@ -180,17 +193,18 @@ review_spread(Sum *sum)
 			debts += least_debt(sum, sum->hubs.items[i]);
 			edges += sum->downstream->spans[sum->hubs.items[i]].degree;
 		}
-	if (debts <= hub_budget(sum) || edges < work || activations_ever(sum) - sum->spread_at < work)
+	if (debts <= hub_budget(sum) || edges < work || work_ever(sum) - sum->others_added_at < work)
 		return;
 
-	double spread = 0;
+	double others_total = 0;
 
 	/* The queue is empty, so those that are over the threshold are the waiting hubs. */
 	for (Vertex vertex = 0; vertex < sum->graph->id_limit; vertex++)
-		spread += fabs(sum->residuals[vertex]) > sum->threshold ? 0 : fabs(sum->residuals[vertex]);
+		others_total +=
+			fabs(sum->residuals[vertex]) > sum->threshold ? 0 : fabs(sum->residuals[vertex]);
 	view_spend(sum->view, work);
-	sum->spread = spread;
-	sum->spread_at = activations_ever(sum);
+	sum->others_total = others_total;
+	sum->others_added_at = work_ever(sum);
 }
 
 /* The hubs that came last have the first claim, so that old debts cannot crowd out a busy hub. */
@@ -200,7 +214,7 @@ sum_hubs_release(Sum *sum)
 	if (sum->hubs.count == 0)
 		return false;
 	if (sum->rule.bound == BOUND_TOTAL && sum->queue.count == 0)
-		review_spread(sum);
+		add_up_other_residuals(sum);
 
 	Vertex *hubs = sum->hubs.items;
 	double budget = hub_budget(sum);
@@ -211,7 +225,7 @@ sum_hubs_release(Sum *sum)
 	{
 		Vertex hub = hubs[i];
 
-		if (!sum_is_restless(sum, hub, ROUNDING_FLOOR) || sum->gains[hub] == 0)
+		if (!sum_is_active(sum, hub, ROUNDING_FLOOR) || sum->gains[hub] == 0)
 		{
 			sum->flags[hub] &= ~FLAG_QUEUED;
 			continue;
@@ -228,8 +242,9 @@ sum_hubs_release(Sum *sum)
 			continue;
 		}
 
-		Heaviest *slot = heaviest_slot(sum, hub);
+		HeaviestEdge *slot = heaviest_slot(sum, hub);
 
+		/* The hub has to send. If a loose bound may be to blame, measure it again next time. */
 		if (slot != NULL && slot->grown)
 			slot->weight = 0;
 		sum->flags[hub] &= ~FLAG_QUEUED;
@@ -241,6 +256,9 @@ sum_hubs_release(Sum *sum)
 	return released;
 }
 
+/*
+ * A hub's row is marked as changed if it has begun to withhold, or shows another value than before.
+ */
 double
 sum_hubs_show(Sum *sum)
 {

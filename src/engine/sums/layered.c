@@ -1,16 +1,24 @@
 /*
- * The phases of a layered run, and the iteration on the upper layer.
+ * A layered run of a sum (Layph, section V). Its first phase, update, has turned the batch into
+ * residuals. The other three are here:
  *
- * A gate's step goes to other upper vertices at once. Towards a community with a table it is kept
- * pending, and the exits are advanced what the shortcuts say will come out. At the end the advances
- * are taken back and the pending steps are sent for real, so a rough table leaves no trace.
+ *   upload   each community settles its own members, and passes what leaves it to the upper layer;
+ *   upper    upper vertices push along their edges to each other, and along shortcuts to exits;
+ *   assign   the entries' steps reach the members through the tables.
+ *
+ * The members of a community without a current table count as upper vertices.
+ *
+ * In the upper phase, a boundary vertex's step goes to other upper vertices at once. Towards a
+ * community with a table it is kept pending, and each exit gets an advance: what the table says
+ * will come out there. In the assign phase the advances are taken back and the pending steps are
+ * sent along the real edges. So an inexact table costs time, but never accuracy.
  */
 #include "engine/sums/layered.h"
 
-/* Each round of upper and assign leaves about a millionth of the residuals that it found. */
-#define MAX_ASCENTS 3
+/* Each pass of upper and assign leaves about a millionth of the residuals that it found. */
+#define MAX_PASSES 3
 
-/* Residuals within this many thresholds die out before they have crossed a community. */
+/* Residuals within so many thresholds die out before they cross a community, and need no pass. */
 #define NEAR_ENOUGH 64
 
 /* The upper layer is left to sum_settle() after this many rounds, or this much growth. */
@@ -25,15 +33,16 @@ prepare(SumShortcuts *shortcuts)
 	if (shortcuts->scratch == NULL)
 		shortcuts->scratch = memory_zeroed(memory, sizeof(LayeredScratch));
 
-	LayeredScratch *ascent = shortcuts->scratch;
+	LayeredScratch *scratch = shortcuts->scratch;
 
-	while (ascent->pending.count < shortcuts->tables.layers->boundary_limit)
-		VECTOR_PUSH(memory, ascent->pending, 0);
-	marks_reserve(&ascent->gates, memory, shortcuts->tables.layers->boundary_limit);
-	marks_reserve(&ascent->communities, memory, shortcuts->tables.layers->community_limit);
-	return ascent;
+	while (scratch->pending.count < shortcuts->tables.layers->boundary_limit)
+		VECTOR_PUSH(memory, scratch->pending, 0);
+	marks_reserve(&scratch->senders, memory, shortcuts->tables.layers->boundary_limit);
+	marks_reserve(&scratch->communities, memory, shortcuts->tables.layers->community_limit);
+	return scratch;
 }
 
+/* Takes the members out of the queue and settles their communities. Waiting hubs queue again. */
 static void
 upload(Sum *sum)
 {
@@ -57,10 +66,10 @@ upload(Sum *sum)
 		marks_add(&shortcuts->scratch->communities, community);
 	}
 	sum->queue.count = kept;
-	sum_settle_inside(sum, false);
+	sum_settle_members(sum, false);
 }
 
-/* Notes that the wave has come to a community, and finds what its references are worth now. */
+/* Notes that the wave has come to a community, and evaluates its table's reference edges. */
 static void
 reach(Sum *sum, uint32_t index)
 {
@@ -78,10 +87,11 @@ reach(Sum *sum, uint32_t index)
 		Vertex tail = community->entries[side][port];
 
 		table->scales[port] =
-			sum_worth(sum, table->references[port], sum->totals[tail], sum->flags[tail]);
+			sum_edge_value(sum, table->references[port], sum->totals[tail], sum->flags[tail]);
 	}
 }
 
+/* Adds to each exit's residual what the table says it will get of a step at this entry. */
 static void
 advance_exits(Sum *sum, Port port, double step)
 {
@@ -104,7 +114,10 @@ advance_exits(Sum *sum, Port port, double step)
 	view_spend(sum->view, table->exits);
 }
 
-/* Sends along those of the arcs that lead into communities with tables, or along the others. */
+/*
+ * Sends along the arcs that lead into communities with tables if `downward`, or else along the
+ * others. Members are not queued, since their community will look at all of them.
+ */
 SUM_KERNEL void
 send_some(int form, Sum *sum, Vertex sender, Arcs arcs, double step, bool downward)
 {
@@ -124,13 +137,14 @@ send_some(int form, Sum *sum, Vertex sender, Arcs arcs, double step, bool downwa
 		if (!downward)
 			sum_add_residual(sum, receiver, share);
 		else
-			sum->noise += fabs(sum->residuals[receiver] += share) + 4 * fabs(share);
+			sum->rounding += fabs(sum->residuals[receiver] += share) + 4 * fabs(share);
 	}
 	view_spend(sum->view, arcs.degree);
 }
 
+/* Sends an upper vertex's step over the upper layer. */
 SUM_KERNEL void
-step_up(int form, Sum *sum, Vertex vertex, double step)
+send_upper(int form, Sum *sum, Vertex vertex, double step)
 {
 	SumShortcuts *shortcuts = sum->shortcuts;
 	UpperEdges edges = layers_upper_edges(shortcuts->tables.layers, shortcuts->flow, vertex);
@@ -149,35 +163,35 @@ step_up(int form, Sum *sum, Vertex vertex, double step)
 		return;
 	}
 
-	uint32_t gate = layers_place(shortcuts->tables.layers, vertex).index;
+	uint32_t index = layers_place(shortcuts->tables.layers, vertex).index;
 
-	marks_add(&shortcuts->scratch->gates, gate);
-	sum->noise += fabs(shortcuts->scratch->pending.items[gate] += step);
+	marks_add(&shortcuts->scratch->senders, index);
+	sum->rounding += fabs(shortcuts->scratch->pending.items[index] += step);
 	send_some(form, sum, vertex,
 			  held == edges.port_count ? edges.arcs : adjacency_arcs(sum->downstream, vertex), step,
 			  false);
 }
 
-/* False if it has left the queue to sum_settle(). */
+/* The upper phase. False if it gave up, and left the queue to sum_settle(). */
 SUM_KERNEL bool
 iterate_upper(int form, Sum *sum)
 {
-	Boost boost = sum_boost(sum, sum->noise);
+	Overrelaxation relaxation = sum_overrelaxation(sum, sum->rounding);
 	double first_wave = INFINITY;
 
 	for (int rounds = 0; sum->queue.count > 0; rounds++)
 	{
-		double noise = sum->noise;
+		double rounding = sum->rounding;
 
-		if (rounds == MAX_UPPER_ROUNDS || !view_spend(sum->view, 0) || sum_is_wide(sum))
+		if (rounds == MAX_UPPER_ROUNDS || !view_spend(sum->view, 0) || sum_prefers_sweeps(sum))
 			return false;
 		sum_begin_round(sum);
 		for (size_t i = 0; i < sum->round.count; i++)
 		{
 			Vertex vertex = sum->round.items[i];
-			double gain = sum_gain(sum, vertex, boost.share);
+			double gain = sum_gain(sum, vertex, relaxation.overshoot);
 
-			/* A larger residual is better sent now, along the shortcuts. */
+			/* A hub that will have to send anyway does so now, while shortcuts can carry it. */
 			if (sum_is_hub(sum, vertex) && sum_hubs_may_withhold(sum, vertex))
 			{
 				VECTOR_PUSH(sum->view->memory, sum->hubs, vertex);
@@ -186,13 +200,13 @@ iterate_upper(int form, Sum *sum)
 			sum->flags[vertex] &= ~FLAG_QUEUED;
 			if (gain == 0)
 				sum->residuals[vertex] = 0;
-			else if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
-				step_up(form, sum, vertex, sum_move(sum, vertex, gain * sum->residuals[vertex]));
+			else if (sum_is_active(sum, vertex, ROUNDING_FLOOR))
+				send_upper(form, sum, vertex, sum_move(sum, vertex, gain * sum->residuals[vertex]));
 		}
-		sum_review_boost(&boost, sum->noise);
+		sum_review_overrelaxation(&relaxation, sum->rounding);
 		if (rounds == 0)
-			first_wave = sum->noise - noise;
-		if (!(sum->noise - noise <= MAX_UPPER_GROWTH * first_wave))
+			first_wave = sum->rounding - rounding;
+		if (!(sum->rounding - rounding <= MAX_UPPER_GROWTH * first_wave))
 			return false;
 	}
 	return true;
@@ -202,27 +216,29 @@ SUM_KERNEL void
 assign(int form, Sum *sum)
 {
 	const SumShortcuts *shortcuts = sum->shortcuts;
-	LayeredScratch *ascent = shortcuts->scratch;
+	LayeredScratch *scratch = shortcuts->scratch;
 
-	for (size_t i = 0; i < ascent->gates.list.count; i++)
+	for (size_t i = 0; i < scratch->senders.list.count; i++)
 	{
-		uint32_t gate = ascent->gates.list.items[i];
-		Vertex vertex = shortcuts->tables.layers->boundary[gate].vertex;
+		uint32_t index = scratch->senders.list.items[i];
+		Vertex vertex = shortcuts->tables.layers->boundary[index].vertex;
 		UpperEdges edges = layers_upper_edges(shortcuts->tables.layers, shortcuts->flow, vertex);
-		double pending = ascent->pending.items[gate];
+		double pending = scratch->pending.items[index];
 
 		for (uint32_t port = 0; port < edges.port_count; port++)
 			if (sum_has_table(shortcuts, edges.ports[port].community))
 				advance_exits(sum, edges.ports[port], -pending);
 		send_some(form, sum, vertex, adjacency_arcs(sum->downstream, vertex), pending, true);
 	}
-	sum_settle_inside(sum, true);
-	for (size_t i = 0; i < ascent->gates.list.count; i++)
-		ascent->pending.items[ascent->gates.list.items[i]] = 0;
-	marks_clear(&ascent->gates);
+	sum_settle_members(sum, true);
+	for (size_t i = 0; i < scratch->senders.list.count; i++)
+		scratch->pending.items[scratch->senders.list.items[i]] = 0;
+	marks_clear(&scratch->senders);
 }
 
-/* Drops from the queue what has come to rest, and gives the greatest residual of the others. */
+/*
+ * Drops the vertices that are no longer active from the queue. Returns the greatest residual left.
+ */
 static double
 sift_queue(Sum *sum)
 {
@@ -233,7 +249,7 @@ sift_queue(Sum *sum)
 	{
 		Vertex vertex = sum->queue.items[i];
 
-		if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
+		if (sum_is_active(sum, vertex, ROUNDING_FLOOR))
 		{
 			greatest = sum_max(greatest, fabs(sum->residuals[vertex]));
 			sum->queue.items[kept++] = vertex;
@@ -250,13 +266,13 @@ sum_settle_layered(Sum *sum, double *since)
 {
 	View *view = sum->view;
 	int form = sum_form(sum);
-	bool going = !sum->unmeasured && isfinite(sum->noise);
+	bool going = !sum->residuals_void && isfinite(sum->rounding);
 
 	prepare(sum->shortcuts);
 	if (going)
 		upload(sum);
 	view_phase(view, "upload", since);
-	for (int turn = 0; turn < MAX_ASCENTS && going; turn++)
+	for (int turn = 0; turn < MAX_PASSES && going; turn++)
 	{
 		going = SUM_DISPATCH(form, iterate_upper, sum);
 		view_phase(view, "upper", since);

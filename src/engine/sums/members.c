@@ -1,6 +1,7 @@
 /*
- * Work inside communities. A thread writes only to the members of the community that it has taken,
- * so it needs no lock. What members owe to vertices outside is sent afterwards, by the main thread.
+ * Settles the members of communities, for the upload and assign phases of a layered run. A thread
+ * writes only to the members of the community that it is visiting, so it needs no lock. What
+ * members owe to vertices outside is sent afterwards, by the main thread.
  */
 #include <string.h>
 
@@ -16,117 +17,122 @@
 /* An entry's step below this share of the greatest one would be lost in a float. */
 #define LEAST_ENTRY_SHARE 1e-8
 
-/* Whatever still moves after so many rounds is left to sum_settle(), which knows when to stop. */
-#define MAX_INSIDE_ROUNDS 2000
+/* What is still active after so many rounds is left to sum_settle(), which knows when to stop. */
+#define MAX_MEMBER_ROUNDS 2000
 
-/* Bits of Insider.states. */
-#define STATE_QUEUED 1
-#define STATE_MOVED 2
-#define STATE_LEAVES 4
+/* Bits of MemberScratch.states. */
+#define MEMBER_QUEUED 1
+#define MEMBER_MOVED 2
+#define MEMBER_SENDS_OUT 4
 
-typedef struct Job
+typedef struct MemberTask
 {
 	Sum *sum;
 	int form;
 	bool assigning;
-} Job;
+} MemberTask;
 
 /* One thread's visit to one community. */
-typedef struct Stay
+typedef struct CommunityVisit
 {
 	const Sum *sum;
 	const Layers *layers;
-	Insider *insider;
+	MemberScratch *scratch;
 	uint32_t index;
 	const Community *community;
 	uint32_t *queue; /* of members' indexes */
 	uint32_t queued;
-	double noise;
-} Stay;
+	double rounding;
+} CommunityVisit;
 
+/* sum_move() and sum_send() for a member, with the community's own queue, and only within it. */
 SUM_KERNEL void
-take_step(int form, Stay *stay, uint32_t member, double step, bool queueing)
+take_step(int form, CommunityVisit *visit, uint32_t member, double step, bool queueing)
 {
-	const Sum *sum = stay->sum;
-	Insider *insider = stay->insider;
-	uint8_t *states = insider->states.items;
+	const Sum *sum = visit->sum;
+	MemberScratch *scratch = visit->scratch;
+	uint8_t *states = scratch->states.items;
 	double *residuals = sum->residuals;
-	Vertex sender = stay->community->members[member];
+	Vertex sender = visit->community->members[member];
 	Arcs arcs = adjacency_arcs(sum->downstream, sender);
 	double before = sum->values[sender];
 
 	sum->values[sender] = before + step;
 	step = sum->values[sender] - before;
 	residuals[sender] -= step;
-	if (!(states[member] & STATE_MOVED))
-		insider->moved.items[insider->moved.count++] = member;
-	states[member] |= STATE_MOVED;
-	insider->taken.items[member] += step;
-	insider->activations += arcs.degree + 1;
+	if (!(states[member] & MEMBER_MOVED))
+		scratch->moved.items[scratch->moved.count++] = member;
+	states[member] |= MEMBER_MOVED;
+	scratch->taken.items[member] += step;
+	scratch->activations += arcs.degree + 1;
 
 	double amount = step * sum_sender_part(form, sum, sender);
-	double noise = 6 * fabs(step) + fabs(insider->taken.items[member]);
+	double rounding = 6 * fabs(step) + fabs(scratch->taken.items[member]);
 	double threshold = sum->threshold;
-	uint32_t queued = stay->queued;
+	uint32_t queued = visit->queued;
 
 	for (uint32_t i = 0; i < arcs.degree; i++)
 	{
 		Vertex receiver = arcs.ends[i];
-		Place place = layers_place(stay->layers, receiver);
+		Place place = layers_place(visit->layers, receiver);
 
-		if (place.community != stay->index)
+		if (place.community != visit->index)
 		{
-			states[member] |= STATE_LEAVES;
+			states[member] |= MEMBER_SENDS_OUT;
 			continue;
 		}
 
 		double share = amount * sum_arc_part(form, sum, sender, receiver, &arcs.weights[i]);
 		double residual = residuals[receiver] += share;
 
-		noise += fabs(residual) + (form & (FORM_BACKWARD | FORM_GENERAL) ? 4 * fabs(share) : 0);
+		rounding += fabs(residual) + (form & (FORM_BACKWARD | FORM_GENERAL) ? 4 * fabs(share) : 0);
 		if (queueing)
 		{
 			unsigned joins = (fabs(residual) > threshold) & ~states[place.index];
 
 			states[place.index] |= joins;
-			stay->queue[queued] = place.index;
+			visit->queue[queued] = place.index;
 			queued += joins;
 		}
 	}
-	if (queueing && fabs(residuals[sender]) > threshold && !(states[member] & STATE_QUEUED))
+	if (queueing && fabs(residuals[sender]) > threshold && !(states[member] & MEMBER_QUEUED))
 	{
-		states[member] |= STATE_QUEUED;
-		stay->queue[queued++] = member;
+		states[member] |= MEMBER_QUEUED;
+		visit->queue[queued++] = member;
 	}
-	stay->queued = queued;
-	stay->noise += noise;
+	visit->queued = queued;
+	visit->rounding += rounding;
 }
 
+/* An entry's pending steps, as the factor for its row of the table. */
 static double
-pending_at(const Stay *stay, const SumTable *table, uint32_t entry)
+pending_at(const CommunityVisit *visit, const SumTable *table, uint32_t entry)
 {
-	const SumShortcuts *shortcuts = stay->sum->shortcuts;
-	Vertex vertex = stay->community->entries[shortcuts->flow][entry];
-	uint32_t gate = layers_place(stay->layers, vertex).index;
-	double pending = gate != NO_BOUNDARY ? shortcuts->scratch->pending.items[gate] : 0;
+	const SumShortcuts *shortcuts = visit->sum->shortcuts;
+	Vertex vertex = visit->community->entries[shortcuts->flow][entry];
+	uint32_t index = layers_place(visit->layers, vertex).index;
+	double pending = index != NO_BOUNDARY ? shortcuts->scratch->pending.items[index] : 0;
 
-	return stay->sum->program->backward ? pending : pending * table->scales[entry];
+	return visit->sum->program->backward ? pending : pending * table->scales[entry];
 }
 
-/* Fills Insider.proposed, in units of what it returns. */
+/*
+ * Multiplies the table by the entries' pending steps, into MemberScratch.proposed. Floats have too
+ * small a range for steps, so the results are in units of the greatest one, which it returns.
+ */
 static double
-propose(Stay *stay)
+propose(CommunityVisit *visit)
 {
-	const SumTable *table = sum_table(stay->sum->shortcuts, stay->index);
-	float *proposed = stay->insider->proposed.items;
+	const SumTable *table = sum_table(visit->sum->shortcuts, visit->index);
+	float *proposed = visit->scratch->proposed.items;
 	double unit = 0;
 
 	for (uint32_t entry = 0; entry < table->entries; entry++)
-		unit = sum_max(unit, fabs(pending_at(stay, table, entry)));
+		unit = sum_max(unit, fabs(pending_at(visit, table, entry)));
 	memset(proposed, 0, table->members * sizeof(float));
 	for (uint32_t entry = 0; entry < table->entries; entry++)
 	{
-		double share = pending_at(stay, table, entry) / unit;
+		double share = pending_at(visit, table, entry) / unit;
 
 		if (!(fabs(share) > LEAST_ENTRY_SHARE))
 			continue;
@@ -136,130 +142,130 @@ propose(Stay *stay)
 #pragma omp simd
 		for (uint32_t member = 0; member < table->members; member++)
 			proposed[member] += (float) share * row[member];
-		stay->insider->cells += table->members;
+		visit->scratch->cells += table->members;
 	}
 	return unit;
 }
 
 SUM_KERNEL void
-assign(int form, Stay *stay)
+assign(int form, CommunityVisit *visit)
 {
-	const float *proposed = stay->insider->proposed.items;
-	double least = LEAST_STEP_SHARE * stay->sum->threshold;
-	double unit = propose(stay);
+	const float *proposed = visit->scratch->proposed.items;
+	double least = LEAST_STEP_SHARE * visit->sum->threshold;
+	double unit = propose(visit);
 
-	for (uint32_t member = 0; member < stay->community->member_count; member++)
+	for (uint32_t member = 0; member < visit->community->member_count; member++)
 	{
 		double step = unit * proposed[member];
 
-		if (fabs(step) > least && stay->sum->gains[stay->community->members[member]] != 0)
-			take_step(form, stay, member, step, false);
+		if (fabs(step) > least && visit->sum->gains[visit->community->members[member]] != 0)
+			take_step(form, visit, member, step, false);
 	}
 }
 
 SUM_KERNEL void
-push(int form, Stay *stay)
+push(int form, CommunityVisit *visit)
 {
-	const Sum *sum = stay->sum;
-	const Vertex *members = stay->community->members;
-	Insider *insider = stay->insider;
-	uint8_t *states = insider->states.items;
-	Boost boost = sum_boost(sum, stay->noise);
+	const Sum *sum = visit->sum;
+	const Vertex *members = visit->community->members;
+	MemberScratch *scratch = visit->scratch;
+	uint8_t *states = scratch->states.items;
+	Overrelaxation relaxation = sum_overrelaxation(sum, visit->rounding);
 
 	/* The list may hold former members, which are some other thread's by now. */
-	for (uint32_t member = 0; member < stay->community->member_count; member++)
-		if (layers_place(stay->layers, members[member]).community == stay->index &&
+	for (uint32_t member = 0; member < visit->community->member_count; member++)
+		if (layers_place(visit->layers, members[member]).community == visit->index &&
 			fabs(sum->residuals[members[member]]) > sum->threshold)
 		{
-			states[member] |= STATE_QUEUED;
-			stay->queue[stay->queued++] = member;
+			states[member] |= MEMBER_QUEUED;
+			visit->queue[visit->queued++] = member;
 		}
-	for (int turn = 1; stay->queued > 0; turn++)
+	for (int turn = 1; visit->queued > 0; turn++)
 	{
-		const uint32_t *round = stay->queue;
-		uint32_t count = stay->queued;
+		const uint32_t *round = visit->queue;
+		uint32_t count = visit->queued;
 
-		stay->queue = insider->queues[turn % 2].items;
-		stay->queued = 0;
+		visit->queue = scratch->queues[turn % 2].items;
+		visit->queued = 0;
 		for (uint32_t i = 0; i < count; i++)
 		{
 			Vertex vertex = members[round[i]];
-			double gain = sum_gain(sum, vertex, boost.share);
+			double gain = sum_gain(sum, vertex, relaxation.overshoot);
 
-			states[round[i]] &= ~STATE_QUEUED;
+			states[round[i]] &= ~MEMBER_QUEUED;
 			if (gain == 0)
 				sum->residuals[vertex] = 0;
-			else if (turn > MAX_INSIDE_ROUNDS)
-				VECTOR_PUSH(sum->shortcuts->tables.memory, insider->restless, vertex);
-			else if (sum_is_restless(sum, vertex, ROUNDING_FLOOR))
-				take_step(form, stay, round[i], gain * sum->residuals[vertex], true);
+			else if (turn > MAX_MEMBER_ROUNDS)
+				VECTOR_PUSH(sum->shortcuts->tables.memory, scratch->active, vertex);
+			else if (sum_is_active(sum, vertex, ROUNDING_FLOOR))
+				take_step(form, visit, round[i], gain * sum->residuals[vertex], true);
 		}
-		sum_review_boost(&boost, stay->noise);
+		sum_review_overrelaxation(&relaxation, visit->rounding);
 		if (turn % 16 == 0)
 			host_poll(sum->view->host);
 	}
 }
 
 static void
-make_room(Insider *insider, Memory *memory, size_t members)
+make_room(MemberScratch *scratch, Memory *memory, size_t members)
 {
-	size_t old = insider->taken.count;
+	size_t old = scratch->taken.count;
 
 	if (members <= old)
 		return;
-	VECTOR_RESERVE(memory, insider->proposed, members);
-	VECTOR_RESERVE(memory, insider->moved, members);
-	VECTOR_RESERVE(memory, insider->queues[0], members + 1);
-	VECTOR_RESERVE(memory, insider->queues[1], members + 1);
-	MEMORY_EXTEND(memory, insider->taken.items, old, members, 0);
-	MEMORY_EXTEND(memory, insider->states.items, old, members, 0);
-	insider->taken.count = members;
+	VECTOR_RESERVE(memory, scratch->proposed, members);
+	VECTOR_RESERVE(memory, scratch->moved, members);
+	VECTOR_RESERVE(memory, scratch->queues[0], members + 1);
+	VECTOR_RESERVE(memory, scratch->queues[1], members + 1);
+	MEMORY_EXTEND(memory, scratch->taken.items, old, members, 0);
+	MEMORY_EXTEND(memory, scratch->states.items, old, members, 0);
+	scratch->taken.count = members;
 }
 
 SUM_KERNEL void
-visit(int form, const Job *job, uint32_t index, Insider *insider)
+visit_community(int form, const MemberTask *task, uint32_t index, MemberScratch *scratch)
 {
-	const SumShortcuts *shortcuts = job->sum->shortcuts;
-	Stay stay = {.sum = job->sum,
-				 .layers = shortcuts->tables.layers,
-				 .insider = insider,
-				 .index = index,
-				 .community = &shortcuts->tables.layers->communities[index]};
+	const SumShortcuts *shortcuts = task->sum->shortcuts;
+	CommunityVisit visit = {.sum = task->sum,
+							.layers = shortcuts->tables.layers,
+							.scratch = scratch,
+							.index = index,
+							.community = &shortcuts->tables.layers->communities[index]};
 
-	make_room(insider, shortcuts->tables.memory, stay.community->member_count);
-	stay.queue = insider->queues[0].items;
-	if (job->assigning)
-		assign(form, &stay);
-	push(form, &stay);
+	make_room(scratch, shortcuts->tables.memory, visit.community->member_count);
+	visit.queue = scratch->queues[0].items;
+	if (task->assigning)
+		assign(form, &visit);
+	push(form, &visit);
 
-	for (size_t i = 0; i < insider->moved.count; i++)
+	for (size_t i = 0; i < scratch->moved.count; i++)
 	{
-		uint32_t member = insider->moved.items[i];
-		Step step = {stay.community->members[member],
-					 (insider->states.items[member] & STATE_LEAVES) != 0,
-					 insider->taken.items[member]};
+		uint32_t member = scratch->moved.items[i];
+		MemberStep step = {visit.community->members[member],
+						   (scratch->states.items[member] & MEMBER_SENDS_OUT) != 0,
+						   scratch->taken.items[member]};
 
-		VECTOR_PUSH(shortcuts->tables.memory, insider->steps, step);
-		insider->states.items[member] = 0;
-		insider->taken.items[member] = 0;
+		VECTOR_PUSH(shortcuts->tables.memory, scratch->steps, step);
+		scratch->states.items[member] = 0;
+		scratch->taken.items[member] = 0;
 	}
-	insider->moved.count = 0;
-	insider->noise += stay.noise;
+	scratch->moved.count = 0;
+	scratch->rounding += visit.rounding;
 }
 
 static void
 visit_range(void *context, size_t first, size_t end, int thread)
 {
-	const Job *job = context;
-	LayeredScratch *ascent = job->sum->shortcuts->scratch;
+	const MemberTask *task = context;
+	LayeredScratch *layered = task->sum->shortcuts->scratch;
 
 	for (size_t i = first; i < end; i++)
-		SUM_DISPATCH(job->form, visit, job, ascent->communities.list.items[i],
-					 &ascent->insiders[thread]);
+		SUM_DISPATCH(task->form, visit_community, task, layered->communities.list.items[i],
+					 &layered->threads[thread]);
 }
 
 SUM_KERNEL void
-send_outside(int form, Sum *sum, Step step)
+send_outside(int form, Sum *sum, MemberStep step)
 {
 	const Layers *layers = sum->shortcuts->tables.layers;
 	uint32_t community = layers_place(layers, step.vertex).community;
@@ -274,44 +280,47 @@ send_outside(int form, Sum *sum, Step step)
 	view_spend(sum->view, arcs.degree);
 }
 
+/*
+ * On the main thread: enters one thread's steps in the Sum, and sends what leaves the communities.
+ */
 static void
-collect(const Job *job, Insider *insider)
+collect(const MemberTask *task, MemberScratch *scratch)
 {
-	Sum *sum = job->sum;
+	Sum *sum = task->sum;
 
-	for (size_t i = 0; i < insider->steps.count; i++)
+	for (size_t i = 0; i < scratch->steps.count; i++)
 	{
-		Step step = insider->steps.items[i];
+		MemberStep step = scratch->steps.items[i];
 
-		tally_add(&sum->mass, step.size);
+		compensated_add(&sum->mass, step.size);
 		sum_mark(sum, step.vertex);
-		if (step.leaves)
-			SUM_DISPATCH(job->form, send_outside, sum, step);
+		if (step.sends_out)
+			SUM_DISPATCH(task->form, send_outside, sum, step);
 	}
-	for (size_t i = 0; i < insider->restless.count; i++)
-		sum_enqueue(sum, insider->restless.items[i]);
-	sum->noise += insider->noise;
-	view_spend(sum->view, insider->activations);
-	view_spend_cells(sum->view, insider->cells, SUM_CELLS_PER_EDGE);
-	insider->steps.count = insider->restless.count = 0;
-	insider->noise = 0;
-	insider->activations = insider->cells = 0;
+	for (size_t i = 0; i < scratch->active.count; i++)
+		sum_enqueue(sum, scratch->active.items[i]);
+	sum->rounding += scratch->rounding;
+	view_spend(sum->view, scratch->activations);
+	view_spend_cells(sum->view, scratch->cells, SUM_CELLS_PER_EDGE);
+	scratch->steps.count = scratch->active.count = 0;
+	scratch->rounding = 0;
+	scratch->activations = scratch->cells = 0;
 }
 
 void
-sum_settle_inside(Sum *sum, bool assigning)
+sum_settle_members(Sum *sum, bool assigning)
 {
-	LayeredScratch *ascent = sum->shortcuts->scratch;
+	LayeredScratch *layered = sum->shortcuts->scratch;
 	Host *host = sum->view->host;
-	Job job = {sum, sum_form(sum), assigning};
-	size_t count = ascent->communities.list.count;
+	MemberTask task = {sum, sum_form(sum), assigning};
+	size_t count = layered->communities.list.count;
 	size_t members = 0;
 
 	for (size_t i = 0; i < count; i++)
-		members += sum->shortcuts->tables.layers->communities[ascent->communities.list.items[i]]
+		members += sum->shortcuts->tables.layers->communities[layered->communities.list.items[i]]
 					   .member_count;
-	parallel_for_work(host, members * WORK_PER_VERTEX, count, 1, visit_range, &job);
+	parallel_for_work(host, members * WORK_PER_VERTEX, count, 1, visit_range, &task);
 	for (int thread = 0; thread < host->threads; thread++)
-		collect(&job, &ascent->insiders[thread]);
-	marks_clear(&ascent->communities);
+		collect(&task, &layered->threads[thread]);
+	marks_clear(&layered->communities);
 }

@@ -6,6 +6,9 @@
  * The program solves x = b + damping * P'x, with b = 1 at each source, and lets the sinks' share
  * drop (the accumulative form in Yu et al., "Layph", section II). Restarting from sinks would only
  * scale x, so dividing by its sum on read gives the ranks, and a new vertex stays a local event.
+ *
+ * This file only declares the program, and solver.c keeps it solved. For what happens when an edge
+ * is deleted or inserted, see batch.c.
  */
 #include "engine/sums/check.h"
 #include "engine/sums/solver.h"
@@ -39,22 +42,23 @@ static const IncgraphProgram program = {
 };
 
 /*
- * With b = 1 everywhere, residuals of at most e leave every value, and so their sum, within e
- * relatively; the quotient is then within 2e / (1 - e). With sources, the errors sum to at most
- * the residuals' sum over 1 - damping, and normalising doubles that too.
+ * Derives the allowance from the tolerance. With b = 1 everywhere, residuals of at most e leave
+ * every value, and so their sum, within e relatively; the quotient is then within 2e / (1 - e).
+ * With sources, the errors sum to at most the residuals' sum over 1 - damping, and normalizing
+ * doubles that too.
  */
 static void
 compute(View *view)
 {
 	const double *values = view->options.values;
 	double tolerance = values[TOLERANCE];
-	bool personalised = view->options.source_count > 0;
+	bool personalized = view->options.source_count > 0;
 	SumRule rule = {
-		.bound = personalised ? BOUND_TOTAL : BOUND_EACH,
-		.allowance = tolerance * (personalised ? 1 - values[DAMPING] : 1) / (2 + tolerance),
+		.bound = personalized ? BOUND_TOTAL : BOUND_EACH,
+		.allowance = tolerance * (personalized ? 1 - values[DAMPING] : 1) / (2 + tolerance),
 		.contraction = values[DAMPING],
 		.weighted = values[WEIGHTED] != 0,
-		.normalised = true,
+		.normalized = true,
 	};
 
 	sums_compute(view, &rule);
@@ -62,7 +66,7 @@ compute(View *view)
 
 const Algorithm pagerank_algorithm = {
 	.name = "pagerank",
-	.description = "PageRank, summing to 1; personalised if there is a source",
+	.description = "PageRank, summing to 1; personalized if there is a source",
 	.sources = INCGRAPH_OPTIONAL_SOURCES,
 	.options = options,
 	.option_count = OPTION_COUNT,

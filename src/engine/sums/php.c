@@ -1,6 +1,6 @@
 /*
- * php: penalised hitting probability. It is 1 at a source, and elsewhere `decay` times the weighted
- * mean over the vertex's out-neighbours: the chance that a random walk, which survives each step
+ * php: penalized hitting probability. It is 1 at a source, and elsewhere `decay` times the weighted
+ * mean over the vertex's out-neighbors: the chance that a random walk, which survives each step
  * with probability `decay`, reaches a source.
  *
  * The program solves x = decay * Px with the sources fixed, so values flow against the edges. It is
@@ -39,7 +39,8 @@ static const IncgraphProgram program = {
 	.fixed_sources = true,
 };
 
-/* A vertex takes at most `decay` of its neighbours' error, so errors are at most r / (1 - decay).
+/*
+ * A vertex inherits at most `decay` of its neighbors' error, so no error is over r / (1 - decay).
  */
 static void
 compute(View *view)
@@ -57,7 +58,7 @@ compute(View *view)
 
 const Algorithm php_algorithm = {
 	.name = "php",
-	.description = "penalised hitting probability: how near a random walk is to a source",
+	.description = "penalized hitting probability: how near a random walk is to a source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
 	.option_count = OPTION_COUNT,

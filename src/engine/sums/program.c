@@ -1,8 +1,8 @@
 /*
- * The parts that accumulative programs share, and what makes an algorithm of a user's.
+ * The functions that the built-in sums share, and what turns a user's program into an algorithm.
  *
- * Such a program's values are within tolerance * min(1, its largest initial value) of the exact
- * ones, absolutely. The sum has to converge from every vertex, with the edge values' signs ignored.
+ * A user's program has values within tolerance * min(1, its largest initial value) of the exact
+ * ones, absolutely. Its sum has to converge from every vertex, with the edge values' signs ignored.
  */
 #include <math.h>
 
@@ -63,7 +63,7 @@ compute(View *view)
 	const double *added = view->options.values + program->option_count;
 	double largest = 0;
 
-	/* Whether there are vertices that are no sources, and ones that are. */
+	/* By is_source: whether the view can have such a vertex. */
 	bool occurs[2] = {
 		program->sources != INCGRAPH_OPTIONAL_SOURCES || view->options.source_count > 0,
 		program->sources != INCGRAPH_NO_SOURCES,

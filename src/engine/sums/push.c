@@ -1,26 +1,26 @@
 /*
- * Settles a small wave on one thread. A vertex whose residual is over the threshold takes it into
- * its value and sends it on. The queue is worked off in rounds, in id order once they are large.
+ * Settles a small wave by pushing, on one thread. An active vertex takes its residual into its
+ * value and sends that step on, which may make its receivers active. The queue is worked off in
+ * rounds.
  */
 #include "engine/sums/state.h"
 
-/* A round with more than this share of the vertices is put in id order. */
+/* A round with more than one in so many ids is put in id order, to read memory in sequence. */
 #define SORTED_SHARE 64
 
-/* A round of this many activations is never given to sweeps. */
+/* A round of less work than this is never given to sweeps. */
 #define NARROW_ROUND 4096
 
-/* How many places ahead in a round memory is asked for. */
-#define LOOK_AHEAD 6
+/* How many places ahead in a round memory is prefetched. */
+#define PUSH_LOOK_AHEAD 6
 
-/* A sum that nobody vouches for is pushed for no longer than this many sweeps would take. */
+/* Only sweeps detect that a user's sum diverges, so they take over after so many sweeps' work. */
 #define UNPROVEN_SWEEPS 8
 
-/* Hubs wait for the rest of the wave, but no longer than this. */
+/* Hubs wait for the rest of the wave, but for no more rounds than this. */
 #define HUB_ROUNDS 32
 
-/* In this many rounds the slowest admitted sum shrinks a residual by more than a double can tell.
- */
+/* In so many rounds, even the slowest sum that is accepted shrinks a residual to rounding error. */
 #define PATIENT_ROUNDS ((uint64_t) 100000 * HUB_ROUNDS)
 
 SUM_KERNEL uint32_t
@@ -49,7 +49,10 @@ sum_send(Sum *sum, Vertex sender, double step)
 	view_spend(sum->view, SUM_DISPATCH(form, send, sum, sender, step));
 }
 
-/* A round jumps about in many arrays. The list's start is asked for first, and later the list. */
+/*
+ * A round reads many arrays at random. Fetches what `far` needs, including where its arcs are, and
+ * the arcs themselves for `near`, whose turn comes sooner.
+ */
 SUM_KERNEL void
 prefetch(int form, const Sum *sum, Vertex far, Vertex near)
 {
@@ -67,7 +70,7 @@ prefetch(int form, const Sum *sum, Vertex far, Vertex near)
 
 /* False if the budget ran out, upon which the rest of the round is back in the queue. */
 SUM_KERNEL bool
-push_round(int form, Sum *sum, double floor, double boost)
+push_round(int form, Sum *sum, double floor, double overshoot)
 {
 	View *view = sum->view;
 	const Vertex *round = sum->round.items;
@@ -77,12 +80,12 @@ push_round(int form, Sum *sum, double floor, double boost)
 
 	while (next < count && in_budget)
 	{
-		if (next + 2 * LOOK_AHEAD < count)
-			prefetch(form, sum, round[next + 2 * LOOK_AHEAD], round[next + LOOK_AHEAD]);
+		if (next + 2 * PUSH_LOOK_AHEAD < count)
+			prefetch(form, sum, round[next + 2 * PUSH_LOOK_AHEAD], round[next + PUSH_LOOK_AHEAD]);
 
 		Vertex vertex = round[next++];
 		double residual = sum->residuals[vertex];
-		double gain = sum_gain(sum, vertex, boost);
+		double gain = sum_gain(sum, vertex, overshoot);
 
 		if (sum_is_hub(sum, vertex))
 		{
@@ -92,7 +95,7 @@ push_round(int form, Sum *sum, double floor, double boost)
 		sum->flags[vertex] &= ~FLAG_QUEUED;
 		if (gain == 0)
 			sum->residuals[vertex] = 0;
-		else if (sum_is_restless(sum, vertex, floor))
+		else if (sum_is_active(sum, vertex, floor))
 			in_budget =
 				view_spend(view, send(form, sum, vertex, sum_move(sum, vertex, gain * residual)));
 	}
@@ -113,7 +116,7 @@ sum_begin_round(Sum *sum)
 	if (round.count <= id_limit / SORTED_SHARE)
 		return;
 
-	/* The flags name the waiting hubs as well, which go back to waiting when their turn comes. */
+	/* Refill it from the flags. Waiting hubs are flagged too, and will go back to waiting. */
 	VECTOR_RESERVE(sum->view->memory, sum->round, round.count + sum->hubs.count + 1);
 	sum->hubs.count = 0;
 
@@ -130,7 +133,7 @@ sum_begin_round(Sum *sum)
 }
 
 bool
-sum_is_wide(const Sum *sum)
+sum_prefers_sweeps(const Sum *sum)
 {
 	/* A push is slower than a sweep for each edge, and has one thread, but its rounds shrink. */
 	uint64_t limit = NARROW_ROUND + 2 * sum_sweep_cost(sum) / (2 + sum->view->host->threads);
@@ -150,26 +153,27 @@ sum_push(Sum *sum, bool to_the_end)
 	uint64_t patience = run->work + NARROW_ROUND + UNPROVEN_SWEEPS * sum_sweep_cost(sum);
 	int form = sum_form(sum);
 	double floor = ROUNDING_FLOOR;
-	Boost boost = sum_boost(sum, sum->noise);
+	Overrelaxation relaxation = sum_overrelaxation(sum, sum->rounding);
 
 	for (uint64_t rounds = 1; sum->queue.count > 0 || sum_hubs_release(sum); rounds++)
 	{
-		bool suspect = !sum_is_proportional(sum) && (run->work > patience || !isfinite(sum->noise));
+		bool suspect =
+			!sum_is_proportional(sum) && (run->work > patience || !isfinite(sum->rounding));
 
-		if (!to_the_end && (suspect || sum_is_wide(sum)))
-			return PUSH_OUTGROWN;
+		if (!to_the_end && (suspect || sum_prefers_sweeps(sum)))
+			return PUSH_NEEDS_SWEEPS;
 
-		/* Only rounding can keep a wave alive for so long. */
+		/* Only rounding can keep a wave alive for so long, so raise what counts as rounding. */
 		if (rounds % PATIENT_ROUNDS == 0 && (to_the_end || sum_is_proportional(sum)))
 			floor *= 2;
 		if (rounds % HUB_ROUNDS == 0)
 			sum_hubs_release(sum);
-		if (sum->slack)
-			sum->threshold = sum_max(sum->threshold, sum_slack_threshold(sum));
+		if (sum->tightened)
+			sum->threshold = sum_max(sum->threshold, sum_tight_threshold(sum));
 		sum_begin_round(sum);
-		if (!SUM_DISPATCH(form, push_round, sum, floor, boost.share))
+		if (!SUM_DISPATCH(form, push_round, sum, floor, relaxation.overshoot))
 			return PUSH_OVER_BUDGET;
-		sum_review_boost(&boost, sum->noise);
+		sum_review_overrelaxation(&relaxation, sum->rounding);
 	}
 	return PUSH_SETTLED;
 }

@@ -1,18 +1,26 @@
 /*
- * Brings a sum within its allowance: by pushes while the wave is small, by sweeps once it is large,
- * and by measuring afresh when rounding has used up its share.
+ * Brings a sum within its allowance: by pushes while the wave is small, and by sweeps once it is
+ * large. When rounding has used up its share of the allowance, the residuals are computed again
+ * from the values.
  */
 #include "engine/sums/state.h"
 
-/* A run that visits every vertex goes this far below the threshold, to keep the next ones local. */
-#define SLACK 0.4
+/*
+ * A run that visits every vertex works to this share of the threshold. If it left residuals just
+ * below the threshold everywhere, the next small batch would tip them over, far and wide.
+ */
+#define TIGHTENING 0.4
 
-/* Where the allowance moves with the graph, the threshold leaves it this much room to fall. */
+/*
+ * Where the allowance depends on the graph, the threshold is only this share of what it could be.
+ * The allowance can then fall for a while before every residual has to be looked at again.
+ */
 #define HEADROOM 0.7
 
-#define MAX_SWEEPINGS 3
+/* After so many returns to sweeping in one run, pushes have to finish. */
+#define MAX_SWEEP_ATTEMPTS 3
 
-/* The fewest sweeps that are worth a start. */
+/* Sweeps are not started unless the budget has room for so many. */
 #define LEAST_SWEEPS 4
 
 double
@@ -35,27 +43,27 @@ greatest_threshold(const Sum *sum)
 }
 
 double
-sum_slack_threshold(const Sum *sum)
+sum_tight_threshold(const Sum *sum)
 {
-	return SLACK * greatest_threshold(sum);
+	return TIGHTENING * greatest_threshold(sum);
 }
 
 static bool
-is_too_noisy(const Sum *sum)
+rounding_is_too_large(const Sum *sum)
 {
 	double allowance = sum_allowance(sum);
 
 	if (sum->rule.bound == BOUND_TOTAL)
 		allowance *= sum->graph->vertices;
-	return !(sum->noise * DBL_EPSILON <= NOISE_SHARE * allowance);
+	return !(sum->rounding * DBL_EPSILON <= ROUNDING_SHARE * allowance);
 }
 
 /* Sets the threshold anew, and finds the vertices that are over it. */
 static void
 requeue(Sum *sum)
 {
-	sum->slack = true;
-	sum->threshold = sum_slack_threshold(sum);
+	sum->tightened = true;
+	sum->threshold = sum_tight_threshold(sum);
 	sum->queue.count = sum->hubs.count = 0;
 	for (Vertex vertex = 0; vertex < sum->graph->id_limit; vertex++)
 	{
@@ -75,12 +83,15 @@ fail_to_converge(const Sum *sum)
 			  "the sum of \"%s\" does not converge on this graph", sum->view->algorithm->name);
 }
 
-/* Sweeps by the method that is due at this attempt. True if pushes have to do all that is left. */
+/*
+ * Sweeps, and returns true if pushes have to do all that is left. A user's sum that fast sweeps do
+ * not settle is solved again in order, which also decides whether it converges.
+ */
 static bool
 sweep(Sum *sum, int attempt)
 {
 	if (sum_is_proportional(sum))
-		return !sum_sweep(sum) || attempt == MAX_SWEEPINGS;
+		return !sum_sweep(sum) || attempt == MAX_SWEEP_ATTEMPTS;
 	if (attempt == 1 && sum_sweep(sum))
 		return false;
 
@@ -90,14 +101,15 @@ sweep(Sum *sum, int attempt)
 	return true;
 }
 
+/* Ends a run. After a tightened one, the threshold goes back up. */
 static void
 finish(Sum *sum)
 {
 	bool moves = sum->gauge != NULL || sum->rule.bound == BOUND_TOTAL;
 
-	if (sum->slack)
+	if (sum->tightened)
 		sum->threshold = sum_max(sum->threshold, greatest_threshold(sum) * (moves ? HEADROOM : 1));
-	sum->slack = false;
+	sum->tightened = false;
 	VECTOR_CLEAR(sum->view->memory, sum->queue);
 	VECTOR_CLEAR(sum->view->memory, sum->round);
 }
@@ -108,36 +120,37 @@ sum_settle(Sum *sum)
 	const Run *run = &sum->view->run;
 	int attempts = 0;
 	bool to_the_end = false;
-	bool measured = false;
+	bool recomputed = false;
 
+	/* The allowance and the rounding change on the way, so go on until both tests hold at once. */
 	for (;;)
 	{
-		if (sum->unmeasured)
+		if (sum->residuals_void)
 		{
-			/* Sweeps from the present values never cost more than starting over, so none stops. */
+			/* Sweeping on costs no more than starting over, so once begun it ignores the budget. */
 			if (attempts == 0 && run->work + LEAST_SWEEPS * sum_sweep_cost(sum) > run->budget)
 				return false;
 			sum->view->run.budget = UINT64_MAX;
 			to_the_end = sweep(sum, ++attempts);
 		}
-		if (sum->unmeasured || (!measured && is_too_noisy(sum)))
+		if (sum->residuals_void || (!recomputed && rounding_is_too_large(sum)))
 		{
-			sum_measure(sum);
+			sum_compute_residuals(sum);
 			requeue(sum);
-			measured = true;
+			recomputed = true;
 		}
 
 		PushOutcome outcome = sum_push(sum, to_the_end);
 
 		if (outcome == PUSH_OVER_BUDGET)
 			return false;
-		if (outcome == PUSH_OUTGROWN || (!isfinite(sum->noise) && !to_the_end))
-			sum->unmeasured = true;
-		else if (!isfinite(sum->noise))
+		if (outcome == PUSH_NEEDS_SWEEPS || (!isfinite(sum->rounding) && !to_the_end))
+			sum->residuals_void = true;
+		else if (!isfinite(sum->rounding))
 			fail_to_converge(sum);
 		else if (sum->threshold > greatest_threshold(sum))
 			requeue(sum);
-		else if (measured || !is_too_noisy(sum))
+		else if (recomputed || !rounding_is_too_large(sum))
 			break;
 	}
 	finish(sum);

@@ -86,7 +86,7 @@ evaluate_edges(SumBuilder *builder, const Sum *sum, bool choosing)
 
 			Vertex sender = end < members ? community->members[end] : entries[end - members];
 			Vertex receiver = row < members ? community->members[row] : exits[row - members];
-			double value = sum_arc_worth(sum, sender, receiver, local->weights.items[i]);
+			double value = sum_arc_value(sum, sender, receiver, local->weights.items[i]);
 
 			if (tail < members)
 				builder->coefficients.items[i] = (float) value;
@@ -130,7 +130,7 @@ lanes_in_use(const SumBuilder *builder, const SumTable *table)
 	return left < LANES ? left : LANES;
 }
 
-/* Starts on the next rows, from their old cells if there are any, which saves half the sweeps. */
+/* Starts on the next rows, from their old cells if there are any, which saves sweeps. */
 static void
 load_lanes(SumBuilder *builder, const SumTable *table)
 {

@@ -1,14 +1,33 @@
 /*
- * A view of an accumulative program: its arrays, its runs, and the rows that it shows.
+ * The sums solver computes, for each vertex, a sum over all the paths that end there: the initial
+ * value at the path's start, times the values of its edges. That is the solution of the linear
+ * system x = b + Ax. PageRank is one such sum.
+ *
+ * Beside x it keeps each vertex's residual r = b + Ax - x, which is what the vertex has been sent
+ * and has not yet added to its value. While all residuals are small, so is the error, whatever the
+ * history was. Following a batch therefore takes two steps:
+ *
+ *   1. batch.c corrects the residuals for the edges that were inserted and deleted.
+ *   2. settle.c makes them small again: by local pushes (push.c, hubs.c) while few are large, and
+ *      by sweeps over the whole graph (sweep.c) once many are. The layered strategy first does what
+ *      it can over the layers (layered.c).
+ *
+ * This is the accumulative model of Yu et al., "Layph" (ICDE 2023); docs/engine/sums.md has the
+ * error bounds. This file holds the methods that the engine calls.
  */
 #include "engine/sums/layered.h"
 
 /* The gauge need only be roughly right, which takes few steps. */
 #define GAUGE_ALLOWANCE 0.25
 
+/* Under auto, tables may take so many times the time that long waves took or that layers saved. */
 #define UPKEEP_RATIO 4
+
+/* A batch of this size starts enough separate waves to be worth settling in parallel. */
 #define MANY_WAVES 32
-#define ESTIMATE_SAMPLES 32
+
+/* An estimate looks at so many inserted edges, and as many deleted ones. */
+#define SAMPLED_EDGES 32
 
 static Sum *
 create(View *view, const SumRule *rule)
@@ -24,7 +43,7 @@ create(View *view, const SumRule *rule)
 	sum->rule = *rule;
 	/* The best over-relaxation for a symmetric matrix (Young). */
 	if (sum_is_proportional(sum))
-		sum->boost = 2 / (1 + sqrt(1 - rule->contraction * rule->contraction)) - 1;
+		sum->overshoot = 2 / (1 + sqrt(1 - rule->contraction * rule->contraction)) - 1;
 	sum->downstream = along ? &graph->out : &graph->in;
 	sum->upstream = along ? &graph->in : &graph->out;
 	for (int is_source = 0; is_source < 2; is_source++)
@@ -60,7 +79,7 @@ reserve(Sum *sum)
 	MEMORY_EXTEND(memory, sum->residuals, old, capacity, 0);
 	MEMORY_EXTEND(memory, sum->totals, old, capacity, 0);
 	MEMORY_EXTEND(memory, sum->factors, old, capacity, 0);
-	MEMORY_EXTEND(memory, sum->wear, old, capacity, 0);
+	MEMORY_EXTEND(memory, sum->turnover, old, capacity, 0);
 	MEMORY_EXTEND(memory, sum->gains, old, capacity, 0);
 	MEMORY_EXTEND(memory, sum->flags, old, capacity, all_are_sources ? FLAG_SOURCE : 0);
 	sum->scratch = memory_resize(memory, (void *) sum->scratch, capacity * sizeof(double));
@@ -78,17 +97,18 @@ begin_run(Sum *sum)
 	sum_hubs_hide(sum);
 }
 
+/* Ends a run. A row is its record times summary.scale, so normalizing rewrites no record. */
 static void
 publish(Sum *sum)
 {
 	Output *output = &sum->view->output;
-	double mass = tally_value(sum->mass) + sum_hubs_show(sum);
+	double mass = compensated_value(sum->mass) + sum_hubs_show(sum);
 
 	sum->unfinished = false;
-	sum->activations += sum->view->run.work;
+	sum->past_work += sum->view->run.work;
 	view_show_vertex_rows(sum->view, sum->values, sizeof(double),
 						  sum->dormant ? 0 : sum->graph->vertices);
-	output->summary.scale = sum->rule.normalised && output->summary.rows > 0 ? 1 / mass : 1;
+	output->summary.scale = sum->rule.normalized && output->summary.rows > 0 ? 1 / mass : 1;
 }
 
 static bool
@@ -157,7 +177,10 @@ sums_compute(View *view, const SumRule *rule)
 		sum_follow_layers(view->state, layers_require(view->graph));
 }
 
-/* Takes in the batch, unless a repair that gave way has. False if that leaves nothing to settle. */
+/*
+ * Applies the batch, unless a repair that ran out of budget already has. False if there is nothing
+ * left to settle.
+ */
 static bool
 take_batch(Sum *sum)
 {
@@ -175,8 +198,8 @@ take_batch(Sum *sum)
 		return false;
 	}
 	if (sum->gauge != NULL)
-		sum_seed(sum->gauge);
-	sum_seed(sum);
+		sum_apply_batch(sum->gauge);
+	sum_apply_batch(sum);
 	sum->unfinished = true;
 	return true;
 }
@@ -198,7 +221,10 @@ sums_repair(View *view)
 	return true;
 }
 
-/* Under auto the tables are only made in idle time, and a run takes them as it finds them. */
+/*
+ * A view that is forced to be layered builds the tables that idle time has not got to. Under auto
+ * they are only built in idle time, and a run takes them as it finds them.
+ */
 static void
 update_shortcuts(Sum *sum, const Layers *layers)
 {
@@ -218,6 +244,7 @@ sums_repair_layered(View *view)
 	Sum *sum = view->state;
 	double since = clock_ms();
 
+	/* Every layered run reports all four, in this order, even if some have nothing to do. */
 	for (size_t i = 0; i < sizeof phases / sizeof *phases; i++)
 		view_phase(view, phases[i], &since);
 
@@ -233,7 +260,7 @@ sums_repair_layered(View *view)
 		if ((layers != NULL && !sum_settle_layered(sum, &since)) || !sum_settle(sum))
 			return false;
 
-		/* What the layers left over was settled with every vertex counted as an upper one. */
+		/* sum_settle() ignores the communities, so its work counts as that of the upper layer. */
 		view_phase(view, "upper", &since);
 	}
 	publish(sum);
@@ -243,7 +270,7 @@ sums_repair_layered(View *view)
 
 /*
  * Most waves of a sum die out inside the communities that they start in, where no table helps.
- * Under auto, tables therefore get only as much time as long waves have earned them.
+ * Under auto, the idle time spent on tables is therefore limited by UPKEEP_RATIO.
  */
 bool
 sums_idle(View *view)
@@ -273,7 +300,7 @@ sums_idle(View *view)
 	return more;
 }
 
-/* Without tables, layers only help a batch whose many waves can be settled side by side. */
+/* Layers help if most communities have tables, or if there are many waves to settle in parallel. */
 static bool
 layers_may_help(const Sum *sum)
 {
@@ -287,7 +314,7 @@ layers_may_help(const Sum *sum)
 			tables_outdated(tables, layers) <= layers->community_count / 2.0);
 }
 
-/* How many thresholds' worth of value an edge carries, or is about to. */
+/* Roughly the amount that an edge carries, or is about to, as a multiple of the threshold. */
 static double
 edge_load(const Sum *sum, Edge edge)
 {
@@ -307,7 +334,7 @@ edge_load(const Sum *sum, Edge edge)
 static double
 wave_sizes(const Sum *sum, const EdgeVector *edges)
 {
-	size_t stride = edges->count / ESTIMATE_SAMPLES + 1;
+	size_t stride = edges->count / SAMPLED_EDGES + 1;
 	double sizes = 0;
 
 	for (size_t i = 0; i < edges->count; i += stride)
@@ -315,6 +342,7 @@ wave_sizes(const Sum *sum, const EdgeVector *edges)
 	return sizes * (double) stride;
 }
 
+/* A rough guess at the work, which the cost model scales by what it has seen. Sweeps cap it. */
 double
 sums_estimate(View *view, Strategy strategy)
 {

@@ -1,17 +1,18 @@
 /*
- * The solver of vertex programs that aggregate by a sum. docs/engine/sums.md has the
- * method.
+ * The sums solver, as its algorithms see it: pagerank, php, and users' programs that aggregate by
+ * INCGRAPH_SUM. solver.c says how it works.
  *
- * It keeps x = b + Ax, where b is the program's initial values and A its edge values, together with
- * the residual r = b + Ax - x. The error of x is (I - A)^-1 r, so an algorithm states its accuracy
- * as a limit on r. A view has a row for every vertex, unless it names sources and none is a vertex.
+ * It solves x = b + Ax, where b holds the program's initial values and A its edge values. An
+ * algorithm states its accuracy as a limit, the allowance, on the residual r = b + Ax - x, since
+ * the error of x is (I - A)^-1 r. A view has a row for every vertex, unless it names sources and
+ * none is a vertex.
  */
 #ifndef INCGRAPH_SUMS_SOLVER_H
 #define INCGRAPH_SUMS_SOLVER_H
 
 #include "engine/view/view.h"
 
-/* Doubles can honour this tolerance with this contraction, but not much more. */
+/* Doubles can honor this tolerance with this contraction, but not much more. */
 #define LEAST_TOLERANCE 1e-10
 #define GREATEST_CONTRACTION 0.999
 
@@ -35,7 +36,7 @@ typedef enum ResidualBound
 {
 	BOUND_EACH,  /* every |r(v)| is within the allowance */
 	BOUND_TOTAL, /* the sum of them is within the allowance times the sum of x */
-	BOUND_ERROR, /* every error is within the allowance: the solver finds out what that takes */
+	BOUND_ERROR, /* every error is within the allowance; the solver derives a limit on r */
 } ResidualBound;
 
 /* What an algorithm knows about its program, beyond what the program says. */
@@ -45,27 +46,27 @@ typedef struct SumRule
 	double allowance;
 
 	/*
-	 * Unless the bound is BOUND_ERROR, an edge is worth contraction * weight / out_total, and the
-	 * contraction is at most GREATEST_CONTRACTION. The solver then calls edge_value once for each
-	 * vertex, not for each edge, and does not watch for divergence.
+	 * Unless the bound is BOUND_ERROR, the sum is proportional: each edge's value is contraction *
+	 * weight / out_total, with a contraction of at most GREATEST_CONTRACTION. Such a sum always
+	 * converges, and edge_value is called once for each vertex, not for each edge.
 	 */
 	double contraction;
 
 	bool weighted;   /* else every weight is 1 */
 	bool reversed;   /* the program sees every edge the other way round */
-	bool normalised; /* summary.scale makes the values sum to 1 */
+	bool normalized; /* summary.scale makes the values sum to 1 */
 } SumRule;
 
 /* Algorithm.compute calls this. The program is Algorithm.program; the rule never changes. */
 extern void sums_compute(View *view, const SumRule *rule);
 
+/* Fields of an Algorithm: see SUMS_METHODS. */
 extern bool sums_repair(View *view);
 extern bool sums_repair_layered(View *view);
 extern bool sums_idle(View *view);
 extern double sums_estimate(View *view, Strategy strategy);
 
-/* Algorithm.read, for values that lie in [0, 1]: it trims the error that would take them outside.
- */
+/* Algorithm.read, for probabilities. It clamps a value whose error takes it outside [0, 1]. */
 extern bool sums_read_probability(Answer *answer, uint32_t slot, Cell *cells);
 
 /* For an IncgraphProgram: `initial`, `edge_value` (options[0] * weight / out_total), `extend`. */
@@ -78,7 +79,7 @@ extern double sums_multiply(double a, double b);
 	.repair = sums_repair, .repair_layered = sums_repair_layered, .moves_up = true,                \
 	.idle = sums_idle, .estimate = sums_estimate
 
-/* Completes a user's program that has only its own options so far. Returns NULL. */
+/* Adds the solver's options, columns and methods to a user's program. Returns NULL: no fault. */
 extern const char *sums_adopt(ProgramAlgorithm *result);
 
 #endif

@@ -1,8 +1,8 @@
 /*
  * Settles a wave that covers much of the graph. In a sweep each vertex, in id order, reads its
  * senders' latest values and writes only its own (Gauss-Seidel), so threads need no locks. Sweeps
- * keep no residuals; sum_measure() derives them afterwards, and nothing rests on how the values
- * were found.
+ * do not keep the residuals true. sum_compute_residuals() derives them afterwards, so the error
+ * bound does not depend on how the values were found.
  */
 #include <string.h>
 
@@ -10,23 +10,30 @@
 #include "engine/sums/state.h"
 
 /* Longer lists are summed in blocks of this many terms, so rounding does not grow with degree. */
-#define BLOCK 64
+#define TERMS_PER_BLOCK 64
 
+/* A pass is cut into pieces for the threads to share, each short enough to poll between. */
 #define GRAINS_PER_THREAD 16
 #define GREATEST_GRAIN_COST 1000000
 
-/* Sweeps end when only this share of the vertices still moves; the rest is pushed. */
-#define RESTLESS_SHARE 40
+/* Sweeps end when only one in so many vertices is still active; the rest is pushed. */
+#define ACTIVE_SHARE 40
 
-/* Sweeps can cycle at some multiple of the rounding error. Pushes, which add up steps, do not. */
+/*
+ * Sweeps can cycle forever at some multiple of the rounding error, so they ignore a residual below
+ * this share of its vertex's value. Pushes, which add up steps, finish the job.
+ */
 #define SWEEP_FLOOR 1e-12
 
-/* A sum has stalled if in this many sweeps no norm of its residuals has fallen to PROGRESS. */
+/*
+ * Sweeps have stalled if in so many in a row no norm of the residuals has fallen to PROGRESS of its
+ * best. The hasty limit is for fast sweeps; only the patient one declares that a sum diverges.
+ */
 #define HASTY_SWEEPS 24
 #define PATIENT_SWEEPS 128
 #define PROGRESS 0.95
 
-/* Or if the greatest residual has grown by this much. */
+/* They also give up if the greatest residual has grown by this factor. */
 #define RUNAWAY 1e12
 
 typedef enum Norm
@@ -38,30 +45,33 @@ typedef enum Norm
 } Norm;
 
 /* What one thread has seen in one pass. */
-typedef struct Findings
+typedef struct SweepFindings
 {
 	_Alignas(64) double norms[NORM_COUNT];
-	Tally mass;
+	Compensated mass;
 	double peak;
-	uint32_t restless;
-} Findings;
+	uint32_t active;
+} SweepFindings;
 
-/* Sum.scratch holds each value times its sum_sender_part(). */
+/*
+ * During sweeps, Sum.scratch holds each value times its sum_sender_part(), called its share, and
+ * Sum.residuals holds what each vertex's residual was before its latest step.
+ */
 typedef struct Sweep
 {
 	Sum *sum;
 	int form;
 	double threshold;
-	double boost;        /* over-relaxation: the share by which a step overshoots */
+	double overshoot;    /* over-relaxation: the share by which a step overshoots */
 	const Vertex *order; /* NULL for id order */
-	Findings found[MAX_THREADS];
+	SweepFindings found[MAX_THREADS];
 } Sweep;
 
-typedef struct Progress
+typedef struct SweepProgress
 {
 	double best[NORM_COUNT];
 	uint32_t idle_sweeps;
-} Progress;
+} SweepProgress;
 
 SUM_KERNEL double
 term(int form, const Sum *sum, _Atomic double *shares, Vertex receiver, Arcs arcs, uint32_t i)
@@ -79,14 +89,14 @@ inflow_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs 
 	double inflow = 0;
 	uint32_t i = 0;
 
-	if (arcs.degree >= BLOCK / 4)
+	if (arcs.degree >= TERMS_PER_BLOCK / 4)
 	{
-		Tally blocks = {0};
+		Compensated blocks = {0};
 		uint32_t whole = arcs.degree & ~3U;
 
 		while (i < whole)
 		{
-			uint32_t end = whole - i < BLOCK ? whole : i + BLOCK;
+			uint32_t end = whole - i < TERMS_PER_BLOCK ? whole : i + TERMS_PER_BLOCK;
 			double lanes[4] = {0};
 
 			for (; i < end; i += 4)
@@ -96,7 +106,7 @@ inflow_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs 
 				lanes[2] += term(form, sum, shares, vertex, arcs, i + 2);
 				lanes[3] += term(form, sum, shares, vertex, arcs, i + 3);
 			}
-			tally_add(&blocks, (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]));
+			compensated_add(&blocks, (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]));
 		}
 		inflow = blocks.sum + blocks.carry;
 	}
@@ -125,11 +135,12 @@ set_value(int form, const Sum *sum, Vertex vertex, double value)
 }
 
 /*
- * Plain over-relaxation diverges on directed graphs. This overshoots only where the residual has
- * kept its sign since the last sweep, and by no more than the smaller of the two.
+ * The part of a residual that a step may overshoot by. Plain over-relaxation diverges on directed
+ * graphs, so this is 0 if the residual has changed sign since the last sweep, and otherwise the
+ * smaller of the two.
  */
 static inline double
-overshoot(double residual, double previous)
+steady_part(double residual, double previous)
 {
 	double high = (previous + fabs(previous)) / 2;
 	double low = previous - high;
@@ -139,15 +150,15 @@ overshoot(double residual, double previous)
 }
 
 SUM_KERNEL void
-relax(int form, Sweep *sweep, size_t first, size_t end, Findings *findings)
+relax(int form, Sweep *sweep, size_t first, size_t end, SweepFindings *findings)
 {
 	/* Copies, which the compiler can keep in registers across the atomic accesses. */
 	const Sum *sum = sweep->sum;
 	const Vertex *order = sweep->order;
 	_Atomic double *shares = sum->scratch;
-	double boost = sweep->boost;
+	double overshoot = sweep->overshoot;
 	double threshold = sweep->threshold;
-	Findings found = *findings;
+	SweepFindings found = *findings;
 
 	for (size_t i = first; i < end; i++)
 	{
@@ -159,12 +170,12 @@ relax(int form, Sweep *sweep, size_t first, size_t end, Findings *findings)
 
 		double residual = residual_of(form, sum, shares, vertex);
 		double value = (sum->values[vertex] + gain * residual) +
-					   (gain * boost) * overshoot(residual, sum->residuals[vertex]);
+					   (gain * overshoot) * steady_part(residual, sum->residuals[vertex]);
 		double size = fabs(residual);
 
 		set_value(form, sum, vertex, value);
 		sum->residuals[vertex] = residual;
-		found.restless += size > sum_max(threshold, SWEEP_FLOOR * fabs(value));
+		found.active += size > sum_max(threshold, SWEEP_FLOOR * fabs(value));
 		found.mass.sum += value;
 		found.norms[NORM_TOTAL] += size;
 		found.norms[NORM_SQUARES] += size * size;
@@ -182,9 +193,9 @@ relax_range(void *context, size_t first, size_t end, int thread)
 }
 
 SUM_KERNEL void
-measure(int form, const Sum *sum, size_t first, size_t end, Findings *findings)
+compute_residuals(int form, const Sum *sum, size_t first, size_t end, SweepFindings *findings)
 {
-	Findings found = *findings;
+	SweepFindings found = *findings;
 
 	for (size_t vertex = first; vertex < end; vertex++)
 	{
@@ -193,7 +204,7 @@ measure(int form, const Sum *sum, size_t first, size_t end, Findings *findings)
 		found.norms[NORM_TOTAL] += fabs(sum->residuals[vertex]);
 		if (graph_has_vertex(sum->graph, vertex))
 		{
-			tally_add(&found.mass, sum->values[vertex]);
+			compensated_add(&found.mass, sum->values[vertex]);
 			found.peak = sum_max(found.peak, sum->values[vertex]);
 		}
 	}
@@ -201,11 +212,11 @@ measure(int form, const Sum *sum, size_t first, size_t end, Findings *findings)
 }
 
 static void
-measure_range(void *context, size_t first, size_t end, int thread)
+residuals_range(void *context, size_t first, size_t end, int thread)
 {
 	Sweep *sweep = context;
 
-	SUM_DISPATCH(sweep->form, measure, sweep->sum, first, end, &sweep->found[thread]);
+	SUM_DISPATCH(sweep->form, compute_residuals, sweep->sum, first, end, &sweep->found[thread]);
 }
 
 static void
@@ -222,16 +233,16 @@ share_range(void *context, size_t first, size_t end, int thread)
 }
 
 /* Runs a task over all ids, and merges what the threads found. */
-static Findings
+static SweepFindings
 pass(Sweep *sweep, RangeTask task)
 {
 	Host *host = sweep->sum->view->host;
 	size_t count = sweep->sum->graph->id_limit;
 	uint64_t cost = sum_sweep_cost(sweep->sum);
 	size_t grains = cost / GREATEST_GRAIN_COST + 1;
-	Findings all = {0};
+	SweepFindings all = {0};
 
-	memset(sweep->found, 0, host->threads * sizeof(Findings));
+	memset(sweep->found, 0, host->threads * sizeof(SweepFindings));
 	if (parallel_pays(host, cost))
 		grains += (size_t) host->threads * GRAINS_PER_THREAD;
 
@@ -240,15 +251,15 @@ pass(Sweep *sweep, RangeTask task)
 					  sweep);
 	for (int thread = 0; thread < host->threads; thread++)
 	{
-		const Findings *found = &sweep->found[thread];
+		const SweepFindings *found = &sweep->found[thread];
 
 		all.norms[NORM_TOTAL] += found->norms[NORM_TOTAL];
 		all.norms[NORM_SQUARES] += found->norms[NORM_SQUARES];
 		all.norms[NORM_GREATEST] = sum_max(all.norms[NORM_GREATEST], found->norms[NORM_GREATEST]);
-		tally_add(&all.mass, found->mass.sum);
-		tally_add(&all.mass, found->mass.carry);
+		compensated_add(&all.mass, found->mass.sum);
+		compensated_add(&all.mass, found->mass.carry);
 		all.peak = sum_max(all.peak, found->peak);
-		all.restless += found->restless;
+		all.active += found->active;
 	}
 	return all;
 }
@@ -258,17 +269,18 @@ begin_sweeps(Sweep *sweep, Sum *sum)
 {
 	sweep->sum = sum;
 	sweep->form = sum_form(sum);
-	sweep->boost = 0;
+	sweep->overshoot = 0;
 	sweep->order = NULL;
 	pass(sweep, share_range);
 }
 
 /*
- * Which norm falls steadily depends on the program: the total if the edges that leave a vertex are
- * worth less than 1, the greatest if those that reach it are, the squares if they are symmetric.
+ * Which norm falls steadily depends on the program: the total if the values of the edges that leave
+ * each vertex add up to less than 1, the greatest if those that reach it do, and the squares if
+ * they are symmetric.
  */
 static void
-note_progress(Progress *progress, const Findings *found)
+note_progress(SweepProgress *progress, const SweepFindings *found)
 {
 	progress->idle_sweeps++;
 	for (int norm = 0; norm < NORM_COUNT; norm++)
@@ -279,42 +291,45 @@ note_progress(Progress *progress, const Findings *found)
 		}
 }
 
-/* False if the values run away, or `patience` sweeps in a row bring no progress. */
+/*
+ * Sweeps until at most `active` vertices are. False if the values run away, or `patience` sweeps in
+ * a row bring no progress.
+ */
 static bool
-iterate(Sweep *sweep, uint32_t restless, uint32_t patience)
+iterate(Sweep *sweep, uint32_t active, uint32_t patience)
 {
 	Sum *sum = sweep->sum;
 	double contraction = sum->rule.contraction;
-	Progress progress = {.best = {INFINITY, INFINITY, INFINITY}};
+	SweepProgress progress = {.best = {INFINITY, INFINITY, INFINITY}};
 	double totals[2] = {INFINITY, INFINITY}; /* of the last two sweeps */
 
 	if (!sum->is_gauge)
 		sum->view->output.changed.all = true;
 	for (uint64_t turn = 0; progress.idle_sweeps < patience; turn++)
 	{
-		/* A sweep sees residuals before their steps, which leave less than half of them. */
-		sweep->threshold = 2 * sum_slack_threshold(sum);
+		/* A sweep sees each residual before its step, and the steps leave less than half of it. */
+		sweep->threshold = 2 * sum_tight_threshold(sum);
 
-		Findings found = pass(sweep, relax_range);
+		SweepFindings found = pass(sweep, relax_range);
 		double total = found.norms[NORM_TOTAL];
 
 		view_spend(sum->view, sum_sweep_cost(sum));
 		if (!isfinite(total))
 			return false;
 		sum->mass = found.mass;
-		if (found.restless <= restless)
+		if (found.active <= active)
 			return true;
 		note_progress(&progress, &found);
 		if (found.norms[NORM_GREATEST] > RUNAWAY * progress.best[NORM_GREATEST])
 			return false;
 
-		/* Even without a boost, each sweep would shrink the residuals by the contraction. */
+		/* Plain sweeps shrink the residuals by the contraction. If these lag, overshoot less. */
 		bool lagging = turn > 3 && total > totals[turn % 2] * contraction * contraction;
 
 		totals[turn % 2] = total;
-		if (lagging && sweep->boost > 0)
+		if (lagging && sweep->overshoot > 0)
 		{
-			sweep->boost = sweep->boost > 0.05 ? sweep->boost / 2 : 0;
+			sweep->overshoot = sweep->overshoot > 0.05 ? sweep->overshoot / 2 : 0;
 			totals[0] = totals[1] = INFINITY;
 		}
 	}
@@ -328,21 +343,25 @@ sum_sweep(Sum *sum)
 	Sweep sweep;
 
 	begin_sweeps(&sweep, sum);
-	sweep.boost = sum->boost;
-	return iterate(&sweep, sum->graph->vertices / RESTLESS_SHARE, patience);
+	sweep.overshoot = sum->overshoot;
+	return iterate(&sweep, sum->graph->vertices / ACTIVE_SHARE, patience);
 }
 
-/* Each vertex after its senders, but for those on a cycle with it: a depth-first post-order. */
+/*
+ * An order in which each vertex follows its senders, except those on a cycle with it: the
+ * post-order of a depth-first search against the flow.
+ */
 static Vertex *
 senders_first(const Sum *sum)
 {
 	Memory *memory = sum->view->memory;
 	uint32_t id_limit = sum->graph->id_limit;
 	Vertex *order = memory_alloc(memory, (id_limit + 1) * sizeof(Vertex));
-	uint32_t *looked_at = memory_zeroed(memory, (id_limit + 1) * sizeof(uint32_t)); /* arcs + 1 */
+	uint32_t *looked_at = memory_zeroed(memory, (id_limit + 1) * sizeof(uint32_t));
 	uint32_t done = 0;
 	uint32_t top = id_limit; /* the stack grows down from the far end of `order` */
 
+	/* looked_at is 0 for a vertex not yet reached, and else 1 + the arcs followed from it. */
 	for (Vertex root = 0; root < id_limit; root++)
 	{
 		if (looked_at[root] > 0)
@@ -394,17 +413,17 @@ sum_sweep_in_order(Sum *sum)
 }
 
 void
-sum_measure(Sum *sum)
+sum_compute_residuals(Sum *sum)
 {
 	Sweep sweep;
 
 	begin_sweeps(&sweep, sum);
 
-	Findings found = pass(&sweep, measure_range);
+	SweepFindings found = pass(&sweep, residuals_range);
 
 	view_spend(sum->view, sum_sweep_cost(sum));
 	sum->mass = found.mass;
 	sum->peak = found.peak;
-	sum->noise = found.norms[NORM_TOTAL];
-	sum->unmeasured = false;
+	sum->rounding = found.norms[NORM_TOTAL];
+	sum->residuals_void = false;
 }

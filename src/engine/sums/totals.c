@@ -1,6 +1,6 @@
 /*
- * What the accumulative solver derives from a vertex's own edges: their total weight, what a unit
- * of weight is worth, and how much of the vertex's value comes straight back by self-loops.
+ * What the solver derives from the edges whose tail a vertex is: their total weight, the value of a
+ * unit of weight, and how much of the vertex's value comes straight back by self-loops.
  */
 #include <string.h>
 
@@ -11,23 +11,24 @@
 #define LEAST_TOTAL 1e-100
 #define GREATEST_TOTAL 1e100
 
-/* A heavier loop may well diverge, and solving for it would hide that. */
+/* Self-loops of a greater value may well diverge, and solving for them would hide that. */
 #define GREATEST_LOOP 0.9995
 
+/* Only a vertex of at most so many edges is over-relaxed when it is pushed. */
 #define MUTUAL_DEGREE 16
 
-#define WEIGH_GRAIN 4096
+#define TOTALS_GRAIN 4096
 
 static double
 total_weight(const Sum *sum, Arcs arcs, uint8_t flags)
 {
-	Tally total = {0};
+	Compensated total = {0};
 
 	if (!sum->rule.weighted)
 		return arcs.degree;
 	for (uint32_t i = 0; i < arcs.degree; i++)
-		tally_add(&total, sum_weight(sum, arcs.weights[i], flags));
-	return tally_value(total);
+		compensated_add(&total, sum_weight(sum, arcs.weights[i], flags));
+	return compensated_value(total);
 }
 
 static float
@@ -40,11 +41,14 @@ gain_of(const Sum *sum, Vertex vertex, Arcs arcs)
 		return 0;
 	for (uint32_t i = 0; i < arcs.degree; i++)
 		if (arcs.ends[i] == vertex)
-			loop += sum_arc_worth(sum, vertex, vertex, arcs.weights[i]);
+			loop += sum_arc_value(sum, vertex, vertex, arcs.weights[i]);
 	return loop != 0 && fabs(loop) < GREATEST_LOOP ? (float) (1 / (1 - loop)) : 1;
 }
 
-/* Equal sums of ids are no proof, but a wrong guess only costs time. */
+/*
+ * Whether its senders are its receivers. Equal sums of ids are no proof, but a wrong guess only
+ * costs time.
+ */
 static bool
 seems_mutual(const Sum *sum, Vertex vertex)
 {
@@ -60,14 +64,13 @@ seems_mutual(const Sum *sum, Vertex vertex)
 }
 
 void
-sum_weigh(Sum *sum, Vertex vertex)
+sum_compute_total(Sum *sum, Vertex vertex)
 {
 	Arcs arcs = sum_own_arcs(sum, vertex);
 	uint8_t flags = sum->flags[vertex] & ~(FLAG_SCALED | FLAG_MUTUAL);
 	double total = sum->program->uses_out_total ? total_weight(sum, arcs, flags) : 0;
 
-	/* Only ratios of weights matter to a proportional program, so a power of two changes nothing.
-	 */
+	/* A proportional sum depends only on ratios of weights, so they can be scaled into range. */
 	if (sum_is_proportional(sum) && total != 0 && (total < LEAST_TOTAL || total > GREATEST_TOTAL))
 	{
 		flags |= total < LEAST_TOTAL ? FLAG_GROWN : FLAG_SHRUNK;
@@ -75,41 +78,41 @@ sum_weigh(Sum *sum, Vertex vertex)
 	}
 	sum->flags[vertex] = flags | (seems_mutual(sum, vertex) ? FLAG_MUTUAL : 0);
 	sum->totals[vertex] = total;
-	sum->wear[vertex] = 0;
+	sum->turnover[vertex] = 0;
 	sum->factors[vertex] =
-		total == 0 && sum->program->uses_out_total ? 0 : sum_worth(sum, 1, total, 0);
+		total == 0 && sum->program->uses_out_total ? 0 : sum_edge_value(sum, 1, total, 0);
 	sum->gains[vertex] = gain_of(sum, vertex, arcs);
 }
 
-typedef struct Weighing
+typedef struct TotalsTask
 {
 	Sum *sum;
 	atomic_uint scaled;
-} Weighing;
+} TotalsTask;
 
 static void
-weigh_range(void *context, size_t first, size_t end, int thread)
+totals_range(void *context, size_t first, size_t end, int thread)
 {
-	Weighing *weighing = context;
+	TotalsTask *task = context;
 	unsigned scaled = 0;
 
 	(void) thread;
 	for (size_t vertex = first; vertex < end; vertex++)
 	{
-		sum_weigh(weighing->sum, vertex);
-		scaled += (weighing->sum->flags[vertex] & FLAG_SCALED) != 0;
+		sum_compute_total(task->sum, vertex);
+		scaled += (task->sum->flags[vertex] & FLAG_SCALED) != 0;
 	}
-	atomic_fetch_add_explicit(&weighing->scaled, scaled, memory_order_relaxed);
+	atomic_fetch_add_explicit(&task->scaled, scaled, memory_order_relaxed);
 }
 
 void
-sum_weigh_all(Sum *sum)
+sum_compute_totals(Sum *sum)
 {
-	Weighing weighing = {.sum = sum};
+	TotalsTask task = {.sum = sum};
 
-	parallel_for_work(sum->view->host, sum_sweep_cost(sum), sum->graph->id_limit, WEIGH_GRAIN,
-					  weigh_range, &weighing);
-	sum->scaled = atomic_load(&weighing.scaled);
+	parallel_for_work(sum->view->host, sum_sweep_cost(sum), sum->graph->id_limit, TOTALS_GRAIN,
+					  totals_range, &task);
+	sum->scaled = atomic_load(&task.scaled);
 	memset(sum->heaviest, 0, sizeof sum->heaviest);
 	view_spend(sum->view, sum_sweep_cost(sum));
 }

@@ -21,7 +21,7 @@ expect_small_residuals(const Sum *sum)
 		for (uint32_t i = 0; i < arcs.degree; i++)
 		{
 			long double share = (long double) sum->values[arcs.ends[i]] *
-								sum_arc_worth(sum, arcs.ends[i], vertex, arcs.weights[i]);
+								sum_arc_value(sum, arcs.ends[i], vertex, arcs.weights[i]);
 
 			residual += share;
 			size += fabsl(share);
