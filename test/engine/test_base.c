@@ -11,7 +11,6 @@
 
 #define HELD_BLOCKS 200
 #define ITEMS 100003
-#define ROUNDS 50
 
 typedef struct Held
 {
@@ -26,8 +25,7 @@ typedef struct Bed
 	TestHost host;
 	Memory *memory;
 	uint8_t visits[ITEMS];
-	int rounds[MAX_THREADS];
-	int failing_thread; /* or -1 */
+	bool failing;
 } Bed;
 
 static Bed bed;
@@ -38,7 +36,6 @@ bed_init(int threads)
 	memset(&bed, 0, sizeof bed);
 	test_host_init(&bed.host, threads);
 	bed.memory = memory_create(&bed.host.host);
-	bed.failing_thread = -1;
 }
 
 static void
@@ -184,7 +181,7 @@ visit_range(void *context, size_t first, size_t end, int thread)
 	memory_alloc(bed.memory, end - first);
 	for (size_t i = first; i < end; i++)
 		bed.visits[i]++;
-	if (bed.failing_thread >= 0 && first >= ITEMS / 2)
+	if (bed.failing && first >= ITEMS / 2)
 		host_fail(&bed.host.host, FAILURE_DIVERGES, "A hint.", "from item %zu", first);
 }
 
@@ -212,7 +209,7 @@ test_loops(int threads)
 	}
 
 	bed_init(threads);
-	bed.failing_thread = 0;
+	bed.failing = true;
 	EXPECT(test_host_try(&bed.host, visit_all, &grain) == OUTCOME_FAILED);
 	EXPECT(bed.host.failure == FAILURE_DIVERGES && strstr(bed.host.message, "from item") != NULL);
 	EXPECT(bed.visits[ITEMS - 1] == 0);
@@ -230,58 +227,29 @@ test_loops(int threads)
 	bed_finish();
 }
 
+/* Only a poll can end the tasks before the last. */
 static void
-march(void *context, int thread, int threads)
+spin(void *context, size_t first, size_t end, int thread)
 {
 	(void) context;
-	for (int round = 1; round <= ROUNDS; round++)
-	{
-		bed.rounds[thread] = round;
-		parallel_barrier();
-		for (int other = 0; other < threads; other++)
-			EXPECT(bed.rounds[other] == round);
-		if (thread == bed.failing_thread && round == ROUNDS / 2)
-			host_fail(&bed.host.host, FAILURE_TOO_MANY_STEPS, "A hint.", "thread %d", thread);
-		parallel_barrier();
-	}
-}
-
-/* Only a poll can end the others. */
-static void
-spin(void *context, int thread, int threads)
-{
-	(void) context;
-	if (thread == threads - 1)
-		host_fail(&bed.host.host, FAILURE_TOO_LARGE, "A hint.", "the last thread");
+	if (end == (size_t) bed.host.host.threads)
+		host_fail(&bed.host.host, FAILURE_TOO_LARGE, "A hint.", "item %zu, thread %d", first,
+				  thread);
 	for (;;)
 		host_poll(&bed.host.host);
 }
 
 static void
-run_team(void *body)
+spin_on_all_threads(void *context)
 {
-	parallel_team(&bed.host.host, *(TeamBody *) body, NULL);
+	parallel_for(&bed.host.host, (size_t) bed.host.host.threads, 1, spin, context);
 }
 
 static void
-test_teams(int threads)
+test_failure_ends_other_tasks(int threads)
 {
-	TeamBody body = march;
-
-	for (int failing = -1; failing < threads; failing++)
-	{
-		bed_init(threads);
-		bed.failing_thread = failing;
-		EXPECT(test_host_try(&bed.host, run_team, &body) ==
-			   (failing < 0 ? OUTCOME_RETURNED : OUTCOME_FAILED));
-		for (int thread = 0; thread < threads; thread++)
-			EXPECT(bed.rounds[thread] == (failing < 0 ? ROUNDS : ROUNDS / 2));
-		bed_finish();
-	}
-
-	body = spin;
 	bed_init(threads);
-	EXPECT(test_host_try(&bed.host, run_team, &body) == OUTCOME_FAILED);
+	EXPECT(test_host_try(&bed.host, spin_on_all_threads, NULL) == OUTCOME_FAILED);
 	EXPECT(bed.host.failure == FAILURE_TOO_LARGE);
 	bed_finish();
 }
@@ -303,7 +271,7 @@ main(void)
 	for (int threads = 1; threads <= 4; threads++)
 	{
 		test_loops(threads);
-		test_teams(threads);
+		test_failure_ends_other_tasks(threads);
 	}
 	return 0;
 }

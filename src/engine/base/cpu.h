@@ -1,16 +1,29 @@
 /*
- * Choosing wider instructions at run time. Compile a kernel once more in a function marked
- * TARGET_AVX2, and call that copy if cpu_has_avx2(); likewise for AVX-512. On other processors the
- * marks are empty and the answers false.
+ * What depends on the processor.
  */
 #ifndef INCGRAPH_CPU_H
 #define INCGRAPH_CPU_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* How many items ahead a loop prefetches, so that the line has arrived when it gets there. */
 #define PREFETCH_DISTANCE 8
 
+/* __builtin_popcountll() is a library call unless the build may assume the instruction. */
+static inline uint32_t
+count_bits(uint64_t word)
+{
+	word -= (word >> 1) & UINT64_C(0x5555555555555555);
+	word = (word & UINT64_C(0x3333333333333333)) + ((word >> 2) & UINT64_C(0x3333333333333333));
+	word = (word + (word >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+	return (uint32_t) ((word * UINT64_C(0x0101010101010101)) >> 56);
+}
+
+/*
+ * To use wider instructions, compile a kernel once more in a function marked TARGET_AVX2, and call
+ * that copy if cpu_has_avx2(); likewise for AVX-512. Other processors get the plain copy.
+ */
 #if defined(__x86_64__)
 
 #define TARGET_AVX2 __attribute__((target("avx2,fma")))

@@ -13,14 +13,17 @@
 #include <time.h>
 
 #define SLICE_MS 40.0 /* how long a region may keep the host from being polled */
-#define BARRIER_SPIN_MS 0.03
 #define MESSAGE_BYTES 256
 
-typedef struct ParallelRegion
+/* A long loop takes several regions, and the host is polled between them. */
+typedef struct ParallelLoop
 {
-	TeamBody body;
+	RangeTask task;
 	void *context;
-	double deadline;
+	size_t count;
+	size_t grain;
+
+	double deadline;       /* of the running region */
 	atomic_bool overdrawn; /* a task has passed the host's memory limit */
 
 	/* The first failure. */
@@ -29,31 +32,17 @@ typedef struct ParallelRegion
 	const char *hint;
 	char message[MESSAGE_BYTES];
 
-	/* The barrier. */
-	_Alignas(64) atomic_int arrived;
-	atomic_uint round;
-	atomic_int sleepers;
-	pthread_mutex_t mutex;
-	pthread_cond_t wake;
-} ParallelRegion;
+	_Alignas(64) atomic_size_t next; /* the first item that no thread has taken */
+} ParallelLoop;
 
+/* A thread's part in a region. */
 typedef struct TeamMember
 {
-	ParallelRegion *region;
-	int threads;
+	ParallelLoop *loop;
 	jmp_buf escape;
 } TeamMember;
 
-typedef struct Loop
-{
-	RangeTask task;
-	void *context;
-	size_t count;
-	size_t grain;
-	_Alignas(64) atomic_size_t next;
-} Loop;
-
-static _Thread_local TeamMember *member;
+static _Thread_local TeamMember *member; /* NULL outside a region */
 
 double
 clock_ms(void)
@@ -73,30 +62,21 @@ parallel_active(void)
 bool
 parallel_should_pause(void)
 {
-	return member != NULL &&
-		   (clock_ms() > member->region->deadline ||
-			atomic_load_explicit(&member->region->overdrawn, memory_order_relaxed));
+	return member != NULL && (clock_ms() > member->loop->deadline ||
+							  atomic_load_explicit(&member->loop->overdrawn, memory_order_relaxed));
 }
 
 void
 parallel_note_overdraft(void)
 {
-	atomic_store(&member->region->overdrawn, true);
+	atomic_store(&member->loop->overdrawn, true);
 }
 
 static void
 leave_if_failed(void)
 {
-	if (atomic_load_explicit(&member->region->failed, memory_order_relaxed))
+	if (atomic_load_explicit(&member->loop->failed, memory_order_relaxed))
 		longjmp(member->escape, 1);
-}
-
-static void
-wake_sleepers(ParallelRegion *region)
-{
-	pthread_mutex_lock(&region->mutex);
-	pthread_cond_broadcast(&region->wake);
-	pthread_mutex_unlock(&region->mutex);
 }
 
 void
@@ -112,11 +92,11 @@ void
 host_fail(Host *host, Failure failure, const char *hint, const char *format, ...)
 {
 	char own_message[MESSAGE_BYTES];
-	bool first = member != NULL && !atomic_exchange(&member->region->failed, true);
+	bool first = member != NULL && !atomic_exchange(&member->loop->failed, true);
 	va_list arguments;
 
 	va_start(arguments, format);
-	vsnprintf(first ? member->region->message : own_message, MESSAGE_BYTES, format, arguments);
+	vsnprintf(first ? member->loop->message : own_message, MESSAGE_BYTES, format, arguments);
 	va_end(arguments);
 
 	if (member == NULL)
@@ -126,107 +106,60 @@ host_fail(Host *host, Failure failure, const char *hint, const char *format, ...
 	}
 	if (first)
 	{
-		member->region->failure = failure;
-		member->region->hint = hint;
-		wake_sleepers(member->region);
+		member->loop->failure = failure;
+		member->loop->hint = hint;
 	}
 	longjmp(member->escape, 1);
 }
 
-void
-parallel_barrier(void)
-{
-	if (member == NULL)
-		return;
-
-	ParallelRegion *region = member->region;
-	unsigned round = atomic_load(&region->round);
-
-	if (atomic_fetch_add(&region->arrived, 1) == member->threads - 1)
-	{
-		atomic_store(&region->arrived, 0);
-		atomic_fetch_add(&region->round, 1);
-		if (atomic_load(&region->sleepers) > 0)
-			wake_sleepers(region);
-		return;
-	}
-
-	/* Spin first. Reading the clock spaces out the loads of `round`. */
-	for (double end = clock_ms() + BARRIER_SPIN_MS; clock_ms() < end;)
-		if (atomic_load(&region->round) != round)
-			return;
-
-	pthread_mutex_lock(&region->mutex);
-	atomic_fetch_add(&region->sleepers, 1);
-	while (atomic_load(&region->round) == round && !atomic_load(&region->failed))
-		pthread_cond_wait(&region->wake, &region->mutex);
-	atomic_fetch_sub(&region->sleepers, 1);
-	pthread_mutex_unlock(&region->mutex);
-	leave_if_failed();
-}
-
 static void
-run_member(void *context, int thread, int threads)
+run_grains(ParallelLoop *loop, int thread)
 {
-	TeamMember self = {.region = context, .threads = threads};
-
-	member = &self;
-	if (setjmp(self.escape) == 0)
-		self.region->body(self.region->context, thread, threads);
-	member = NULL;
-}
-
-void
-parallel_team(Host *host, TeamBody body, void *context)
-{
-	if (host->threads <= 1)
-	{
-		body(context, 0, 1);
-		return;
-	}
-
-	ParallelRegion region = {.body = body,
-							 .context = context,
-							 .deadline = clock_ms() + SLICE_MS,
-							 .mutex = PTHREAD_MUTEX_INITIALIZER,
-							 .wake = PTHREAD_COND_INITIALIZER};
-	sigset_t all;
-	sigset_t before;
-
-	/* Any region may make new threads, which inherit this mask and so never run a handler. */
-	sigfillset(&all);
-	pthread_sigmask(SIG_BLOCK, &all, &before);
-	host->run_team(host->threads, run_member, &region);
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-
-	if (atomic_load(&region.failed))
-		host->fail(host, region.failure, region.message, region.hint);
-	if (atomic_load(&region.overdrawn))
-		host->make_room(host);
-	host->poll(host);
-}
-
-static size_t
-grain_end(const Loop *loop, size_t first)
-{
-	return loop->count - first < loop->grain ? loop->count : first + loop->grain;
-}
-
-static void
-run_slice(void *context, int thread, int threads)
-{
-	Loop *loop = context;
-
-	(void) threads;
 	do
 	{
 		size_t first = atomic_fetch_add_explicit(&loop->next, loop->grain, memory_order_relaxed);
 
 		if (first >= loop->count)
 			return;
+
+		size_t end = loop->count - first < loop->grain ? loop->count : first + loop->grain;
+
 		leave_if_failed();
-		loop->task(loop->context, first, grain_end(loop, first), thread);
+		loop->task(loop->context, first, end, thread);
 	} while (!parallel_should_pause());
+}
+
+static void
+run_member(void *context, int thread, int threads)
+{
+	TeamMember self = {.loop = context};
+
+	(void) threads;
+	member = &self;
+	if (setjmp(self.escape) == 0)
+		run_grains(self.loop, thread);
+	member = NULL;
+}
+
+static void
+run_region(Host *host, ParallelLoop *loop)
+{
+	sigset_t all;
+	sigset_t before;
+
+	loop->deadline = clock_ms() + SLICE_MS;
+
+	/* Any region may make new threads, which inherit this mask and so never run a handler. */
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, &before);
+	host->run_team(host->threads, run_member, loop);
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+
+	if (atomic_load(&loop->failed))
+		host->fail(host, loop->failure, loop->message, loop->hint);
+	if (atomic_exchange(&loop->overdrawn, false))
+		host->make_room(host);
+	host->poll(host);
 }
 
 void
@@ -239,17 +172,18 @@ void
 parallel_for_work(Host *host, uint64_t work, size_t count, size_t grain, RangeTask task,
 				  void *context)
 {
-	Loop loop = {.task = task, .context = context, .count = count, .grain = grain ? grain : 1};
-
-	if (parallel_pays(host, work) && count > loop.grain)
+	grain = grain > 0 ? grain : 1;
+	if (parallel_pays(host, work) && count > grain)
 	{
+		ParallelLoop loop = {.task = task, .context = context, .count = count, .grain = grain};
+
 		while (atomic_load(&loop.next) < count)
-			parallel_team(host, run_slice, &loop);
+			run_region(host, &loop);
 		return;
 	}
-	for (size_t first = 0; first < count; first += loop.grain)
+	for (size_t first = 0; first < count; first += grain)
 	{
-		task(context, first, grain_end(&loop, first), 0);
+		task(context, first, count - first < grain ? count : first + grain, 0);
 		host->poll(host);
 	}
 }

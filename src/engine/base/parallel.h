@@ -1,12 +1,11 @@
 /*
- * Parallel regions. All of the engine's threads start here, so that the rules of the server hold
- * in one place: signals stay on the main thread, and nothing jumps out of a region.
+ * Parallel loops. All of the engine's threads start here, so that the server's rules are kept in
+ * one place: signals stay on the main thread, and nothing jumps out of a parallel region.
  *
  * A task may allocate private memory, poll and fail. A failure ends the other tasks at their next
- * poll or barrier, and is raised on the main thread once the region is over. A task must not
- * allocate or free shared memory, compare keys through the host, or start another region.
- *
- * With one thread, every call here runs its task in place.
+ * poll, and is raised on the main thread once the region is over. A task must not allocate or free
+ * shared memory, compare keys through the host, or start another loop. With one thread, tasks run
+ * in place.
  */
 #ifndef INCGRAPH_PARALLEL_H
 #define INCGRAPH_PARALLEL_H
@@ -40,16 +39,7 @@ extern void parallel_for(Host *host, size_t count, size_t grain, RangeTask task,
 extern void parallel_for_work(Host *host, uint64_t work, size_t count, size_t grain, RangeTask task,
 							  void *context);
 
-/*
- * Runs one body on each thread, for work that needs barriers. The host cannot be polled meanwhile:
- * a long body returns when parallel_should_pause() says so, and its caller starts it again.
- */
-extern void parallel_team(Host *host, TeamBody body, void *context);
-
-/* Waits for the whole team. It spins for microseconds and then sleeps, as a server is busy. */
-extern void parallel_barrier(void);
-
-/* Whether the region has run for its slice. Threads may disagree, so let one of them ask. */
+/* For a task that may run long: whether to save its place and return, so the host is polled. */
 extern bool parallel_should_pause(void);
 
 /* Whether the caller is inside a region that has several threads. */

@@ -22,7 +22,7 @@ reach(PieceSearch *walk, Vertex vertex, int64_t label)
 {
 	const Cell *row = walk->index.by_vertex[vertex];
 
-	rows_poll(walk->check, walk->steps++);
+	host_poll_at(walk->check->graph->host, walk->steps++);
 	if (walk->seen[vertex] || row == NULL || row[1].integer != label)
 		return;
 	walk->seen[vertex] = true;

@@ -19,8 +19,8 @@
 
 #define TURN_ARCS 32  /* what one of two searches examines before the other has its turn */
 #define SOLO_TURNS 4  /* the orphan mostly finds a parent at once, so its search has these first */
-#define SHORT_LIST 16 /* arcs: cheaper to read than a search is to start */
-#define LONG_LIST 256 /* arcs: a vertex with more is a hub, from which a search is costly */
+#define FEW_ARCS 16   /* arcs: cheaper to read than a search is to start */
+#define MANY_ARCS 256 /* arcs: a vertex with more is a hub, from which a search is costly */
 
 typedef enum SearchStatus
 {
@@ -117,9 +117,9 @@ still_joined(View *view, const Edge *edge, Vertex child, Vertex parent)
 {
 	const Graph *graph = view->graph;
 
-	if (degree_of(graph, edge->to) <= SHORT_LIST)
+	if (degree_of(graph, edge->to) <= FEW_ARCS)
 		return adjacent(view, edge->to, edge->from);
-	return degree_of(graph, child) > LONG_LIST && degree_of(graph, parent) <= LONG_LIST &&
+	return degree_of(graph, child) > MANY_ARCS && degree_of(graph, parent) <= MANY_ARCS &&
 		   adjacent(view, parent, child);
 }
 
@@ -186,7 +186,7 @@ forest_cut(Forest *forest, VertexVector *orphans)
 
 		if (still_joined(view, edge, child, parents[child]))
 			continue;
-		cut_hub |= degree_of(view->graph, child) > LONG_LIST;
+		cut_hub |= degree_of(view->graph, child) > MANY_ARCS;
 
 		/*
 		 * Fix its level while it has a parent. As a root it would get level 0, and no neighbor

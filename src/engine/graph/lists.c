@@ -9,7 +9,7 @@
 
 #include "engine/base/parallel.h"
 
-#define NO_FREE_RUN UINT32_MAX
+#define NO_POOL_RUN UINT32_MAX
 #define LEAST_TAIL 64
 #define BLOCK_VERTICES 4096
 #define SCAN_WIDTH 16
@@ -228,7 +228,7 @@ lists_lay_out(Lists *lists, const uint32_t *incoming)
 
 	uint64_t size = pool_size_for(lists, arcs);
 
-	if (size >= NO_FREE_RUN)
+	if (size >= NO_POOL_RUN)
 		fail_too_large(lists);
 	layout.pool = alloc_pool(lists, (uint32_t) size);
 	parallel_for(host, blocks, 2, copy_blocks, &layout);
@@ -253,9 +253,9 @@ lists_trim(Lists *lists, uint64_t arcs)
 static uint32_t
 take_run(Lists *lists, uint64_t room)
 {
-	uint32_t start = room <= LARGEST_REUSED_RUN ? lists->free_runs[room] : NO_FREE_RUN;
+	uint32_t start = room <= LARGEST_REUSED_RUN ? lists->free_runs[room] : NO_POOL_RUN;
 
-	if (start != NO_FREE_RUN)
+	if (start != NO_POOL_RUN)
 		lists->free_runs[room] = lists->adjacency->ends[start];
 	else if (room <= lists->pool_size - lists->tail)
 	{
@@ -273,7 +273,7 @@ move_list(Lists *lists, Vertex vertex)
 	uint32_t room = old.degree + old.degree / 4 + 2;
 	uint32_t start = take_run(lists, room);
 
-	if (start == NO_FREE_RUN)
+	if (start == NO_POOL_RUN)
 		return false;
 	copy_list(lists->adjacency, lists->adjacency, vertex, start);
 	if (old.degree > 0 && old.degree <= LARGEST_REUSED_RUN)

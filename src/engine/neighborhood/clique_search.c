@@ -8,6 +8,8 @@
 
 #include <string.h>
 
+#include "engine/base/cpu.h"
+
 #define NO_PLACE UINT32_MAX
 
 /* The state of a color class during unit propagation. */
@@ -17,16 +19,6 @@ enum
 	CLASS_FORCED, /* only one of its vertices can still be in the clique */
 	CLASS_USED,   /* part of a conflict that has ruled out another vertex */
 };
-
-/* __builtin_popcountll() is a library call unless the build may assume the instruction. */
-static inline uint32_t
-count_bits(Word word)
-{
-	word -= (word >> 1) & UINT64_C(0x5555555555555555);
-	word = (word & UINT64_C(0x3333333333333333)) + ((word >> 2) & UINT64_C(0x3333333333333333));
-	word = (word + (word >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
-	return (uint32_t) ((word * UINT64_C(0x0101010101010101)) >> 56);
-}
 
 static inline uint32_t
 count_common(const Word *a, const Word *b, uint32_t words)

@@ -62,7 +62,7 @@ check_vertex_partition(const Check *check)
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 	{
-		rows_poll(check, vertex);
+		host_poll_at(check->graph->host, vertex);
 		if (index.by_vertex[vertex] != NULL)
 			census_add(&census, index.by_vertex[vertex][1].integer);
 	}
@@ -84,7 +84,7 @@ chain_rows(const Check *check, size_t *first, size_t *next)
 	{
 		const Cell *cells = rows_at(&check->rows, row);
 
-		rows_poll(check, row);
+		host_poll_at(check->graph->host, row);
 		if (!graph_has_vertex(check->graph, cells[0].vertex) ||
 			!graph_has_vertex(check->graph, cells[1].vertex))
 		{
@@ -109,7 +109,7 @@ mark_due_targets(const Check *check, Vertex source, PairState *states)
 	{
 		Vertex target = arcs.ends[i];
 
-		rows_poll(check, i + 1);
+		host_poll_at(check->graph->host, i + 1);
 		if (states[target] == PAIR_NOT_DUE &&
 			(graph->directed || !graph_key_less(graph, target, source)))
 		{
@@ -137,13 +137,13 @@ check_edge_partition(const Check *check)
 	{
 		Arcs arcs = adjacency_arcs(&graph->out, source);
 
-		rows_poll(check, source);
+		host_poll_at(check->graph->host, source);
 		due += mark_due_targets(check, source, states);
 		for (size_t row = first[source]; row != END_OF_CHAIN; row = next[row])
 		{
 			const Cell *cells = rows_at(&check->rows, row);
 
-			rows_poll(check, row);
+			host_poll_at(check->graph->host, row);
 			if (states[cells[1].vertex] != PAIR_DUE)
 			{
 				surplus++;

@@ -83,7 +83,7 @@ copies_make_records(Copies *copies)
 
 		host_poll_at(memory_host(copies->memory), vertex);
 		for (uint32_t word = 0; word < copies->words; word++)
-			set->count += copies_count_bits(set->bits[word]);
+			set->count += count_bits(set->bits[word]);
 		if (set->count == 0)
 			continue;
 		set->start = append_run(copies, set->count);

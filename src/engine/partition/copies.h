@@ -6,6 +6,7 @@
 #ifndef INCGRAPH_COPIES_H
 #define INCGRAPH_COPIES_H
 
+#include "engine/base/cpu.h"
 #include "engine/graph/adjacency.h"
 #include "engine/partition/placement.h"
 
@@ -75,24 +76,14 @@ copies_mark(Copies *copies, Vertex vertex, Part part)
 	return *word != before;
 }
 
-/* The compiler's builtin is a library call unless the build is tied to a processor. */
-static inline uint32_t
-copies_count_bits(uint64_t word)
-{
-	word -= (word >> 1) & UINT64_C(0x5555555555555555);
-	word = (word & UINT64_C(0x3333333333333333)) + ((word >> 2) & UINT64_C(0x3333333333333333));
-	word = (word + (word >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
-	return (uint32_t) ((word * UINT64_C(0x0101010101010101)) >> 56);
-}
-
 /* How many of the set's parts are below this one. */
 static inline uint32_t
 copies_rank(const CopySet *set, Part part)
 {
-	uint32_t rank = copies_count_bits(set->bits[part / 64] & (((uint64_t) 1 << (part % 64)) - 1));
+	uint32_t rank = count_bits(set->bits[part / 64] & (((uint64_t) 1 << (part % 64)) - 1));
 
 	for (uint32_t word = 0; word < part / 64U; word++)
-		rank += copies_count_bits(set->bits[word]);
+		rank += count_bits(set->bits[word]);
 	return rank;
 }
 

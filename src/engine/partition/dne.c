@@ -227,7 +227,7 @@ place(Partition *partition, Placement *placement)
 	for (size_t i = 0; i < vertices.count && placement->draft; i++)
 		for (uint32_t word = 0; word < placement->copies->words; word++)
 			placement->cost +=
-				copies_count_bits(copies_of(placement->copies, vertices.items[i])->bits[word]);
+				count_bits(copies_of(placement->copies, vertices.items[i])->bits[word]);
 	memory_free(view->memory, ends);
 	VECTOR_FREE(view->memory, vertices);
 }

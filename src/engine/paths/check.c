@@ -74,7 +74,7 @@ across(PathCheck *paths, double value, double weight, double total)
 {
 	const IncgraphProgram *program = paths->check->algorithm->program;
 
-	rows_poll(paths->check, paths->steps++);
+	host_poll_at(paths->check->graph->host, paths->steps++);
 	if (paths->rules.measure == TOTAL_WEIGHT)
 		return value + weight;
 	if (paths->rules.measure == EDGE_COUNT)
@@ -122,13 +122,13 @@ find_best_values(PathCheck *paths)
 		if (reached(paths, paths->best[vertex]))
 			heap_push(memory, &heap,
 					  (HeapEntry){paths->rules.sign * paths->best[vertex], vertex, 0});
-		rows_poll(paths->check, paths->steps++);
+		host_poll_at(paths->check->graph->host, paths->steps++);
 	}
 	while (heap.count > 0)
 	{
 		Vertex tail = heap_pop(&heap).item;
 
-		rows_poll(paths->check, paths->steps++);
+		host_poll_at(paths->check->graph->host, paths->steps++);
 		if (settled[tail])
 			continue;
 		settled[tail] = true;
@@ -173,7 +173,7 @@ find_rooted(PathCheck *paths)
 						 agree(paths, paths->best[vertex], paths->initial[vertex]);
 		if (rooted[vertex])
 			VECTOR_PUSH(memory, tree, vertex);
-		rows_poll(paths->check, paths->steps++);
+		host_poll_at(paths->check->graph->host, paths->steps++);
 	}
 	for (size_t next = 0; next < tree.count; next++)
 	{
@@ -227,7 +227,7 @@ count_wrong_rows(const Check *check, PathRules rules)
 			wrong += row != NULL;
 		else
 			wrong += !rooted[vertex] || !agree(&paths, row_value(&paths, row), paths.best[vertex]);
-		rows_poll(check, paths.steps++);
+		host_poll_at(check->graph->host, paths.steps++);
 	}
 	return wrong;
 }

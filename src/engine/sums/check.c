@@ -73,7 +73,7 @@ state_problem(const Check *check)
 	{
 		Arcs arcs = adjacency_arcs(problem.edges, v);
 
-		rows_poll(check, v);
+		host_poll_at(check->graph->host, v);
 		problem.is_source[v] |= everywhere && graph_has_vertex(graph, v);
 		problem.sources += problem.is_source[v];
 		for (uint32_t i = 0; i < arcs.degree; i++)
@@ -135,7 +135,7 @@ step_pagerank(SumProblem *problem, Real damping)
 		Arcs arcs = adjacency_arcs(problem->edges, v);
 		Real moving = damping * problem->values[v];
 
-		rows_poll(problem->check, v);
+		host_poll_at(problem->check->graph->host, v);
 		if (problem->totals[v] == 0)
 		{
 			restarting += moving;
@@ -196,7 +196,7 @@ step_php(SumProblem *problem, Real decay)
 		Arcs arcs = adjacency_arcs(problem->edges, v);
 		Real sum = 0;
 
-		rows_poll(problem->check, v);
+		host_poll_at(problem->check->graph->host, v);
 		for (uint32_t i = 0; i < arcs.degree; i++)
 			sum += weight_of(problem, arcs, i) * problem->values[arcs.ends[i]];
 		if (problem->is_source[v])
@@ -239,7 +239,7 @@ step_program(SumProblem *problem)
 		Arcs arcs = adjacency_arcs(problem->edges, tail);
 		double total = program->uses_out_total ? (double) problem->totals[tail] : 0;
 
-		rows_poll(problem->check, tail);
+		host_poll_at(problem->check->graph->host, tail);
 		for (uint32_t i = 0; i < arcs.degree; i++)
 		{
 			Vertex from = program->backward ? arcs.ends[i] : tail;

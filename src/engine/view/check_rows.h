@@ -32,12 +32,4 @@ rows_at(const Rows *rows, size_t row)
  */
 extern bool rows_close(double found, double expected, double relative, double absolute);
 
-/* Polls the host at every few thousandth step of a loop. */
-static inline void
-rows_poll(const Check *check, uint64_t step)
-{
-	if (step % 4096 == 0)
-		host_poll(check->graph->host);
-}
-
 #endif
