@@ -6,8 +6,20 @@
 
 #include <string.h>
 
-/* So many entries' rows are solved at once, which lets the compiler use vector instructions. */
+#include "engine/base/cpu.h"
+
+/* So many entries' rows are solved at once, each in a lane of its own. */
 #define LANES 16
+
+/* The size of vector that every 64-bit processor has. */
+typedef float Quad __attribute__((vector_size(4 * sizeof(float))));
+
+/* One member's cells in those rows. */
+typedef union Lanes
+{
+	float cells[LANES];
+	Quad quads[LANES / 4];
+} Lanes;
 
 /*
  * Sweeps end once no cell moves by more than this times their number, since rounding builds up in
@@ -134,64 +146,69 @@ lanes_in_use(const SumBuilder *builder, const SumTable *table)
 static void
 load_lanes(SumBuilder *builder, const SumTable *table)
 {
-	float *lanes = builder->lanes.items;
+	Lanes *lanes = builder->lanes.items;
 
-	memset(lanes, 0, (size_t) (table->members + table->entries) * LANES * sizeof(float));
+	memset(lanes, 0, (size_t) (table->members + table->entries) * sizeof(Lanes));
 	for (uint32_t lane = 0; lane < lanes_in_use(builder, table); lane++)
 	{
 		const float *row = sum_table_row(table, builder->first_entry + lane);
 
-		lanes[(table->members + builder->first_entry + lane) * LANES + lane] = 1;
+		lanes[table->members + builder->first_entry + lane].cells[lane] = 1;
 		for (uint32_t member = 0; member < table->members && table->head.filled; member++)
-			lanes[member * LANES + lane] = row[member];
+			lanes[member].cells[lane] = row[member];
 	}
 	builder->sweeps = 0;
 }
 
 /* What a member or exit receives from its senders, in each lane. */
-SUM_KERNEL void
-gather(const SumBuilder *builder, size_t row, float *restrict inflow)
+SUM_KERNEL Lanes
+gather(const SumBuilder *builder, size_t row)
 {
-	const uint32_t *starts = builder->local.starts.items;
+	const LocalGraph *local = &builder->local;
+	Lanes inflow;
 
-#pragma GCC unroll 16
-	for (int lane = 0; lane < LANES; lane++)
-		inflow[lane] = LEAST_CELL;
-	for (uint32_t i = starts[row]; i < starts[row + 1]; i++)
-	{
-		const float *sender = builder->lanes.items + (size_t) builder->local.ends.items[i] * LANES;
-
-#pragma GCC unroll 16
-		for (int lane = 0; lane < LANES; lane++)
-			inflow[lane] += builder->coefficients.items[i] * sender[lane];
-	}
+#pragma GCC unroll 4
+	for (int quad = 0; quad < LANES / 4; quad++)
+		inflow.quads[quad] = (Quad){0} + LEAST_CELL;
+	for (uint32_t i = local->starts.items[row]; i < local->starts.items[row + 1]; i++)
+#pragma GCC unroll 4
+		for (int quad = 0; quad < LANES / 4; quad++)
+			inflow.quads[quad] += builder->coefficients.items[i] *
+								  builder->lanes.items[local->ends.items[i]].quads[quad];
+	return inflow;
 }
 
 /* One Gauss-Seidel sweep over the members. Returns the greatest change. */
-static float
-sweep_lanes(SumBuilder *builder)
+SUM_KERNEL float
+sweep_lanes(const SumBuilder *builder)
 {
 	float changes[LANES] = {0};
 	float greatest = 0;
 
 	for (size_t member = 0; member < builder->local.members; member++)
 	{
-		float *cells = builder->lanes.items + member * LANES;
-		float inflow[LANES];
+		Lanes *own = &builder->lanes.items[member];
+		Lanes inflow = gather(builder, member);
 
-		gather(builder, member, inflow);
 #pragma GCC unroll 4
 		for (int lane = 0; lane < LANES; lane++)
 		{
-			float change = fabsf(inflow[lane] - cells[lane]);
+			float change = fabsf(inflow.cells[lane] - own->cells[lane]);
 
-			cells[lane] = inflow[lane];
 			changes[lane] = change > changes[lane] ? change : changes[lane];
 		}
+		*own = inflow;
 	}
 	for (int lane = 0; lane < LANES; lane++)
 		greatest = changes[lane] > greatest ? changes[lane] : greatest;
 	return greatest;
+}
+
+/* These sweeps are nearly all of a build, and fused multiply-adds shorten them. */
+static TARGET_AVX2 float
+sweep_lanes_avx2(const SumBuilder *builder)
+{
+	return sweep_lanes(builder);
 }
 
 /* Copies the solved rows into the table, with their exits' cells. False if a cell is not finite. */
@@ -203,16 +220,13 @@ store_lanes(const SumBuilder *builder, const SumTable *table)
 
 	for (size_t column = 0; column < table->members + table->exits; column++)
 	{
-		float cells[LANES];
+		Lanes lanes =
+			column < table->members ? builder->lanes.items[column] : gather(builder, column);
 
-		if (column < table->members)
-			memcpy(cells, builder->lanes.items + column * LANES, sizeof cells);
-		else
-			gather(builder, column, cells);
 		for (uint32_t lane = 0; lane < used; lane++)
 		{
-			sum_table_row(table, builder->first_entry + lane)[column] = cells[lane];
-			finite &= isfinite(cells[lane]) != 0;
+			sum_table_row(table, builder->first_entry + lane)[column] = lanes.cells[lane];
+			finite &= isfinite(lanes.cells[lane]) != 0;
 		}
 	}
 	return finite;
@@ -235,7 +249,7 @@ begin(View *view, uint32_t community, int thread, uint64_t *work)
 	size_t edges = builder->local.starts.items[table->members + table->exits];
 
 	VECTOR_RESERVE(memory, builder->coefficients, edges);
-	VECTOR_RESERVE(memory, builder->lanes, (size_t) (table->members + table->entries) * LANES);
+	VECTOR_RESERVE(memory, builder->lanes, table->members + table->entries);
 	for (uint32_t tail = 0; tail < tail_ports(sum, table); tail++)
 		table->references[tail] = table->scales[tail] = 0;
 	evaluate_edges(builder, sum, true);
@@ -253,7 +267,7 @@ advance(View *view, int thread, uint64_t *work)
 	SumShortcuts *shortcuts = ((const Sum *) view->state)->shortcuts;
 	SumBuilder *builder = &shortcuts->builders[thread];
 	const SumTable *table = sum_table(shortcuts, builder->community);
-	float change = sweep_lanes(builder);
+	float change = cpu_has_avx2() ? sweep_lanes_avx2(builder) : sweep_lanes(builder);
 
 	*work += builder->local.starts.items[table->members] + table->members;
 	if (change >= GREATEST_CHANGE)

@@ -37,7 +37,7 @@ typedef struct SumBuilder
 
 	LocalGraph local;           /* row r lists the senders of member or exit r */
 	VECTOR(float) coefficients; /* by edge of `local` */
-	VECTOR(float) lanes;        /* for each member and then each entry, its cell in those rows */
+	VECTOR(union Lanes) lanes;  /* for each member and then each entry, its cells in those rows */
 } SumBuilder;
 
 typedef struct SumShortcuts
