@@ -22,23 +22,18 @@ count_bits(uint64_t word)
 
 /*
  * To use wider instructions, compile a kernel once more in a function marked TARGET_AVX2, and call
- * that copy if cpu_has_avx2(); likewise for AVX-512. Other processors get the plain copy.
+ * that copy if cpu_has_avx2(). Other processors get the plain copy.
  */
 #if defined(__x86_64__)
 
 #define TARGET_AVX2 __attribute__((target("avx2,fma")))
-#define TARGET_AVX512 __attribute__((target("avx512f,avx512vl,fma")))
 
 #define cpu_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-#define cpu_has_avx512()                                                                           \
-	(cpu_has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl"))
 
 #else
 
 #define TARGET_AVX2
-#define TARGET_AVX512
 #define cpu_has_avx2() false
-#define cpu_has_avx512() false
 
 #endif
 

@@ -162,14 +162,6 @@ choose_rows(const PathSolver *solver, const PathTable *table, const Vertex *entr
 			  paths_compare_labels);
 }
 
-static FoldRows
-choose_fold(const PathKernels *kernels)
-{
-	return cpu_has_avx512() ? kernels->fold_avx512
-		   : cpu_has_avx2() ? kernels->fold_avx2
-							: kernels->fold;
-}
-
 /* Finds each member's best value, the row that gives it, and that row's last hop. */
 static void
 fold_rows(const PathSolver *solver, const PathTable *table, Assignment *scratch)
@@ -186,7 +178,7 @@ fold_rows(const PathSolver *solver, const PathTable *table, Assignment *scratch)
 		.winners = scratch->winners.items,
 	};
 
-	choose_fold(solver->kernels)(solver, &fold);
+	(cpu_has_avx2() ? solver->kernels->fold_avx2 : solver->kernels->fold)(solver, &fold);
 
 	/* In a loop of their own, the cache misses of these look-ups overlap. */
 	for (size_t i = 0; i < members; i++)

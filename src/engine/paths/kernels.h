@@ -396,10 +396,9 @@ kernel_fold(const IncgraphProgram *program, const Fold *fold)
 	}                                                                                              \
 	FOLD_KERNEL(PROGRAM, fold_plain, )                                                             \
 	FOLD_KERNEL(PROGRAM, fold_avx2, TARGET_AVX2)                                                   \
-	FOLD_KERNEL(PROGRAM, fold_avx512, TARGET_AVX512)                                               \
 	static const PathKernels kernels = {                                                           \
-		settle,     settle_shared,  spread,     adopt,     pull,        cross,                     \
-		search_row, take_shortcuts, fold_plain, fold_avx2, fold_avx512, SEARCH,                    \
+		settle,     settle_shared,  spread,     adopt,     pull,   cross,                          \
+		search_row, take_shortcuts, fold_plain, fold_avx2, SEARCH,                                 \
 	};                                                                                             \
 	static void compute(View *view)                                                                \
 	{                                                                                              \

@@ -13,9 +13,6 @@
  */
 #include "engine/paths/shortcuts.h"
 
-#define UPPER_GROUP 16 /* vertices whose edges and shortcuts are prefetched together */
-#define MOST_FETCHED_PORTS 4
-
 static bool
 is_contracted(const PathSolver *solver, Vertex vertex)
 {
@@ -170,18 +167,19 @@ offer_row(PathSolver *solver, Vertex entry, Port port, PathTable *table, uint8_t
 }
 
 static void
-spread_upper(PathSolver *solver, Vertex vertex, const UpperEdges *edges)
+spread_upper(PathSolver *solver, Vertex vertex)
 {
-	for (uint32_t i = 0; i < edges->port_count; i++)
+	UpperEdges edges = upper_edges(solver, solver->flow, vertex);
+
+	for (uint32_t i = 0; i < edges.port_count; i++)
 	{
-		PathTable *table = shortcuts_table(solver->shortcuts, edges->ports[i].community);
+		PathTable *table = shortcuts_table(solver->shortcuts, edges.ports[i].community);
 
 		if (table != NULL)
-			offer_row(solver, vertex, edges->ports[i], table, ROW_IMPROVED);
+			offer_row(solver, vertex, edges.ports[i], table, ROW_IMPROVED);
 	}
-	if (edges->arcs.degree > 0)
-		solver->kernels->spread(solver, vertex, edges->arcs,
-								edges->filtered ? NULL : is_contracted);
+	if (edges.arcs.degree > 0)
+		solver->kernels->spread(solver, vertex, edges.arcs, edges.filtered ? NULL : is_contracted);
 }
 
 /*
@@ -211,61 +209,22 @@ offer_again(PathSolver *solver, Vertex vertex)
 	}
 }
 
-KERNEL void
-prefetch_shortcuts(const PathShortcuts *shortcuts, const UpperEdges *edges)
-{
-	for (uint32_t i = 0; i < edges->port_count && i < MOST_FETCHED_PORTS; i++)
-	{
-		const PathTable *table = shortcuts_table(shortcuts, edges->ports[i].community);
-
-		if (table != NULL)
-			prefetch_bytes(table->shortcuts + (size_t) edges->ports[i].entry * table->exits,
-						   table->rows[edges->ports[i].entry].shortcut_count * sizeof(Shortcut));
-	}
-}
-
-static void
-settle_group(PathSolver *solver, const Offer *offers, size_t count)
-{
-	PathThread *own = &solver->threads[0];
-	Vertex current[UPPER_GROUP] = {0};
-	UpperEdges edges[UPPER_GROUP];
-	size_t current_count = 0;
-
-	for (size_t i = 0; i < count; i++)
-	{
-		current[current_count] = offers[i].vertex;
-		current_count += solver->values[offers[i].vertex] == offers[i].value;
-	}
-	for (size_t i = 0; i < current_count; i++)
-	{
-		edges[i] = upper_edges(solver, solver->flow, current[i]);
-		__builtin_prefetch(edges[i].arcs.ends);
-		__builtin_prefetch(edges[i].arcs.weights);
-		paths_touch(solver, own, current[i]);
-	}
-	for (size_t i = 0; i < current_count; i++)
-		prefetch_shortcuts(solver->shortcuts, &edges[i]);
-	for (size_t i = 0; i < current_count; i++)
-		spread_upper(solver, current[i], &edges[i]);
-	own->settled += current_count;
-}
-
 static bool
 settle_upper(PathSolver *solver)
 {
 	while (paths_next_round(solver))
-	{
-		size_t count = solver->queue.taken.count;
-
-		for (size_t first = 0; first < count; first += UPPER_GROUP)
+		for (size_t i = 0; i < solver->queue.taken.count; i++)
 		{
-			settle_group(solver, solver->queue.taken.items + first,
-						 count - first < UPPER_GROUP ? count - first : UPPER_GROUP);
+			Offer offer = solver->queue.taken.items[i];
+
+			if (solver->values[offer.vertex] != offer.value)
+				continue;
+			solver->threads[0].settled++;
+			paths_touch(solver, &solver->threads[0], offer.vertex);
+			spread_upper(solver, offer.vertex);
 			if (!paths_spend(solver))
 				return false;
 		}
-	}
 	return true;
 }
 

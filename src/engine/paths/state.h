@@ -145,7 +145,6 @@ struct PathKernels
 						   size_t count, const Vertex *members);
 	FoldRows fold;
 	FoldRows fold_avx2;
-	FoldRows fold_avx512;
 
 	/* Optional: a faster way to compute from scratch, once the arrays are cleared. */
 	void (*search)(PathSolver *solver);

@@ -76,8 +76,6 @@ typedef struct Situation
 struct CostModel
 {
 	CostRecord recompute;            /* its guess is the size of the graph */
-	double slowest_ms;               /* of recent recomputes */
-	double ms_per_guess;             /* in the last flat repair */
 	Pace long_paces[STRATEGY_COUNT]; /* of runs of at least LONG_RUN_WORK */
 	Pace paces[STRATEGY_COUNT][WORK_CLASSES];
 	Situation situations[CHANGE_CLASSES][WORK_CLASSES];
@@ -121,9 +119,14 @@ pace_add(Pace *pace, double ms)
 	*pace = (Pace){{greater(ms, 1e-12), pace->ms[0], pace->ms[1]}, pace->count + (pace->count < 3)};
 }
 
+/* A retry means that the history is suspect, and so is a first run, which had cold caches. */
 static inline void
-record_add(CostRecord *record, double ms, double work, double guess)
+record_add(CostRecord *record, double ms, double work, double guess, bool retried)
 {
+	if (retried)
+		record->count = 0;
+	else if (record->count == 1)
+		record->ms = lesser(record->ms, ms);
 	record->count += record->count < MEAN_RUNS;
 
 	float share = 1.0F / record->count;
@@ -131,12 +134,6 @@ record_add(CostRecord *record, double ms, double work, double guess)
 	record->ms = (1 - share) * record->ms + share * (float) ms;
 	record->work = (1 - share) * record->work + share * (float) work;
 	record->guess = (1 - share) * record->guess + share * (float) guess;
-}
-
-static inline CostRecord *
-record_of(Situation *situation, Strategy strategy)
-{
-	return strategy == STRATEGY_FLAT ? &situation->flat : &situation->layered;
 }
 
 /* What a recompute takes time in proportion to. The constant stands for its fixed cost. */
@@ -182,21 +179,9 @@ learn_recompute(View *view, double ms, uint64_t counted_work, bool retried)
 	{
 		*record = (CostRecord){0};
 		memset(model->paces[STRATEGY_RECOMPUTE], 0, sizeof *model->paces);
-		model->slowest_ms = 0;
 	}
 	ms = learn_pace(model, STRATEGY_RECOMPUTE, greater(ms, 1e-6), work);
-
-	/*
-	 * The first run had cold caches, and a retry means that the old timings are suspect. Keep their
-	 * work counts, but price them at this run's speed if that is faster.
-	 */
-	if (record->count == 1 || (retried && record->count > 1))
-	{
-		record->count = 1;
-		model->slowest_ms = record->ms = lesser(record->ms, record->work * ms / work);
-	}
-	record_add(record, ms, work, size);
-	model->slowest_ms = greater(ms, model->slowest_ms * 0.95); /* halves in 14 recomputes */
+	record_add(record, ms, work, size, retried);
 }
 
 void
@@ -220,29 +205,6 @@ long_run_pace(const CostModel *model, Strategy strategy)
 	double pace = model->recompute.ms / model->recompute.work;
 
 	return own->count > 0 ? lesser(pace_usual(own), 4 * pace) : pace;
-}
-
-/* The situation's own record, or else that of an adjacent one; NULL if there is none. */
-static inline const CostRecord *
-nearest_record(CostModel *model, Situation *situation, Strategy strategy)
-{
-	static const int steps[][2] = {{0, -1}, {0, 1}, {-1, 0}, {1, 0}, {-1, -1}, {1, 1}};
-
-	if (record_of(situation, strategy)->count > 0)
-		return record_of(situation, strategy);
-
-	ptrdiff_t index = ((char *) situation - (char *) model->situations) / sizeof(Situation);
-
-	for (size_t i = 0; i < sizeof steps / sizeof *steps; i++)
-	{
-		size_t row = index / WORK_CLASSES + steps[i][0];
-		size_t column = index % WORK_CLASSES + steps[i][1];
-
-		if (row < CHANGE_CLASSES && column < WORK_CLASSES &&
-			record_of(&model->situations[row][column], strategy)->count > 0)
-			return record_of(&model->situations[row][column], strategy);
-	}
-	return NULL;
 }
 
 /*
@@ -288,21 +250,18 @@ price_flat(View *view, Decision *decision, double changes)
 	decision->situation =
 		&model->situations[class_of(changes, CHANGE_CLASSES)][class_of(guess, WORK_CLASSES)];
 
-	const CostRecord *record = nearest_record(model, decision->situation, STRATEGY_FLAT);
+	const CostRecord *record = &decision->situation->flat;
 
 	if (guess == INFINITY)
 		*price = INFINITY;
-	else if (decision->situation->flat.count == 0 && rewrites_graph(view->graph))
-		*price = 2 * (recompute + RESTART_MS);
-	else if (record != NULL)
+	else if (record->count > 0)
 		*price = record_price(record, guess);
+	else if (rewrites_graph(view->graph))
+		*price = 2 * (recompute + RESTART_MS);
 	else
 	{
-		double pace =
-			model->ms_per_guess > 0 ? model->ms_per_guess : long_run_pace(model, STRATEGY_FLAT);
-
 		/* Below even a discounted recompute, so that it is tried once, within a budget. */
-		*price = lesser(guess * pace, COLD_SHARE * recompute);
+		*price = lesser(guess * long_run_pace(model, STRATEGY_FLAT), COLD_SHARE * recompute);
 	}
 }
 
@@ -313,19 +272,18 @@ price_layered(View *view, Decision *decision, double changes)
 	double flat_guess = decision->guesses[STRATEGY_FLAT];
 	double flat = decision->prices[STRATEGY_FLAT];
 	double recompute = decision->prices[STRATEGY_RECOMPUTE];
-	const CostRecord *record = nearest_record(view->cost, decision->situation, STRATEGY_LAYERED);
+	const CostRecord *record = &decision->situation->layered;
 	double *price = &decision->prices[STRATEGY_LAYERED];
 
 	if (guess == INFINITY)
 		return;
 	decision->guesses[STRATEGY_LAYERED] = guess;
-	if (record != NULL)
+	if (record->count > 0)
 	{
 		*price = record_price(record, guess);
 
 		/* Flat repair gets its first try too. */
-		if (flat < INFINITY && !rewrites_graph(view->graph) &&
-			nearest_record(view->cost, decision->situation, STRATEGY_FLAT) == NULL)
+		if (flat < INFINITY && !rewrites_graph(view->graph) && decision->situation->flat.count == 0)
 			decision->prices[STRATEGY_FLAT] =
 				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
 	}
@@ -375,15 +333,6 @@ attempt_repair(const View *view, const Decision *decision, Strategy strategy, do
 	return (Attempt){strategy, budget_for(view->cost, strategy, ms, LONG_RUN_WORK), false};
 }
 
-/* How many runs a repair's price rests on. Those of an adjacent situation count as one. */
-static int
-runs_known(CostModel *model, Situation *situation, Strategy strategy)
-{
-	int own = record_of(situation, strategy)->count;
-
-	return own > 0 ? own : nearest_record(model, situation, strategy) != NULL;
-}
-
 /* How much of a price may be owed to a cold first run, if it rests on so many runs. */
 static double
 cold_discount(double price, int runs)
@@ -402,8 +351,8 @@ choose(View *view, Decision *decision, double restart)
 {
 	const double *prices = decision->prices;
 	const float *credit = decision->situation->credit_ms;
-	int flat = runs_known(view->cost, decision->situation, STRATEGY_FLAT);
-	int layered = runs_known(view->cost, decision->situation, STRATEGY_LAYERED);
+	int flat = decision->situation->flat.count;
+	int layered = decision->situation->layered.count;
 	int runs[STRATEGY_COUNT] = {0, flat > 0 ? flat : layered, layered > 0 ? layered : flat,
 								view->cost->recompute.count};
 	double bids[STRATEGY_COUNT] = {INFINITY, prices[STRATEGY_FLAT], prices[STRATEGY_LAYERED],
@@ -441,25 +390,19 @@ plan_auto(View *view, Decision *decision, double changes)
 		(changes <= SMALL_CHANGES && decision->guesses[STRATEGY_FLAT] < LONG_RUN_WORK &&
 		 prices[STRATEGY_RECOMPUTE] < 10 * RESTART_MS);
 
-	/*
-	 * When a repair gives way to a recompute. Recomputes may differ widely, and a batch with a long
-	 * repair tends to have a long recompute too, so this goes by the slowest recent one.
-	 */
-	double limit = restart + greater(view->cost->slowest_ms - view->cost->recompute.ms, 0);
-
 	if (algorithm->repair_layered != NULL && view->graph->layers != NULL &&
 		(!small || algorithm->moves_up))
 		price_layered(view, decision, changes);
 
 	Strategy first = small ? STRATEGY_FLAT : choose(view, decision, restart);
-	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < limit &&
+	bool moves_up = algorithm->moves_up && prices[STRATEGY_LAYERED] < restart &&
 					decision->guesses[STRATEGY_LAYERED] <= decision->guesses[STRATEGY_FLAT];
 
 	decision->predicted_ms = prices[first];
 	if (first == STRATEGY_FLAT)
 	{
 		/* A flat repair shorter than a quarter of a recompute is not worth undoing for layers. */
-		double fallback = moves_up ? greater(prices[STRATEGY_LAYERED], restart / 4) : limit;
+		double fallback = moves_up ? greater(prices[STRATEGY_LAYERED], restart / 4) : restart;
 
 		*next++ = attempt_repair(view, decision, STRATEGY_FLAT, fallback);
 	}
@@ -475,7 +418,7 @@ plan_auto(View *view, Decision *decision, double changes)
 			*next++ = (Attempt){STRATEGY_FLAT, budget, true};
 	}
 	if (first == STRATEGY_LAYERED || (first == STRATEGY_FLAT && moves_up))
-		*next++ = attempt_repair(view, decision, STRATEGY_LAYERED, limit);
+		*next++ = attempt_repair(view, decision, STRATEGY_LAYERED, restart);
 	*next = (Attempt){STRATEGY_RECOMPUTE, UINT64_MAX, false};
 }
 
@@ -514,7 +457,8 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 			 uint64_t counted_work)
 {
 	Strategy strategy = attempt->strategy;
-	CostRecord *record = record_of(decision->situation, strategy);
+	CostRecord *record =
+		strategy == STRATEGY_FLAT ? &decision->situation->flat : &decision->situation->layered;
 	double guess = decision->guesses[strategy];
 	double work = TYPICAL_WORK + (double) batch_size(&view->graph->batch) + (double) counted_work;
 
@@ -523,15 +467,7 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 	ms = learn_pace(view->cost, strategy, ms, work);
 	if (!finished)
 		ms += decision->prices[attempt[1].strategy];
-	else if (strategy == STRATEGY_FLAT)
-		view->cost->ms_per_guess = ms / guess;
-
-	/* A retry replaces the suspect history, and a second run replaces a slower first one. */
-	if (decision->retried == strategy)
-		record->count = 0;
-	else if (record->count == 1 && !attempt->probe)
-		record->ms = lesser(record->ms, ms);
-	record_add(record, ms, work, guess);
+	record_add(record, ms, work, guess, decision->retried == strategy);
 }
 
 void
