@@ -8,7 +8,7 @@
  * be decided in parallel.
  */
 #include "engine/base/parallel.h"
-#include "engine/paths/shortcuts.h"
+#include "engine/paths/state.h"
 
 #define SPEND_EVERY 1024 /* activations between looks at the budget */
 
@@ -52,34 +52,6 @@ skip_of(const Overlay *overlay)
 	return overlay != NULL ? overlay->skip : NULL;
 }
 
-/* A layered run reads a copy of a boundary vertex's edges, so the real ones are not prefetched. */
-static inline bool
-reads_real_edges(const PathSolver *solver, bool layered, Vertex vertex)
-{
-	Place place = layered ? layers_place(solver->shortcuts->tables.layers, vertex) : (Place){0};
-
-	return place.community != NO_COMMUNITY || place.index == NO_BOUNDARY;
-}
-
-/* These have to be inlined: the compiler drops a call that does nothing but prefetch. */
-KERNEL void
-prefetch_edges(const PathSolver *solver, bool layered, Vertex vertex)
-{
-	if (!reads_real_edges(solver, layered, vertex))
-		return;
-	prefetch_arcs(adjacency_arcs(solver->backward, vertex));
-	prefetch_arcs(adjacency_arcs(solver->forward, vertex));
-}
-
-KERNEL void
-prefetch_neighbors(const PathSolver *solver, bool layered, Vertex vertex)
-{
-	if (!reads_real_edges(solver, layered, vertex))
-		return;
-	prefetch_ends(solver->values, sizeof(double), adjacency_arcs(solver->backward, vertex));
-	prefetch_ends(solver->links, sizeof(TreeLink), adjacency_arcs(solver->forward, vertex));
-}
-
 void
 paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, Skip skip)
 {
@@ -87,10 +59,8 @@ paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, Skip skip)
 	{
 		Vertex child = arcs.ends[i];
 
-		if (solver->links[child].parent != parent || (skip != NULL && skip(solver, child)))
-			continue;
-		paths_orphan(solver, child);
-		prefetch_edges(solver, skip != NULL, child);
+		if (solver->links[child].parent == parent && (skip == NULL || !skip(solver, child)))
+			paths_orphan(solver, child);
 	}
 	solver->threads[0].activations += arcs.degree;
 }
@@ -125,9 +95,6 @@ next_vertex(Trim *trim)
 		if (!label_less(cut.value, cut.level, solver->values[vertex], solver->links[vertex].level))
 			return solver->orphans.items[trim->next_orphan++];
 	}
-	if (cuts_left(trim) > ARCS_AHEAD)
-		prefetch_edges(solver, trim->overlay != NULL,
-					   solver->cuts.items[trim->next_cut + ARCS_AHEAD].vertex);
 	trim->next_cut++;
 	return cut.vertex;
 }
@@ -160,11 +127,6 @@ step_alone(Trim *trim)
 	PathSolver *solver = trim->solver;
 	const Overlay *overlay = trim->overlay;
 	Vertex vertex = next_vertex(trim);
-
-	if (orphans_left(trim) > ENDS_AHEAD)
-		prefetch_neighbors(solver, overlay != NULL,
-						   solver->orphans.items[trim->next_orphan + ENDS_AHEAD]);
-
 	Arcs tails = trim->allowance > 0 ? tails_of(solver, overlay, vertex) : (Arcs){0};
 
 	if (decide(trim, vertex, tails,
@@ -293,8 +255,7 @@ pull_offers(void *context, size_t first, size_t end, int thread)
 		{
 			Arcs tails = tails_of(solver, pull->overlay, invalidated[i]);
 
-			if (i + ARCS_AHEAD < end &&
-				reads_real_edges(solver, pull->overlay != NULL, invalidated[i + ARCS_AHEAD]))
+			if (i + ARCS_AHEAD < end && pull->overlay == NULL)
 				prefetch_arcs(adjacency_arcs(solver->backward, invalidated[i + ARCS_AHEAD]));
 			offer = solver->kernels->pull(solver, offer, tails, skip_of(pull->overlay));
 			solver->threads[thread].activations += tails.degree;
