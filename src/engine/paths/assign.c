@@ -10,7 +10,6 @@
  */
 #include <stdlib.h>
 
-#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 #include "engine/paths/shortcuts.h"
 

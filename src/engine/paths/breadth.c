@@ -90,8 +90,8 @@ push_level(void *context, size_t first, size_t end, int thread)
 	{
 		Arcs arcs = adjacency_arcs(&forward, level[i]);
 
-		if (i + ITEMS_AHEAD < end)
-			__builtin_prefetch(adjacency_arcs(&forward, level[i + ITEMS_AHEAD]).ends);
+		if (i + PREFETCH_DISTANCE < end)
+			__builtin_prefetch(adjacency_arcs(&forward, level[i + PREFETCH_DISTANCE]).ends);
 		for (uint32_t j = 0; j < arcs.degree; j++)
 			if (claim(reached, arcs.ends[j], shared))
 				reach(search, &found, arcs.ends[j], level[i]);

@@ -6,7 +6,6 @@
 #ifndef INCGRAPH_PATHS_KERNELS_H
 #define INCGRAPH_PATHS_KERNELS_H
 
-#include "engine/base/cpu.h"
 #include "engine/paths/shortcuts.h"
 
 /* Settling mostly waits for memory, so it takes offers in groups and prefetches within each. */

@@ -138,8 +138,8 @@ publish_touched(PathSolver *solver)
 
 		for (size_t i = 0; i < touched->count; i++)
 		{
-			if (i + ITEMS_AHEAD < touched->count)
-				__builtin_prefetch(&solver->records[touched->items[i + ITEMS_AHEAD]]);
+			if (i + PREFETCH_DISTANCE < touched->count)
+				__builtin_prefetch(&solver->records[touched->items[i + PREFETCH_DISTANCE]]);
 			if (publish_vertex(solver, touched->items[i], &changes))
 				marks_add(&view->output.changed, touched->items[i]);
 			host_poll_at(view->host, i);

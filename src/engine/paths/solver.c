@@ -119,9 +119,9 @@ visit_edges(PathSolver *solver, const EdgeVector *edges, void (*visit)(PathSolve
 	{
 		Edge edge = paths_along_flow(solver, edges->items[i]);
 
-		if (i + ITEMS_AHEAD < edges->count)
+		if (i + PREFETCH_DISTANCE < edges->count)
 		{
-			Edge coming = paths_along_flow(solver, edges->items[i + ITEMS_AHEAD]);
+			Edge coming = paths_along_flow(solver, edges->items[i + PREFETCH_DISTANCE]);
 
 			__builtin_prefetch(&solver->values[coming.from]);
 			__builtin_prefetch(&solver->values[coming.to]);

@@ -24,6 +24,7 @@
 
 #include <math.h>
 
+#include "engine/base/cpu.h"
 #include "engine/base/heap.h"
 #include "engine/layers/layers.h"
 #include "engine/paths/radix_queue.h"
@@ -243,11 +244,10 @@ paths_extend(const IncgraphProgram *program, double a, double b)
 
 /*
  * A loop over vertices prefetches the edges of the one ARCS_AHEAD places on, and the data at the
- * ends of the edges of the one ENDS_AHEAD places on. Other loops prefetch ITEMS_AHEAD places on.
+ * ends of the edges of the one ENDS_AHEAD places on.
  */
 #define ARCS_AHEAD 12
 #define ENDS_AHEAD 5
-#define ITEMS_AHEAD 8
 #define CACHE_LINE 64
 
 KERNEL void
