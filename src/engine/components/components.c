@@ -42,7 +42,7 @@ prepare(View *view)
 		state->view = state->forest.view = view;
 		state->heaps = (KeyHeaps){.graph = view->graph, .memory = view->memory};
 	}
-	if (capacity > state->forest.capacity || state->heaps.places == NULL)
+	if (capacity > state->forest.capacity)
 	{
 		MEMORY_EXTEND(view->memory, state->heaps.places, state->forest.capacity, capacity, 0);
 		marks_reserve(&state->moved, view->memory, capacity);

@@ -19,8 +19,8 @@
 
 #define TURN_ARCS 32  /* what one of two searches examines before the other has its turn */
 #define SOLO_TURNS 4  /* the orphan mostly finds a parent at once, so its search has these first */
-#define FEW_ARCS 16   /* arcs: cheaper to read than a search is to start */
-#define MANY_ARCS 256 /* arcs: a vertex with more is a hub, from which a search is costly */
+#define FEW_ARCS 16   /* reading so many is cheaper than starting a search */
+#define MANY_ARCS 256 /* a vertex with more is a hub, from which a search is costly */
 
 typedef enum SearchStatus
 {
@@ -36,8 +36,6 @@ forest_reserve(Forest *forest)
 	Memory *memory = forest->view->memory;
 	uint32_t capacity = forest->view->graph->capacity;
 
-	if (capacity <= forest->capacity && forest->components != NULL)
-		return;
 	MEMORY_EXTEND(memory, forest->components, forest->capacity, capacity, 0xff);
 	forest->parents = memory_resize(memory, forest->parents, capacity * sizeof(Vertex));
 	forest->levels = memory_resize(memory, forest->levels, capacity * sizeof(int64_t));

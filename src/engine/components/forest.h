@@ -55,7 +55,7 @@ typedef struct Reconnection
 	const VertexVector *piece;
 } Reconnection;
 
-/* Follows the graph's capacity. The first call is on a Forest that is zeroed but for its view. */
+/* Grows to the graph's capacity. The first call is on a Forest that is zeroed but for its view. */
 extern void forest_reserve(Forest *forest);
 
 /*

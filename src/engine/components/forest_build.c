@@ -5,8 +5,6 @@
  * As in Afforest (Sutton, Ben-Nun and Barak), the first two arcs of each vertex are joined first.
  * If that puts most vertices into one set, the giant, the other arcs of its members are never read.
  */
-#include <string.h>
-
 #include "engine/base/hash.h"
 #include "engine/base/parallel.h"
 #include "engine/components/forest.h"
@@ -29,9 +27,8 @@ typedef struct ForestBuilder
 	Forest *forest;
 	const Graph *graph;
 	Vertex *sets;
-	Vertex giant; /* the root of the set whose arcs are not read, or NO_VERTEX */
-	uint64_t arcs;
-	VertexVector roots[MAX_THREADS];
+	Vertex giant;  /* the root of the set whose arcs are not read, or NO_VERTEX */
+	uint64_t arcs; /* examined by join_other_arcs() */
 } ForestBuilder;
 
 /*
@@ -240,18 +237,6 @@ join_other_arcs(void *context, size_t first, size_t end, int thread)
 	__atomic_fetch_add(&builder->arcs, examined, __ATOMIC_RELAXED);
 }
 
-static void
-list_roots(void *context, size_t first, size_t end, int thread)
-{
-	ForestBuilder *builder = context;
-	VertexVector roots = builder->roots[thread];
-
-	for (Vertex vertex = first; vertex < end; vertex++)
-		if (builder->sets[vertex] == vertex && builder->graph->mentions[vertex] > 0)
-			VECTOR_PUSH(builder->forest->view->memory, roots, vertex);
-	builder->roots[thread] = roots;
-}
-
 void
 forest_build(Forest *forest, Vertex *sets, VertexVector *roots)
 {
@@ -269,14 +254,9 @@ forest_build(Forest *forest, Vertex *sets, VertexVector *roots)
 	parallel_for(view->host, ids, LIGHT_GRAIN, flatten, sets);
 	builder.giant = find_giant(&builder);
 	parallel_for(view->host, ids, JOIN_GRAIN, join_other_arcs, &builder);
-	parallel_for(view->host, ids, LIGHT_GRAIN, list_roots, &builder);
-
-	for (int thread = 0; thread < MAX_THREADS; thread++)
-	{
-		for (size_t i = 0; i < builder.roots[thread].count; i++)
-			VECTOR_PUSH(view->memory, *roots, builder.roots[thread].items[i]);
-		VECTOR_FREE(view->memory, builder.roots[thread]);
-	}
+	for (Vertex vertex = 0; vertex < ids; vertex++)
+		if (sets[vertex] == vertex && graph->mentions[vertex] > 0)
+			VECTOR_PUSH(view->memory, *roots, vertex);
 
 	uint64_t sampled = (uint64_t) graph->vertices * FIRST_ARCS;
 

@@ -10,11 +10,6 @@
 
 #define GRAIN_VERTICES 1024
 
-typedef struct SimpleUpkeep
-{
-	Lists lists;
-} SimpleUpkeep;
-
 typedef struct SimpleBuild
 {
 	SimpleGraph *simple;
@@ -24,7 +19,6 @@ typedef struct SimpleBuild
 
 	/* For each thread, by id: 1 + its position among the neighbors at hand, or 0. */
 	uint32_t *positions[MAX_THREADS];
-
 } SimpleBuild;
 
 /* Counts or lists a vertex's distinct neighbors. */
@@ -84,15 +78,15 @@ simple_create(const Graph *graph, Memory *memory)
 						 .degrees = memory_zeroed(memory, graph->capacity * sizeof(uint32_t))};
 
 	simple->memory = memory;
-	simple->upkeep = memory_alloc(memory, sizeof(SimpleUpkeep));
-	lists_init(&simple->upkeep->lists, memory, &simple->links, LISTS_OF_NEIGHBORS);
+	simple->lists = memory_alloc(memory, sizeof(Lists));
+	lists_init(simple->lists, memory, &simple->links, LISTS_OF_NEIGHBORS);
 	simple_reserve(simple, graph);
 
 	parallel_for(graph->host, graph->id_limit, GRAIN_VERTICES, gather_range, &build);
-	lists_lay_out(&simple->upkeep->lists, build.degrees);
+	lists_lay_out(simple->lists, build.degrees);
 	build.filling = true;
 	parallel_for(graph->host, graph->id_limit, GRAIN_VERTICES, gather_range, &build);
-	lists_index_hubs(&simple->upkeep->lists);
+	lists_index_hubs(simple->lists);
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
 		simple->pairs += build.degrees[vertex];
@@ -106,14 +100,14 @@ simple_create(const Graph *graph, Memory *memory)
 void
 simple_reserve(SimpleGraph *simple, const Graph *graph)
 {
-	lists_reserve(&simple->upkeep->lists, graph->capacity);
+	lists_reserve(simple->lists, graph->capacity);
 }
 
 /* Adds `sign` to the count in the vertex's arc to the neighbor. True if the arc came or went. */
 static bool
 count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbor, int sign)
 {
-	Lists *lists = &simple->upkeep->lists;
+	Lists *lists = simple->lists;
 	uint32_t position = lists_find(lists, vertex, neighbor, 0);
 
 	if (position == NO_POSITION)
@@ -175,7 +169,7 @@ simple_apply(SimpleGraph *simple, const Graph *graph)
 	count_edges(simple, &graph->batch.inserted, 1, &simple->joined);
 	count_edges(simple, &graph->batch.deleted, -1, &simple->parted);
 	simple->pairs += simple->joined.count - simple->parted.count;
-	lists_trim(&simple->upkeep->lists, 2 * simple->pairs);
+	lists_trim(simple->lists, 2 * simple->pairs);
 }
 
 bool
@@ -184,5 +178,5 @@ simple_adjacent(const SimpleGraph *simple, Vertex a, Vertex b)
 	const Span *spans = simple->links.spans;
 	bool from_a = spans[a].degree <= spans[b].degree;
 
-	return lists_find(&simple->upkeep->lists, from_a ? a : b, from_a ? b : a, 0) != NO_POSITION;
+	return lists_find(simple->lists, from_a ? a : b, from_a ? b : a, 0) != NO_POSITION;
 }

@@ -26,7 +26,7 @@ typedef struct SimpleGraph
 	PairVector joined;
 	PairVector parted;
 
-	struct SimpleUpkeep *upkeep;
+	struct Lists *lists; /* private to graph/ */
 } SimpleGraph;
 
 /* Builds it in `memory`, a region of its own, at a cost of O(edges). */

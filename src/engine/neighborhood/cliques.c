@@ -22,6 +22,7 @@
 #include "engine/view/builtin.h"
 
 #define DEFAULT_MAX_STEPS 1e7
+#define SAMPLED_PAIRS 256
 #define BLOCK_CLASSES 32
 #define NO_BLOCK UINT32_MAX
 
@@ -513,6 +514,31 @@ cliques_repair(View *view)
 	return done;
 }
 
+/*
+ * A changed pair fills a few matrices, of about the square of its smaller end's degree. How much
+ * the searches branch is unpredictable.
+ */
+static double
+cliques_estimate(View *view, Strategy strategy)
+{
+	const SimpleGraph *simple = view->graph->simple;
+	size_t count = simple->joined.count + simple->parted.count;
+	size_t stride = count / SAMPLED_PAIRS + 1;
+	double cells = 0;
+
+	(void) strategy;
+	for (size_t i = 0; i < count; i += stride)
+	{
+		Pair pair = i < simple->joined.count ? simple->joined.items[i]
+											 : simple->parted.items[i - simple->joined.count];
+		double degree = neighborhood_degree(
+			simple, neighborhood_precedes(simple, pair.low, pair.high) ? pair.low : pair.high);
+
+		cells += degree * degree;
+	}
+	return 4 * cells * (double) stride;
+}
+
 static bool
 cliques_read(Answer *answer, uint32_t slot, Cell *cells)
 {
@@ -545,6 +571,7 @@ const Algorithm cliques_algorithm = {
 	.compute = cliques_compute,
 	.repair = cliques_repair,
 	.resume = cliques_resume,
+	.estimate = cliques_estimate,
 	.read = cliques_read,
 	.check = check_cliques,
 };

@@ -65,8 +65,8 @@ typedef struct Triangles
 	IntMap changes; /* PairChange by pair_key() */
 
 	/*
-	 * A parted pair is no longer in the graph, so each vertex has a chain of its own. Link 2i
-	 * stands for parted pair i in the chain of its low end, and 2i + 1 in that of its high end.
+	 * A parted pair is no longer in the graph, so each vertex keeps a chain of those it lost. Link
+	 * 2i stands for parted pair i in the chain of its low end, and 2i + 1 in that of its high end.
 	 */
 	VECTOR(uint32_t) next_link;
 
