@@ -8,8 +8,12 @@ intmap_reset(IntMap *map, Memory *memory, size_t value_bytes, size_t expected)
 	map->shift = __builtin_clzll(expected > 1 ? expected - 1 : 1) - 1;
 	map->slots = (size_t) 1 << (64 - map->shift);
 	map->count = 0;
-	VECTOR_RESERVE(memory, map->bytes, map->slots * map->slot_bytes);
-	memset(map->bytes.items, 0, map->slots * map->slot_bytes);
+
+	size_t bytes = map->slots * map->slot_bytes;
+
+	if (map->bytes.items == NULL || bytes > map->bytes.capacity)
+		map->bytes.items = memory_grow(memory, map->bytes.items, 1, &map->bytes.capacity, bytes);
+	memset(map->bytes.items, 0, bytes);
 }
 
 void
