@@ -20,7 +20,7 @@
 
 #define MAX_K 1000
 #define RINGS_AT_ONCE 32
-#define SAMPLED_EDGES 64
+#define KNN_SAMPLED_EDGES 64
 #define ARCS_PER_ROW 3 /* what a search examines for each row that it finds, roughly */
 
 enum
@@ -409,7 +409,7 @@ knn_estimate(View *view, Strategy strategy)
 	const Knn *knn = view->state;
 	const Batch *batch = &view->graph->batch;
 	size_t count = batch->deleted.count + batch->inserted.count;
-	size_t stride = count / SAMPLED_EDGES + 1;
+	size_t stride = count / KNN_SAMPLED_EDGES + 1;
 	double searches = 0;
 
 	(void) strategy;
