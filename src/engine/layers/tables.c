@@ -1,7 +1,3 @@
-/*
- * Finds out-of-date tables by following the layers' stamps, and builds them: all at once and in
- * parallel, or a step at a time while the worker is idle.
- */
 #include "engine/layers/tables.h"
 
 #include "engine/base/parallel.h"
@@ -239,8 +235,7 @@ tables_build_all(TableSet *set)
 	}
 }
 
-/* A large table takes several calls. If a batch inner_changes its community meanwhile, it starts
- * over. */
+/* A large table takes several calls, and starts over if a batch changes its community meanwhile. */
 bool
 tables_build_some(TableSet *set)
 {

@@ -4,7 +4,7 @@
  * solver, which supplies TableMethods.
  *
  * A table is current if it was built at the community's present stamp. A batch therefore needs no
- * call here: it restamps the communities that it inner_changes, and the next call that builds finds
+ * call here: it restamps the communities that it changes, and the next call that builds finds
  * them. A solver treats the members of a community without a current table as upper vertices.
  *
  * The functions are for the main thread.

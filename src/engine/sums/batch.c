@@ -2,13 +2,17 @@
  * What an inserted or deleted edge does to a sum such as PageRank. This file only corrects the
  * residuals (Layph's "revision messages"); settle.c then spreads the corrections.
  *
- * Take an edge u -> v that is deleted. In PageRank its value was damping * weight / total(u).
+ * Take an edge u -> v that is deleted. In PageRank its value was damping * weight / total(u), where
+ * total(u) is the weight of all edges that leave u. x(u) is the value of u; residuals are defined
+ * in solver.c.
  *
  *   1. v no longer receives x(u) times that value, so this is subtracted from v's residual.
  *   2. total(u) falls by the weight.
  *   3. That raises the value of u's other edges, so each of their receivers gets x(u) times the
  *      rise added to its residual. If u has many edges, x(u) is scaled down instead, in constant
  *      time: see rescale_vertex().
+ *
+ * apply_edges() takes these steps. A large batch skips them, and is settled by sweeps instead.
  *
  * An insert is the same with the signs reversed, and a changed weight is a delete and an insert. A
  * negative residual is pushed like any other, so a delete invalidates nothing, and the solver need
