@@ -80,9 +80,13 @@ engine_idle_failed(Graph *graph)
 	View *view = graph->idle_view;
 
 	graph->idle_view = NULL;
-	if (view == NULL)
-		layers_give_up(graph);
-	return view;
+	if (view != NULL)
+		return view;
+
+	/* It was the layers' own work. None are built again unless they are forced. */
+	layers_drop(graph);
+	graph->layers_given_up = true;
+	return NULL;
 }
 
 void

@@ -37,4 +37,11 @@ count_bits(uint64_t word)
 
 #endif
 
+/* For a plain field that threads race on, where a stale value does no harm. */
+#define RELAXED_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#define RELAXED_STORE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
+
+/* Put last in a struct that each thread has one of, so that no two threads share a cache line. */
+#define THREAD_PADDING char padding[64]
+
 #endif

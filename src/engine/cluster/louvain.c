@@ -14,6 +14,7 @@
  */
 #include "engine/cluster/louvain.h"
 
+#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 
 #define MAX_LEVELS 24
@@ -25,9 +26,6 @@
 
 /* A gain below this share of a node's strength may be rounding, and could move it to and fro. */
 #define ROUNDING_GAIN 1e-9
-
-#define RELAXED_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
-#define RELAXED_STORE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
 
 typedef enum LouvainStage
 {
@@ -55,7 +53,7 @@ typedef struct LouvainThread
 	size_t room_taken;
 	uint64_t work;
 	uint64_t moves;
-	char apart[64]; /* keeps two threads' counters off one cache line */
+	THREAD_PADDING;
 } LouvainThread;
 
 struct Louvain
@@ -344,15 +342,6 @@ run_stage(void *context, size_t first, size_t end, int thread)
 }
 
 static void
-descend(Louvain *louvain)
-{
-	louvain->descending = true;
-	louvain->stage = louvain->depth == 0 ? LOUVAIN_DONE : LOUVAIN_PROJECT;
-	if (louvain->depth > 0)
-		louvain->depth--;
-}
-
-static void
 end_sweep(Louvain *louvain)
 {
 	uint64_t moves = 0;
@@ -370,10 +359,16 @@ end_sweep(Louvain *louvain)
 		return;
 	louvain->sweeps = 0;
 	louvain->group_count = 0;
-	if (louvain->descending || idle_level || louvain->depth == MAX_LEVELS - 1)
-		descend(louvain);
-	else
+	louvain->descending |= idle_level || louvain->depth == MAX_LEVELS - 1;
+	if (!louvain->descending)
 		louvain->stage = LOUVAIN_NUMBER;
+	else if (louvain->depth == 0)
+		louvain->stage = LOUVAIN_DONE;
+	else
+	{
+		louvain->stage = LOUVAIN_PROJECT;
+		louvain->depth--;
+	}
 }
 
 static void

@@ -19,7 +19,6 @@
 #include <math.h>
 
 #include "engine/base/intmap.h"
-#include "engine/communities/check.h"
 #include "engine/communities/grouping.h"
 #include "engine/view/builtin.h"
 
@@ -548,5 +547,5 @@ const Algorithm communities_algorithm = {
 	.repair = communities_repair,
 	.resume = communities_resume,
 	.read = communities_read,
-	.check = communities_check,
+	.check = check_communities,
 };

@@ -26,30 +26,21 @@ grouping_provide(View *view)
 	return grouping;
 }
 
-static uint32_t
-add_index(Grouping *grouping)
-{
-	Memory *memory = grouping->view->memory;
-	uint32_t count = grouping->group_limit;
-
-	if (count == grouping->group_capacity)
-	{
-		uint32_t capacity = count + count / 2 + 64;
-
-		MEMORY_EXTEND(memory, grouping->groups, count, capacity, 0);
-		MEMORY_EXTEND(memory, grouping->loads, count, capacity, 0);
-		MEMORY_EXTEND(memory, grouping->tally.slots, count, capacity, 0);
-		grouping->group_capacity = capacity;
-	}
-	return grouping->group_limit++;
-}
-
 uint32_t
 grouping_add_group(Grouping *grouping)
 {
+	Memory *memory = grouping->view->memory;
 	GroupVector *free_groups = &grouping->free_groups;
 	uint32_t group =
-		free_groups->count > 0 ? free_groups->items[--free_groups->count] : add_index(grouping);
+		free_groups->count > 0 ? free_groups->items[--free_groups->count] : grouping->group_limit++;
+
+	if (group == grouping->group_capacity)
+	{
+		grouping->group_capacity = group + group / 2 + 64;
+		MEMORY_EXTEND(memory, grouping->groups, group, grouping->group_capacity, 0);
+		MEMORY_EXTEND(memory, grouping->loads, group, grouping->group_capacity, 0);
+		MEMORY_EXTEND(memory, grouping->tally.slots, group, grouping->group_capacity, 0);
+	}
 
 	grouping->groups[group] = (Group){grouping->next_label++, NO_VERTEX, NO_NODE, 0};
 	grouping->loads[group] = (Load){0};

@@ -32,9 +32,8 @@ typedef struct Group
 {
 	int64_t label; /* NO_LABEL if the index is free */
 	Vertex first;
-	uint32_t node; /* scratch of a proposal; NO_NODE between them */
-	double
-		changed_weight; /* the weight that has changed at its members since it was last reviewed */
+	uint32_t node;         /* scratch of a proposal; NO_NODE between them */
+	double changed_weight; /* at its members, since it was last reviewed */
 } Group;
 
 typedef VECTOR(uint32_t) GroupVector;

@@ -10,7 +10,6 @@
  * component that loses its smallest key takes the next from a heap of its members.
  */
 #include "engine/base/parallel.h"
-#include "engine/components/check.h"
 #include "engine/components/membership.h"
 #include "engine/components/sets.h"
 #include "engine/view/builtin.h"
@@ -368,5 +367,5 @@ const Algorithm components_algorithm = {
 	.repair = components_repair,
 	.idle = components_idle,
 	.read = components_read,
-	.check = components_check,
+	.check = check_components,
 };

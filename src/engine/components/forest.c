@@ -77,13 +77,6 @@ level_of(Forest *forest, Vertex vertex)
 	return level != NO_LEVEL ? level : forest_level(forest, vertex);
 }
 
-static uint64_t
-degree_of(const Graph *graph, Vertex vertex)
-{
-	return (uint64_t) graph->out.spans[vertex].degree +
-		   (graph->directed ? graph->in.spans[vertex].degree : 0);
-}
-
 static inline bool
 list_holds(const Adjacency *adjacency, Vertex vertex, Vertex end)
 {
@@ -101,7 +94,7 @@ adjacent(View *view, Vertex vertex, Vertex other)
 {
 	const Graph *graph = view->graph;
 
-	(void) view_spend(view, degree_of(graph, vertex));
+	(void) view_spend(view, total_degree(graph, vertex));
 	return list_holds(&graph->out, vertex, other) ||
 		   (graph->directed && list_holds(&graph->in, vertex, other));
 }
@@ -115,9 +108,9 @@ still_joined(View *view, const Edge *edge, Vertex child, Vertex parent)
 {
 	const Graph *graph = view->graph;
 
-	if (degree_of(graph, edge->to) <= FEW_ARCS)
+	if (total_degree(graph, edge->to) <= FEW_ARCS)
 		return adjacent(view, edge->to, edge->from);
-	return degree_of(graph, child) > MANY_ARCS && degree_of(graph, parent) <= MANY_ARCS &&
+	return total_degree(graph, child) > MANY_ARCS && total_degree(graph, parent) <= MANY_ARCS &&
 		   adjacent(view, parent, child);
 }
 
@@ -184,7 +177,7 @@ forest_cut(Forest *forest, VertexVector *orphans)
 
 		if (still_joined(view, edge, child, parents[child]))
 			continue;
-		cut_hub |= degree_of(view->graph, child) > MANY_ARCS;
+		cut_hub |= total_degree(view->graph, child) > MANY_ARCS;
 
 		/*
 		 * Fix its level while it has a parent. As a root it would get level 0, and no neighbor

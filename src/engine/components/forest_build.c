@@ -86,12 +86,6 @@ join_arcs(const ForestBuilder *builder, Vertex vertex, const Vertex *ends, uint3
 	}
 }
 
-static inline uint32_t
-first_arcs(Arcs arcs)
-{
-	return arcs.degree < FIRST_ARCS ? arcs.degree : FIRST_ARCS;
-}
-
 /* The ends of the first two arcs. With one arc, its end twice; with none, the vertex itself. */
 static inline TwoVertices
 first_ends(const Adjacency *adjacency, Vertex vertex)
@@ -222,8 +216,8 @@ join_other_arcs(void *context, size_t first, size_t end, int thread)
 
 		Arcs out = adjacency_arcs(&graph->out, vertex);
 
-		join_arcs(builder, vertex, out.ends, first_arcs(out), out.degree);
-		examined += out.degree - first_arcs(out);
+		join_arcs(builder, vertex, out.ends, FIRST_ARCS, out.degree);
+		examined += out.degree > FIRST_ARCS ? out.degree - FIRST_ARCS : 0;
 		if (skipping && graph->directed)
 		{
 			Arcs in = adjacency_arcs(&graph->in, vertex);

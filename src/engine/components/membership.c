@@ -1,6 +1,3 @@
-/*
- * Moving vertices between components, and finding the labels and rows that this changes.
- */
 #include "engine/components/membership.h"
 
 void

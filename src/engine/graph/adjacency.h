@@ -43,4 +43,15 @@ adjacency_arcs(const Adjacency *adjacency, Vertex vertex)
 	return (Arcs){adjacency->ends + span.start, adjacency->weights + span.start, span.degree};
 }
 
+/* The index of the vertex's first occurrence in a list, or `count` if there is none. */
+static inline uint32_t
+position_of(const Vertex *vertices, uint32_t count, Vertex vertex)
+{
+	uint32_t position = 0;
+
+	while (position < count && vertices[position] != vertex)
+		position++;
+	return position;
+}
+
 #endif

@@ -106,8 +106,8 @@ slot_of(const ArcIndex *index, Arcs arcs, uint32_t position)
 	return slot;
 }
 
-static void
-add_position(ArcIndex *index, Arcs arcs, uint32_t position)
+void
+arc_index_add(ArcIndex *index, Arcs arcs, uint32_t position)
 {
 	uint64_t hash = hash_at(index, arcs, position);
 	uint32_t slot = probe(index, arcs, hash, arcs.ends[position], arcs.weights[position]);
@@ -146,7 +146,7 @@ arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight)
 			__builtin_prefetch(
 				&index
 					 ->slots[home_slot(index, hash_at(index, arcs, position + PREFETCH_DISTANCE))]);
-		add_position(index, arcs, position);
+		arc_index_add(index, arcs, position);
 		host_poll_at(memory_host(memory), position);
 	}
 	return index;
@@ -182,12 +182,6 @@ arc_index_guess(const ArcIndex *index, Vertex end, double weight)
 	while (index->slots[slot] != 0 && !may_match(index, slot, hash))
 		slot = next_slot(index, slot);
 	return position_in(index, slot);
-}
-
-void
-arc_index_append(ArcIndex *index, Arcs arcs)
-{
-	add_position(index, arcs, arcs.degree);
 }
 
 /* Backward-shift deletion: later slots move up if a probe would otherwise stop at the gap. */

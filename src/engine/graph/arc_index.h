@@ -25,8 +25,8 @@ extern void arc_index_prefetch(const ArcIndex *index, Vertex end, double weight)
 /* Like arc_index_find(), but it compares only hashes and not the list, so it may be wrong. */
 extern uint32_t arc_index_guess(const ArcIndex *index, Vertex end, double weight);
 
-/* Takes in the arc that has been written just past the list's end. */
-extern void arc_index_append(ArcIndex *index, Arcs arcs);
+/* Takes in the arc at `position`, which may have been written just past the list's end. */
+extern void arc_index_add(ArcIndex *index, Arcs arcs, uint32_t position);
 
 /* Forgets the arc at `position`, whose place the last arc is about to take. */
 extern void arc_index_remove(ArcIndex *index, Arcs arcs, uint32_t position);

@@ -212,17 +212,11 @@ lists_on(const Graph *graph, ArcSide side)
 	return side == SIDE_IN && graph->directed ? &graph->upkeep->in : &graph->upkeep->out;
 }
 
-static EdgeVector *
-overflow_of(const Graph *graph, uint32_t shard, ArcSide side)
-{
-	return &graph->upkeep->overflows[2 * shard + side];
-}
-
 static void
 run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 {
 	Lists *lists = lists_on(slice->graph, side);
-	EdgeVector *overflow = slice->shards > 1 ? overflow_of(slice->graph, shard, side) : NULL;
+	EdgeVector *overflow = slice->shards > 1 ? &slice->graph->upkeep->overflows[shard][side] : NULL;
 	bool with_loops = slice->graph->directed || side == SIDE_OUT;
 	Edge arcs[GROUP_ARCS];
 
@@ -265,7 +259,7 @@ run_shards(void *context, size_t first, size_t end, int thread)
 static void
 append_overflow(Graph *graph, uint32_t shard, ArcSide side)
 {
-	EdgeVector *overflow = overflow_of(graph, shard, side);
+	EdgeVector *overflow = &graph->upkeep->overflows[shard][side];
 
 	for (size_t first = 0; first < overflow->count; first += GROUP_ARCS)
 	{
@@ -380,18 +374,4 @@ edges_delete(Graph *graph, const EdgeVector *edges)
 	graph->edges -= edges->count;
 	graph->upkeep->loops -= count_loops(graph, edges);
 	return true;
-}
-
-void
-edges_trim(Graph *graph)
-{
-	GraphUpkeep *upkeep = graph->upkeep;
-
-	if (graph->directed)
-	{
-		lists_trim(&upkeep->out, graph->edges);
-		lists_trim(&upkeep->in, graph->edges);
-	}
-	else
-		lists_trim(&upkeep->out, 2 * graph->edges - upkeep->loops);
 }

@@ -323,6 +323,7 @@ edges_have_vertices(const Graph *graph)
 bool
 graph_apply(Graph *graph)
 {
+	GraphUpkeep *upkeep = graph->upkeep;
 	Batch *batch = &graph->batch;
 
 	VECTOR_CLEAR(graph->memory, batch->added);
@@ -330,13 +331,15 @@ graph_apply(Graph *graph)
 	if (!apply_mentions(graph))
 		return false;
 
-	take_edges(graph, &batch->inserted, &graph->upkeep->inserts);
-	take_edges(graph, &batch->deleted, &graph->upkeep->deletes);
+	take_edges(graph, &batch->inserted, &upkeep->inserts);
+	take_edges(graph, &batch->deleted, &upkeep->deletes);
 	edges_net(graph, &batch->inserted, &batch->deleted);
 	if (!edges_delete(graph, &batch->deleted))
 		return false;
 	edges_insert(graph, &batch->inserted);
-	edges_trim(graph);
+	lists_trim(&upkeep->out, graph->directed ? graph->edges : 2 * graph->edges - upkeep->loops);
+	if (graph->directed)
+		lists_trim(&upkeep->in, graph->edges);
 	share_if_undirected(graph);
 	widen_weight_range(graph, &batch->inserted, 0);
 	return edges_have_vertices(graph);

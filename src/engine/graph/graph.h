@@ -124,6 +124,14 @@ graph_key_less(const Graph *graph, Vertex a, Vertex b)
 								   : order->compare(order->context, a, b) < 0;
 }
 
+/* The edges that leave the vertex or enter it. Each of several parallel edges counts. */
+static inline uint64_t
+total_degree(const Graph *graph, Vertex vertex)
+{
+	return (uint64_t) graph->out.spans[vertex].degree +
+		   (graph->directed ? graph->in.spans[vertex].degree : 0);
+}
+
 static inline size_t
 batch_size(const Batch *batch)
 {

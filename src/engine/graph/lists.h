@@ -104,7 +104,7 @@ lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
 	adjacency->ends[span->start + span->degree] = end;
 	adjacency->weights[span->start + span->degree] = weight;
 	if (hub != NULL && hub->index != NULL)
-		arc_index_append(hub->index, adjacency_arcs(adjacency, vertex));
+		arc_index_add(hub->index, adjacency_arcs(adjacency, vertex), span->degree);
 	span->degree++;
 	return true;
 }

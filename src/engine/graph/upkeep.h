@@ -32,7 +32,7 @@ typedef struct GraphUpkeep
 	Staged inserts;
 	Staged deletes;
 	VECTOR(uint32_t) scratch;
-	EdgeVector overflows[2 * MAX_SHARDS]; /* by shard and side: arcs that found their lists full */
+	EdgeVector overflows[MAX_SHARDS][2]; /* by shard and side: arcs that found their lists full */
 } GraphUpkeep;
 
 /* Cancels each inserted edge against an equal deleted one, and takes both out. */
@@ -43,8 +43,5 @@ extern void edges_insert(Graph *graph, const EdgeVector *edges);
 
 /* False if one of them is not there. */
 extern bool edges_delete(Graph *graph, const EdgeVector *edges);
-
-/* Gives memory back once the graph has shrunk. */
-extern void edges_trim(Graph *graph);
 
 #endif

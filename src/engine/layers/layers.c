@@ -1,6 +1,3 @@
-/*
- * What views read from the layers: the stream of new stamps, and a copy of one community's edges.
- */
 #include "engine/layers/layers.h"
 
 #include <string.h>
@@ -24,22 +21,6 @@ layers_next_stamped(const Layers *layers, LayersCursor *cursor, uint32_t *commun
 			return true;
 	}
 	return false;
-}
-
-/* Binary search for a port that is known to be in the list. */
-static uint32_t
-find_port(const Vertex *ports, uint32_t count, Vertex port)
-{
-	uint32_t first = 0;
-
-	while (count > 1)
-	{
-		uint32_t half = count / 2;
-
-		first += ports[first + half] <= port ? half : 0;
-		count -= half;
-	}
-	return first;
 }
 
 static void

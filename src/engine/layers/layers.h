@@ -172,6 +172,22 @@ flow_adjacency(const Graph *graph, Flow flow)
 	return flow == FLOW_OUT ? &graph->out : &graph->in;
 }
 
+/* Binary search in a list of ports. For one that is not there, it gives a neighboring index. */
+static inline uint32_t
+find_port(const Vertex *ports, uint32_t count, Vertex port)
+{
+	uint32_t first = 0;
+
+	while (count > 1)
+	{
+		uint32_t half = count / 2;
+
+		first += ports[first + half] <= port ? half : 0;
+		count -= half;
+	}
+	return first;
+}
+
 /* The ways on from an upper vertex. */
 typedef struct UpperEdges
 {

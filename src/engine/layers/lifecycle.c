@@ -125,12 +125,6 @@ layers_are_untried(const Graph *graph)
 		   life->changes >> life->rejections > graph->edges;
 }
 
-static bool
-is_worth_trying(const LayerLifecycle *life)
-{
-	return life->graph->edges > 0 && (life->rejections == 0 || layers_are_untried(life->graph));
-}
-
 /* Gathering the free vertices reads every id, and planning reads all their edges. */
 static bool
 loose_vertices_are_due(const LayerLifecycle *life)
@@ -275,7 +269,8 @@ layers_idle(Graph *graph, LayerDemand demand)
 	}
 	if (is_outdated(life))
 		drop(life);
-	if (life->structure == NULL && demand != DEMAND_FORCED && !is_worth_trying(life))
+	if (life->structure == NULL && demand != DEMAND_FORCED &&
+		(graph->edges == 0 || (life->rejections > 0 && !layers_are_untried(graph))))
 		return false;
 	if (demand == DEMAND_PAUSED && life->judged)
 		return false;
@@ -300,13 +295,6 @@ layers_drop(Graph *graph)
 {
 	if (graph->layer_lifecycle != NULL)
 		drop(graph->layer_lifecycle);
-}
-
-void
-layers_give_up(Graph *graph)
-{
-	layers_drop(graph);
-	graph->layers_given_up = true;
 }
 
 LayerCounts

@@ -39,9 +39,6 @@ extern bool layers_are_untried(const Graph *graph);
 
 extern void layers_drop(Graph *graph);
 
-/* After a jump out of layers_idle(): drops them, and builds none again unless they are forced. */
-extern void layers_give_up(Graph *graph);
-
 extern LayerCounts layers_count(const Graph *graph);
 
 #endif

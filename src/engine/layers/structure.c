@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "engine/layers/survey.h"
-
 /* A port of more communities than this says nothing about which of them belong together. */
 #define MAX_LOCAL_PORTS 8
 

@@ -99,13 +99,6 @@ flow_count(const Graph *graph)
 	return graph->directed ? 2 : 1;
 }
 
-static inline uint64_t
-total_degree(const Graph *graph, Vertex vertex)
-{
-	return (uint64_t) graph->out.spans[vertex].degree +
-		   (graph->directed ? graph->in.spans[vertex].degree : 0);
-}
-
 /* Gives a shared array room for `wanted` items, keeping the first `count`. */
 extern void *structure_grow(Structure *structure, void *array, size_t width, uint32_t count,
 							uint32_t *capacity, uint32_t wanted);
@@ -126,6 +119,27 @@ static inline uint32_t
 boundary_port_count(const BoundaryVertex *boundary)
 {
 	return boundary->sides[FLOW_OUT].port_count + boundary->sides[FLOW_IN].port_count;
+}
+
+/*
+ * survey.c decides whether the vertices in structure->members make a good community. Their places
+ * must already name it, and none may have an edge to a member of another community.
+ */
+
+/* Returns the community's counts, and leaves its entries, unsorted, in structure->entries. */
+extern Community survey_ports(Structure *structure);
+
+/* The paper's filter: crossing by shortcuts has to take fewer steps than crossing by edges. */
+extern bool survey_passes_filter(const Graph *graph, const Community *community);
+
+/* What a new community has to meet: the filter, a clear gain if it is large, and the budget. */
+extern Admission survey_judge(const Structure *structure, const Community *community,
+							  bool may_borrow);
+
+static inline uint64_t
+shortcut_count(const Community *community)
+{
+	return (uint64_t) community->entry_count[FLOW_OUT] * community->entry_count[FLOW_IN];
 }
 
 #endif

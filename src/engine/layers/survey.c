@@ -2,7 +2,7 @@
  * Counts a proposed community's ports and edges, and weighs what its shortcuts would save against
  * the time and memory that they would take.
  */
-#include "engine/layers/survey.h"
+#include "engine/layers/structure.h"
 
 /* What the structure takes for each vertex: its place, its entry in a list, and scratch. */
 #define STRUCTURE_VERTEX_BYTES 24

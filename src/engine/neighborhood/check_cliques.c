@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "engine/neighborhood/check.h"
+#include "engine/view/builtin.h"
 #include "engine/view/check_rows.h"
 #include "engine/view/check_sorted.h"
 

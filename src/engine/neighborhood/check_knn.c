@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "engine/base/heap.h"
-#include "engine/neighborhood/check.h"
+#include "engine/view/builtin.h"
 #include "engine/view/check_rows.h"
 #include "engine/view/check_sorted.h"
 

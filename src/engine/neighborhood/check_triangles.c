@@ -1,4 +1,4 @@
-#include "engine/neighborhood/check.h"
+#include "engine/view/builtin.h"
 #include "engine/view/check_rows.h"
 #include "engine/view/check_sorted.h"
 

@@ -13,10 +13,8 @@
  * Only a larger clique replaces a row. The query is from Tripathi et al., "Investigation of a
  * Transactional Model for Incremental Parallel Computing in Dynamic Graphs" (Beehive).
  */
-
 #include <string.h>
 
-#include "engine/neighborhood/check.h"
 #include "engine/neighborhood/clique_jobs.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"

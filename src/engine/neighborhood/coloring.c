@@ -13,7 +13,6 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "engine/neighborhood/check.h"
 #include "engine/neighborhood/neighborhood.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"

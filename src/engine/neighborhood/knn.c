@@ -13,7 +13,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "engine/neighborhood/check.h"
 #include "engine/neighborhood/knn_search.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"
@@ -76,12 +75,6 @@ static inline uint32_t
 anchor_of(const Knn *knn, Vertex vertex)
 {
 	return vertex * (knn->k + 1);
-}
-
-static inline uint32_t
-node_of(const Knn *knn, uint32_t slot)
-{
-	return slot + slot / knn->k + 1;
 }
 
 static inline KnnRow *
@@ -244,7 +237,7 @@ collect_changed_rows(Knn *knn)
 		for (size_t i = 0; i < worker->changed.count; i++)
 		{
 			uint32_t slot = worker->changed.items[i];
-			uint32_t node = node_of(knn, slot);
+			uint32_t node = slot + slot / knn->k + 1; /* each vertex has one more node than slots */
 			Vertex neighbor = knn->rows[slot].neighbor;
 
 			ring_leave(knn->nodes, node);

@@ -57,16 +57,6 @@ shortlist_arcs(const KnnGraph *pruned, uint32_t index)
 				  pruned->shortlists.items[index].count};
 }
 
-static uint32_t
-find_end(Arcs arcs, Vertex end)
-{
-	uint32_t place = 0;
-
-	while (place < arcs.degree && arcs.ends[place] != end)
-		place++;
-	return place;
-}
-
 /*
  * True if the arc is taken. On a tie the listed arc stays, so that rows do not change needlessly.
  */
@@ -81,7 +71,7 @@ shortlist_offer(KnnGraph *pruned, uint32_t index, Vertex head, double weight)
 	if (head == list->tail || (list->count == k && weight >= weights[k - 1]))
 		return false;
 
-	uint32_t place = find_end((Arcs){ends, weights, list->count}, head);
+	uint32_t place = position_of(ends, list->count, head);
 
 	if (place < list->count && weights[place] <= weight)
 		return false;
@@ -106,7 +96,7 @@ shortlist_withdraw(KnnGraph *pruned, uint32_t index, Vertex head, double weight)
 	Shortlist *list = &pruned->shortlists.items[index];
 	Vertex *ends = pruned->ends.items + (size_t) index * pruned->k;
 	double *weights = pruned->weights.items + (size_t) index * pruned->k;
-	uint32_t place = find_end((Arcs){ends, weights, list->count}, head);
+	uint32_t place = position_of(ends, list->count, head);
 
 	if (place == list->count || weights[place] != weight)
 		return false;
@@ -209,12 +199,6 @@ knn_graph_build(KnnGraph *pruned)
 	fill_shortlists(pruned);
 }
 
-static void
-note_change(KnnGraph *pruned, Vertex tail, Vertex head, double weight)
-{
-	VECTOR_PUSH(pruned->view->memory, pruned->changes, (KnnChange){tail, head, weight});
-}
-
 /*
  * Without a shortlist, the arc is itself a change of the pruned graph. With one, it matters only if
  * it enters or leaves the list, and knn_graph_follow() reports one change for the whole list.
@@ -230,7 +214,7 @@ follow_arc(KnnGraph *pruned, Vertex tail, Vertex head, double weight, bool inser
 		if (needed)
 			open_shortlist(pruned, tail);
 		else
-			note_change(pruned, tail, head, weight);
+			VECTOR_PUSH(pruned->view->memory, pruned->changes, (KnnChange){tail, head, weight});
 		return;
 	}
 
@@ -276,7 +260,8 @@ knn_graph_follow(KnnGraph *pruned)
 		uint32_t index = pruned->touched.items[i];
 		const Shortlist *list = &pruned->shortlists.items[index];
 
-		note_change(pruned, list->tail, NO_VERTEX, list->changed);
+		VECTOR_PUSH(pruned->view->memory, pruned->changes,
+					(KnnChange){list->tail, NO_VERTEX, list->changed});
 		if (!needs_shortlist(pruned, all_arcs(pruned, list->tail)))
 		{
 			VECTOR_PUSH(pruned->view->memory, pruned->unused, index);

@@ -4,11 +4,9 @@
 #ifndef INCGRAPH_NEIGHBORHOOD_SPREAD_H
 #define INCGRAPH_NEIGHBORHOOD_SPREAD_H
 
+#include "engine/base/cpu.h"
 #include "engine/base/parallel.h"
 #include "engine/view/view.h"
-
-/* Put last in a struct that each thread has one of, so that no two threads share a cache line. */
-#define THREAD_PADDING char padding[64]
 
 /* A task gets about this much work in one call, or one item if that is more. */
 #define SPREAD_GRAIN_WORK 2048

@@ -14,7 +14,6 @@
 #include <string.h>
 
 #include "engine/base/intmap.h"
-#include "engine/neighborhood/check.h"
 #include "engine/neighborhood/neighborhood.h"
 #include "engine/neighborhood/spread.h"
 #include "engine/view/builtin.h"

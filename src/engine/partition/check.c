@@ -1,8 +1,11 @@
-#include "engine/partition/check.h"
-
+/*
+ * A placement is right if it has exactly one row for each vertex or pair, every part number is in
+ * range, and no part is over the limit.
+ */
 #include <math.h>
 
 #include "engine/partition/partition.h"
+#include "engine/view/builtin.h"
 #include "engine/view/check_rows.h"
 
 #define END_OF_CHAIN SIZE_MAX

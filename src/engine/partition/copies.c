@@ -111,13 +111,6 @@ take_run(Copies *copies, uint32_t count)
 	return start;
 }
 
-static void
-free_run(Copies *copies, uint32_t start, uint32_t count)
-{
-	copies->pool.items[start].others = copies->free_runs[class_of(count)];
-	copies->free_runs[class_of(count)] = start;
-}
-
 /* Resizes a set by one record, and moves it to another run if its length class changes. */
 static void
 resize_set(Copies *copies, CopySet *set, uint32_t count)
@@ -130,7 +123,10 @@ resize_set(Copies *copies, CopySet *set, uint32_t count)
 
 		memmove(copies->pool.items + start, copies->pool.items + set->start, common * sizeof(Copy));
 		if (set->count > 0)
-			free_run(copies, set->start, set->count);
+		{
+			copies->pool.items[set->start].others = copies->free_runs[class_of(set->count)];
+			copies->free_runs[class_of(set->count)] = set->start;
+		}
 		set->start = start;
 	}
 	copies->vertices += (uint32_t) (count > 0) - (set->count > 0);

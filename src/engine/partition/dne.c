@@ -26,7 +26,7 @@ choose(Growth *growth, Vertex vertex)
 static const PairEnd *
 ends_at(const Growth *growth, Vertex vertex)
 {
-	return (const PairEnd *) growth->context + growth_load(&growth->states[vertex].note);
+	return (const PairEnd *) growth->context + RELAXED_LOAD(growth->states[vertex].note);
 }
 
 /* Notes that a pair at the vertex was placed. In a repair, RowKind.put has added its copy. */
@@ -36,9 +36,9 @@ end_placed(Grower *grower, Vertex vertex)
 	Growth *growth = grower->growth;
 	Copies *copies = growth->placement->copies;
 	uint32_t *waiting = &growth->states[vertex].waiting;
-	uint32_t before = growth_load(waiting);
+	uint32_t before = RELAXED_LOAD(*waiting);
 
-	growth_store(waiting, before - (before > 0));
+	RELAXED_STORE(*waiting, before - (before > 0));
 	if (!growth->shared)
 		copies_mark(copies, vertex, grower->part);
 	else if (!copies_has(copies, vertex, grower->part))
@@ -60,7 +60,7 @@ claim(Grower *grower, Vertex vertex, PairEnd end)
 static void
 push_if_waiting(Grower *grower, Vertex vertex)
 {
-	uint32_t waiting = growth_load(&grower->growth->states[vertex].waiting);
+	uint32_t waiting = RELAXED_LOAD(grower->growth->states[vertex].waiting);
 
 	if (waiting > 0)
 		bucket_queue_push(&grower->frontier, vertex, (int32_t) waiting);
@@ -74,7 +74,7 @@ absorb(Grower *grower, Vertex vertex)
 	const Copies *copies = growth->placement->copies;
 	const PairEnd *first = ends_at(growth, vertex);
 	const PairEnd *next = first;
-	uint32_t waiting = growth_load(&growth->states[vertex].waiting);
+	uint32_t waiting = RELAXED_LOAD(growth->states[vertex].waiting);
 
 	/*
 	 * A hub that fits in no part would be scanned by every part. Skip it: its pairs are found from
@@ -108,13 +108,13 @@ expand(Grower *grower, Vertex vertex)
 	grower->work += (uint64_t) (next - first);
 	if (next->slot == NO_SLOT)
 	{
-		growth_store(&growth->states[vertex].waiting, 0);
+		RELAXED_STORE(growth->states[vertex].waiting, 0);
 		return;
 	}
 
 	/* The part is full. The next one goes on from here. */
-	growth_store(&growth->states[vertex].note,
-				 (uint32_t) (next - (const PairEnd *) growth->context));
+	RELAXED_STORE(growth->states[vertex].note,
+				  (uint32_t) (next - (const PairEnd *) growth->context));
 	push_if_waiting(grower, vertex);
 }
 
@@ -232,4 +232,4 @@ place(Partition *partition, Placement *placement)
 	VECTOR_FREE(view->memory, vertices);
 }
 
-const PartitionMethod dne_method = {&edge_rows, edge_rows_filter, place};
+const PartitionMethod dne_method = {"dne", &edge_rows, edge_rows_filter, place};

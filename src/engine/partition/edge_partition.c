@@ -3,25 +3,11 @@
  * and few vertices have pairs in several. The methods are in dne.c and hdrf.c, and partition.c
  * keeps their result current.
  */
-#include "engine/partition/check.h"
 #include "engine/partition/edge_rows.h"
 #include "engine/view/builtin.h"
 
 static const char *const method_names[] = {"dne", "hdrf", NULL};
-static const PartitionMethod *const methods[] = {&dne_method, &hdrf_method};
 static const IncgraphOption options[] = PARTITION_OPTIONS(method_names);
-
-static void
-compute(View *view)
-{
-	partition_compute(view, methods);
-}
-
-static void
-resume(View *view, const Rows *rows)
-{
-	partition_resume(view, methods, rows);
-}
 
 static bool
 read_row(Answer *answer, uint32_t slot, Cell *cells)
@@ -48,10 +34,10 @@ const Algorithm edge_partition_algorithm = {
 	.column_count = 3,
 	.key_columns = 2,
 	.keeps_placement = true,
-	.compute = compute,
+	.compute = partition_compute,
 	.repair = partition_repair,
 	.estimate = partition_estimate,
-	.resume = resume,
+	.resume = partition_resume,
 	.read = read_row,
 	.check = check_edge_partition,
 };

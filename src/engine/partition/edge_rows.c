@@ -374,7 +374,7 @@ nearby(Partition *partition, uint32_t slot, uint32_t *slots)
 {
 	const Graph *graph = partition->view->graph;
 	PairRecord pair = edge_rows_pairs(partition)[slot];
-	bool swap = edge_rows_degree(graph, pair.target) < edge_rows_degree(graph, pair.source);
+	bool swap = total_degree(graph, pair.target) < total_degree(graph, pair.source);
 	Vertex ends[2] = {swap ? pair.target : pair.source, swap ? pair.source : pair.target};
 	uint32_t count = 0;
 

@@ -27,13 +27,6 @@ edge_rows_pairs(const Partition *partition)
 	return ((const EdgePartition *) partition)->table.records.items;
 }
 
-/* Each of several parallel edges counts. */
-static inline uint32_t
-edge_rows_degree(const Graph *graph, Vertex vertex)
-{
-	return graph->out.spans[vertex].degree + (graph->directed ? graph->in.spans[vertex].degree : 0);
-}
-
 /* Prefetches and polls for a loop over placement->unplaced. Call it with each index in turn. */
 extern void edge_rows_look_ahead(Partition *partition, size_t first);
 

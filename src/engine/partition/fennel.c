@@ -13,8 +13,7 @@ typedef struct ScoredPart
 	double score;
 } ScoredPart;
 
-/* FENNEL's alpha * gamma for k parts, m pairs, n vertices: gamma = 3/2, alpha = sqrt(k) m /
- * n^gamma. */
+/* alpha * gamma, for k parts, m pairs and n vertices: gamma = 3/2, alpha = sqrt(k) m / n^gamma. */
 static double
 penalty_factor(const Partition *partition, const Placement *placement)
 {
@@ -100,4 +99,4 @@ filter(Partition *partition, Vertex vertex)
 		partition_release(partition, vertex);
 }
 
-const PartitionMethod fennel_method = {&vertex_rows, filter, place};
+const PartitionMethod fennel_method = {"fennel", &vertex_rows, filter, place};

@@ -19,11 +19,7 @@ growth_begin(Partition *partition, Placement *placement)
 
 	Growth *growth = partition->growth;
 
-	if (growth->capacity < view->graph->capacity)
-	{
-		MEMORY_EXTEND(view->memory, growth->states, growth->capacity, view->graph->capacity, 0);
-		growth->capacity = view->graph->capacity;
-	}
+	MEMORY_COVER(view->memory, growth->states, view->graph->capacity, 0);
 	growth->partition = partition;
 	growth->placement = placement;
 	growth->first.frontier.memory = view->memory;
@@ -35,7 +31,7 @@ growth_begin(Partition *partition, Placement *placement)
 static bool
 is_waiting(const Growth *growth, Vertex vertex)
 {
-	return growth_load(&growth->states[vertex].waiting) > 0;
+	return RELAXED_LOAD(growth->states[vertex].waiting) > 0;
 }
 
 static void

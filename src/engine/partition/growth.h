@@ -12,6 +12,7 @@
 #ifndef INCGRAPH_GROWTH_H
 #define INCGRAPH_GROWTH_H
 
+#include "engine/base/cpu.h"
 #include "engine/partition/partition.h"
 
 typedef struct Growth Growth;
@@ -57,7 +58,6 @@ struct Growth
 	Partition *partition;
 	Placement *placement;
 	GrowthVertex *states; /* by vertex */
-	uint32_t capacity;
 	Grower first;
 
 	/* The method sets these, and in a repair fills first.frontier. */
@@ -76,18 +76,6 @@ extern Growth *growth_begin(Partition *partition, Placement *placement);
 
 /* Places every row. `arcs`, the amount to scan, decides the number of threads. */
 extern void growth_run(Growth *growth, uint64_t arcs);
-
-static inline uint32_t
-growth_load(const uint32_t *field)
-{
-	return __atomic_load_n(field, __ATOMIC_RELAXED);
-}
-
-static inline void
-growth_store(uint32_t *field, uint32_t value)
-{
-	__atomic_store_n(field, value, __ATOMIC_RELAXED);
-}
 
 /* Puts a row in the grower's part, which has room, unless the row is placed already. */
 static inline bool

@@ -33,8 +33,8 @@ choose(const PairStream *stream, PairRecord pair)
 		return at_source;
 
 	const uint32_t *sizes = placement->sizes;
-	double source_degree = edge_rows_degree(stream->graph, pair.source);
-	double target_degree = edge_rows_degree(stream->graph, pair.target);
+	double source_degree = total_degree(stream->graph, pair.source);
+	double target_degree = total_degree(stream->graph, pair.target);
 	double spread = 1.0 + stream->largest - sizes[placement_lightest(placement)];
 	double source_lead = (target_degree - source_degree) / (source_degree + target_degree) +
 						 ((double) sizes[at_target] - sizes[at_source]) / spread;
@@ -121,4 +121,4 @@ place(Partition *partition, Placement *placement)
 	}
 }
 
-const PartitionMethod hdrf_method = {&edge_rows, edge_rows_filter, place};
+const PartitionMethod hdrf_method = {"hdrf", &edge_rows, edge_rows_filter, place};

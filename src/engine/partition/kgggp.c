@@ -51,23 +51,23 @@ expand(Grower *grower, Vertex vertex)
 	Arcs links = vertex_rows_links(grower->growth->partition, vertex);
 	Part part = grower->part;
 
-	growth_store(&states[vertex].waiting, 0);
+	RELAXED_STORE(states[vertex].waiting, 0);
 	if (!growth_claim(grower, vertex))
 		return;
 	for (uint32_t i = 0; i < links.degree; i++)
 	{
 		GrowthVertex *state = &states[links.ends[i]];
-		uint32_t waiting = growth_load(&state->waiting);
+		uint32_t waiting = RELAXED_LOAD(state->waiting);
 
 		/* An unplaced neighbor would count this vertex, and so be at 2 or more. */
 		if (waiting <= 1)
 			continue;
 
-		uint32_t note = growth_load(&state->note);
+		uint32_t note = RELAXED_LOAD(state->note);
 
 		note = note_of(part, note >> VOTE_BITS == part ? (note & MAX_VOTES) + 1 : 1);
-		growth_store(&state->waiting, --waiting);
-		growth_store(&state->note, note);
+		RELAXED_STORE(state->waiting, --waiting);
+		RELAXED_STORE(state->note, note);
 		bucket_queue_push(&grower->frontier, links.ends[i], key_of(waiting, note));
 	}
 	grower->work += links.degree;
@@ -114,16 +114,6 @@ place(Partition *partition, Placement *placement)
 		vertex_rows_count_cut(partition, placement);
 }
 
-static uint32_t
-position_in(const Vertex *piece, uint32_t size, Vertex vertex)
-{
-	uint32_t position = 0;
-
-	while (position < size && piece[position] != vertex)
-		position++;
-	return position;
-}
-
 /*
  * In a sparse graph such as a road network, moving a whole branch may reduce the cut although
  * moving any one of its vertices does not. Searches breadth first from piece[0] within its part.
@@ -152,7 +142,7 @@ find_piece(Partition *partition, Vertex *piece, Part away)
 			if (part != home)
 				continue;
 
-			uint32_t position = position_in(piece, size, links.ends[i]);
+			uint32_t position = position_of(piece, size, links.ends[i]);
 
 			gain += position < next ? 1 : -1;
 			if (position == size && size < MAX_PIECE)
@@ -189,4 +179,4 @@ filter(Partition *partition, Vertex vertex)
 		partition_release(partition, piece[i]);
 }
 
-const PartitionMethod kgggp_method = {&vertex_rows, filter, place};
+const PartitionMethod kgggp_method = {"kgggp", &vertex_rows, filter, place};

@@ -40,11 +40,4 @@ migration_covers(const Migration *migration, uint32_t slot)
 	return migration != NULL && slot < migration->slots && migration->targets[slot] != VACANT;
 }
 
-static inline void
-migration_forget(Migration *migration, uint32_t slot)
-{
-	if (migration_covers(migration, slot))
-		migration->targets[slot] = VACANT;
-}
-
 #endif

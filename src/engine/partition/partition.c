@@ -22,9 +22,9 @@
 #include "engine/partition/partition.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "engine/partition/migration.h"
-#include "engine/partition/rebalance.h"
 
 /*
  * A row that moves affects its neighbors, so steps 3 and 4 repeat. With one round instead of three,
@@ -59,7 +59,8 @@ partition_remove_row(Partition *partition, uint32_t slot)
 	partition->method->kind->take(partition, slot);
 	partition->placement->part_of[slot] = VACANT;
 	partition->placement->rows--;
-	migration_forget(partition->migration, slot);
+	if (migration_covers(partition->migration, slot))
+		partition->migration->targets[slot] = VACANT;
 	marks_add(&partition->view->output.changed, slot);
 }
 
@@ -187,7 +188,7 @@ allowance_for(const Partition *partition, uint64_t changes)
 	return (uint64_t) ceil(fmin(pace * share, FILTER_ROUNDS + 1) * partition->placement->rows);
 }
 
-/* Counts and marks the taken_out rows that did not come back to where they were. */
+/* Counts and marks the rows that were taken out and did not come back to where they were. */
 static uint64_t
 count_moves(Partition *partition)
 {
@@ -232,10 +233,18 @@ finish_run(Partition *partition, uint64_t moved)
 
 /* Creates the view's state, with every row unplaced. */
 static Partition *
-load_rows(View *view, const PartitionMethod *const *methods)
+load_rows(View *view)
 {
+	static const PartitionMethod *const methods[] = {&kgggp_method, &fennel_method, &dne_method,
+													 &hdrf_method};
 	const double *options = view->options.values;
-	const PartitionMethod *method = methods[(int) options[PARTITION_METHOD]];
+	const char *name =
+		view->algorithm->options[PARTITION_METHOD].words[(int) options[PARTITION_METHOD]];
+	const PartitionMethod *method = methods[0];
+
+	for (int i = 1; strcmp(method->name, name) != 0; i++)
+		method = methods[i];
+
 	Partition *partition = memory_zeroed(view->memory, method->kind->state_bytes);
 
 	partition->view = view;
@@ -266,7 +275,7 @@ follow_batch(Partition *partition)
 }
 
 void
-partition_compute(View *view, const PartitionMethod *const *methods)
+partition_compute(View *view)
 {
 	Partition *partition = view->state;
 	double since = clock_ms();
@@ -278,7 +287,7 @@ partition_compute(View *view, const PartitionMethod *const *methods)
 	if (partition != NULL)
 		follow_batch(partition);
 	else
-		partition = load_rows(view, methods);
+		partition = load_rows(view);
 	view_phase(view, "rows", &since);
 	finish_run(partition, start_over(partition, &since));
 }
@@ -361,10 +370,10 @@ list_missing_rows(Partition *partition)
 }
 
 void
-partition_resume(View *view, const PartitionMethod *const *methods, const Rows *stored)
+partition_resume(View *view, const Rows *stored)
 {
 	double since = clock_ms();
-	Partition *partition = load_rows(view, methods);
+	Partition *partition = load_rows(view);
 	Placement *placement = partition->placement;
 
 	restore_rows(partition, stored);

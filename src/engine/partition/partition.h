@@ -60,6 +60,7 @@ typedef struct RowKind
 
 typedef struct PartitionMethod
 {
+	const char *name; /* as the option `method` has it */
 	const RowKind *kind;
 
 	/* Passes the badly placed rows at an affected vertex to partition_release(). */
@@ -131,9 +132,9 @@ extern const PartitionMethod fennel_method;
 extern const PartitionMethod dne_method;
 extern const PartitionMethod hdrf_method;
 
-/* For Algorithm. `methods` is indexed by the option `method`. A repair always returns true. */
-extern void partition_compute(View *view, const PartitionMethod *const *methods);
-extern void partition_resume(View *view, const PartitionMethod *const *methods, const Rows *stored);
+/* For Algorithm. A repair always returns true. */
+extern void partition_compute(View *view);
+extern void partition_resume(View *view, const Rows *stored);
 extern bool partition_repair(View *view);
 extern double partition_estimate(View *view, Strategy strategy);
 
@@ -149,5 +150,8 @@ extern void partition_release(Partition *partition, uint32_t slot);
 
 /* Partitions from scratch into a draft, and numbers its parts so that few rows would move. */
 extern Placement *partition_draft(Partition *partition);
+
+/* rebalance.c: leaves exactly the surplus unplaced, in O(parts) plus bounded work for each row. */
+extern void rebalance_parts(Partition *partition);
 
 #endif

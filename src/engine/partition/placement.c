@@ -35,14 +35,6 @@ placement_create(Memory *parent, uint32_t parts, double imbalance)
 	return placement;
 }
 
-static void
-make_room(Placement *placement, uint32_t capacity)
-{
-	placement->part_of =
-		memory_resize(placement->memory, placement->part_of, (size_t) capacity * sizeof(Part));
-	placement->capacity = capacity;
-}
-
 Placement *
 placement_create_draft(Memory *parent, const Placement *model)
 {
@@ -53,7 +45,8 @@ placement_create_draft(Memory *parent, const Placement *model)
 	draft->rows = model->rows;
 	draft->slots = model->slots;
 	placement_set_limits(draft);
-	make_room(draft, model->capacity);
+	draft->capacity = model->capacity;
+	draft->part_of = memory_alloc(draft->memory, draft->capacity * sizeof(Part));
 	VECTOR_RESERVE(draft->memory, draft->unplaced, (size_t) model->rows + 1);
 	for (uint32_t slot = 0; slot < model->slots; slot++)
 	{
@@ -76,7 +69,9 @@ placement_reserve(Placement *placement, uint32_t slots)
 	{
 		uint64_t capacity = (uint64_t) slots + slots / 4 + 16;
 
-		make_room(placement, capacity < UINT32_MAX ? (uint32_t) capacity : UINT32_MAX);
+		placement->capacity = capacity < UINT32_MAX ? (uint32_t) capacity : UINT32_MAX;
+		placement->part_of = memory_resize(placement->memory, placement->part_of,
+										   placement->capacity * sizeof(Part));
 	}
 	while (placement->slots < slots)
 		placement->part_of[placement->slots++] = VACANT;

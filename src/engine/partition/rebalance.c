@@ -4,9 +4,8 @@
  * neighbor has gone, so they come off in connected pieces. The search starts from the part's newest
  * members, which lie at its boundary, and from a few random ones.
  */
-#include "engine/partition/rebalance.h"
-
 #include "engine/base/hash.h"
+#include "engine/partition/partition.h"
 
 #define FIRST_CANDIDATES 8
 

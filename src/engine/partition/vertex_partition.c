@@ -3,25 +3,11 @@
  * neighbors lie in different ones. The methods are in kgggp.c and fennel.c, and partition.c
  * keeps their result current.
  */
-#include "engine/partition/check.h"
 #include "engine/partition/partition.h"
 #include "engine/view/builtin.h"
 
 static const char *const method_names[] = {"kgggp", "fennel", NULL};
-static const PartitionMethod *const methods[] = {&kgggp_method, &fennel_method};
 static const IncgraphOption options[] = PARTITION_OPTIONS(method_names);
-
-static void
-compute(View *view)
-{
-	partition_compute(view, methods);
-}
-
-static void
-resume(View *view, const Rows *rows)
-{
-	partition_resume(view, methods, rows);
-}
 
 static bool
 read_row(Answer *answer, uint32_t slot, Cell *cells)
@@ -43,10 +29,10 @@ const Algorithm vertex_partition_algorithm = {
 	.key_columns = 1,
 	.needs_simple_graph = true,
 	.keeps_placement = true,
-	.compute = compute,
+	.compute = partition_compute,
 	.repair = partition_repair,
 	.estimate = partition_estimate,
-	.resume = resume,
+	.resume = partition_resume,
 	.read = read_row,
 	.check = check_vertex_partition,
 };

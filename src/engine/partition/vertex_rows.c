@@ -123,11 +123,7 @@ reserve(Partition *partition)
 	VertexPartition *state = state_of(partition);
 	View *view = partition->view;
 
-	if (state->capacity < view->graph->capacity)
-	{
-		MEMORY_EXTEND(view->memory, state->slack, state->capacity, view->graph->capacity, 0);
-		state->capacity = view->graph->capacity;
-	}
+	MEMORY_COVER(view->memory, state->slack, view->graph->capacity, 0);
 	placement_reserve(partition->placement, view->graph->id_limit);
 }
 

@@ -26,7 +26,6 @@ typedef struct VertexPartition
 	 * makes hubs cheap: one is scanned again only after a share of its neighborhood has changed.
 	 */
 	uint32_t *slack;
-	uint32_t capacity;
 
 	NeighborCounts neighbors;
 } VertexPartition;

@@ -28,21 +28,10 @@ static Hop
 find_entry(const Community *community, Flow flow, Vertex vertex)
 {
 	const Vertex *entries = community->entries[flow];
-	uint32_t low = 0;
-	uint32_t high = community->entry_count[flow];
+	uint32_t count = community->entry_count[flow];
+	uint32_t entry = find_port(entries, count, vertex);
 
-	while (low < high)
-	{
-		uint32_t middle = (low + high) / 2;
-
-		if (entries[middle] == vertex)
-			return community->member_count + middle;
-		if (entries[middle] < vertex)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return NO_HOP;
+	return count > 0 && entries[entry] == vertex ? community->member_count + entry : NO_HOP;
 }
 
 void

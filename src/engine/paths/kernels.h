@@ -338,20 +338,14 @@ kernel_fold_cells(const IncgraphProgram *program, Fold fold, bool wide_cells)
 	}
 }
 
-KERNEL void
-kernel_fold(const IncgraphProgram *program, const Fold *fold)
-{
-	if (fold->table->wide_cells)
-		kernel_fold_cells(program, *fold, true);
-	else
-		kernel_fold_cells(program, *fold, false);
-}
-
 #define FOLD_KERNEL(PROGRAM, name, attributes)                                                     \
 	static attributes void name(const PathSolver *solver, const Fold *fold)                        \
 	{                                                                                              \
 		(void) solver;                                                                             \
-		kernel_fold(PROGRAM, fold);                                                                \
+		if (fold->table->wide_cells)                                                               \
+			kernel_fold_cells(PROGRAM, *fold, true);                                               \
+		else                                                                                       \
+			kernel_fold_cells(PROGRAM, *fold, false);                                              \
 	}
 
 /*

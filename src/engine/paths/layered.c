@@ -81,13 +81,6 @@ expand_around_edges(PathSolver *solver, const EdgeVector *edges)
 	}
 }
 
-static void
-expand_around_vertices(PathSolver *solver, const VertexVector *vertices)
-{
-	for (size_t i = 0; i < vertices->count; i++)
-		expand_around(solver, vertices->items[i]);
-}
-
 /*
  * A vertex's ports and upper edges. If any of its communities is expanded, it gets all its real
  * edges, since some lead to members there.
@@ -241,8 +234,10 @@ update(PathSolver *solver, const Layers *layers)
 	paths_begin(solver);
 	expand_around_edges(solver, &batch->deleted);
 	expand_around_edges(solver, &batch->inserted);
-	expand_around_vertices(solver, &batch->added);
-	expand_around_vertices(solver, &batch->removed);
+	for (size_t i = 0; i < batch->added.count; i++)
+		expand_around(solver, batch->added.items[i]);
+	for (size_t i = 0; i < batch->removed.count; i++)
+		expand_around(solver, batch->removed.items[i]);
 	expand_below_tails(solver);
 	if (solver->view->options.strategy != STRATEGY_LAYERED)
 		return;

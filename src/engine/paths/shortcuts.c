@@ -93,21 +93,6 @@ static const TableMethods table_methods = {
 	.ended = finish_table,
 };
 
-/* Follows the growth of the graph. */
-static void
-grow(PathSolver *solver)
-{
-	PathShortcuts *shortcuts = solver->shortcuts;
-	size_t words = solver->view->graph->capacity / 64 + 1;
-
-	if (shortcuts->changed_tail_words < words)
-	{
-		MEMORY_EXTEND(shortcuts->tables.memory, shortcuts->changed_tails,
-					  shortcuts->changed_tail_words, words, 0);
-		shortcuts->changed_tail_words = words;
-	}
-}
-
 void
 shortcuts_begin(PathSolver *solver)
 {
@@ -116,7 +101,8 @@ shortcuts_begin(PathSolver *solver)
 		return;
 	solver->shortcuts->run++;
 	solver->shortcuts->visited.count = 0;
-	grow(solver);
+	MEMORY_COVER(solver->shortcuts->tables.memory, solver->shortcuts->changed_tails,
+				 solver->view->graph->capacity / 64 + 1, 0);
 }
 
 bool
@@ -132,14 +118,16 @@ shortcuts_attach(PathSolver *solver, const Layers *layers)
 		solver->shortcuts->tree_version = 1;
 		solver->shortcuts->run = 1;
 	}
-	grow(solver);
+	MEMORY_COVER(solver->shortcuts->tables.memory, solver->shortcuts->changed_tails,
+				 solver->view->graph->capacity / 64 + 1, 0);
 	return fresh;
 }
 
 void
-shortcuts_note_tail(PathSolver *solver, Vertex tail)
+shortcuts_note_tail(PathSolver *solver, Edge edge)
 {
 	PathShortcuts *shortcuts = solver->shortcuts;
+	Vertex tail = edge.from;
 
 	shortcuts->changed_tails[tail / 64] |= UINT64_C(1) << (tail % 64);
 	if (solver->totals == NULL)
@@ -153,10 +141,13 @@ shortcuts_note_tail(PathSolver *solver, Vertex tail)
 }
 
 void
-shortcuts_note_changes(PathSolver *solver)
+paths_publish_flat(PathSolver *solver)
 {
 	const Marks *changed = &solver->view->output.changed;
 
+	paths_publish(solver);
+	if (solver->shortcuts == NULL)
+		return;
 	if (changed->all || changed->list.count > solver->view->graph->id_limit / 16)
 	{
 		solver->shortcuts->tree_version++;

@@ -95,7 +95,7 @@ typedef struct PathTableBuilder
 	VECTOR(uint8_t) flags;
 	VECTOR(Hop) invalidated;
 	Heap heap;
-	char padding[64];
+	THREAD_PADDING;
 } PathTableBuilder;
 
 /* Some rows of a table, to be folded into the best value for each member. */
@@ -118,7 +118,7 @@ typedef struct Assignment
 	VECTOR(Hop) hops;
 	VECTOR(uint8_t) fates;
 	VECTOR(LabeledVertex) rows;
-	char padding[64];
+	THREAD_PADDING;
 } Assignment;
 
 typedef struct PathShortcuts
@@ -127,9 +127,8 @@ typedef struct PathShortcuts
 	bool idled;      /* it has had idle time since the last layered run */
 	bool wide_cells; /* new tables store doubles, since some value is not exact as a float */
 	uint64_t *changed_tails; /* a bit for each id whose edges changed since its table was built */
-	size_t changed_tail_words;
-	uint64_t tree_version; /* raised to put the `parents` of all tables out of date at once */
-	uint32_t next_copied;  /* the next table whose `parents` idle time is to renew */
+	uint64_t tree_version;   /* raised to put the `parents` of all tables out of date at once */
+	uint32_t next_copied;    /* the next table whose `parents` idle time is to renew */
 
 	PathTableBuilder builders[MAX_THREADS];
 	Assignment assignments[MAX_THREADS];
@@ -143,11 +142,11 @@ typedef struct PathShortcuts
 /* At the start of every run, if there are shortcuts: drops them if their layers are gone. */
 extern void shortcuts_begin(PathSolver *solver);
 
-/* The batch changed the values of edges that leave this vertex. */
-extern void shortcuts_note_tail(PathSolver *solver, Vertex tail);
+/* The batch changed the values of edges that leave this edge's tail. */
+extern void shortcuts_note_tail(PathSolver *solver, Edge edge);
 
-/* After a run that was not layered, if there are shortcuts: the marked rows have new parents. */
-extern void shortcuts_note_changes(PathSolver *solver);
+/* Publishes a run that did not go through the shortcuts, and tells them of the new parents. */
+extern void paths_publish_flat(PathSolver *solver);
 
 /* Gives the solver shortcuts for these layers; true if they are new, and so have no table yet. */
 extern bool shortcuts_attach(PathSolver *solver, const Layers *layers);

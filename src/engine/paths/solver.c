@@ -7,8 +7,8 @@
  *   2. From the top of the tree down, each orphan looks for another parent that is as good. If it
  *      finds one, it keeps its value and its subtree is never read. If not, it is invalidated, and
  *      its children become orphans (trim.c).
- *   3. Invalidated vertices take the best offer of a valid neighbor, and inserted edges make
- * theirs.
+ *   3. Invalidated vertices take the best offer of a valid neighbor, and each inserted edge
+ *      makes an offer to its head.
  *   4. The offers are settled in value order (settle.c).
  *
  * A small batch first tries ordered.c, which interleaves these steps. layered.c takes the same
@@ -158,12 +158,6 @@ renew_total(PathSolver *solver, Edge edge)
 	view_spend(solver->view, solver->forward->spans[edge.from].degree);
 }
 
-static void
-note_tail(PathSolver *solver, Edge edge)
-{
-	shortcuts_note_tail(solver, edge.from);
-}
-
 void
 paths_begin(PathSolver *solver)
 {
@@ -183,8 +177,8 @@ paths_begin(PathSolver *solver)
 		shortcuts_begin(solver);
 	if (solver->shortcuts != NULL)
 	{
-		visit_edges(solver, &graph->batch.deleted, note_tail);
-		visit_edges(solver, &graph->batch.inserted, note_tail);
+		visit_edges(solver, &graph->batch.deleted, shortcuts_note_tail);
+		visit_edges(solver, &graph->batch.inserted, shortcuts_note_tail);
 	}
 }
 
@@ -225,14 +219,6 @@ search(PathSolver *solver)
 		for (uint32_t i = 0; i < view->options.source_count; i++)
 			offer_initial(solver, view->options.sources[i]);
 	paths_settle(solver);
-}
-
-void
-paths_publish_flat(PathSolver *solver)
-{
-	paths_publish(solver);
-	if (solver->shortcuts != NULL)
-		shortcuts_note_changes(solver);
 }
 
 void

@@ -157,9 +157,6 @@ extern void paths_begin(PathSolver *solver);
 extern void paths_find_cuts(PathSolver *solver);
 extern void paths_offer_batch(PathSolver *solver);
 
-/* Publishes a run that did not go through the shortcuts. */
-extern void paths_publish_flat(PathSolver *solver);
-
 /* Fails the view, because crossing an edge has improved a value or given NaN. */
 extern _Noreturn void paths_refuse(const PathSolver *solver, double value, double extended);
 

@@ -1,6 +1,3 @@
-/*
- * Tells the runs that layers shortened, or might have, from those that had no use for them.
- */
 #include "engine/strategy/evidence.h"
 
 #include <math.h>

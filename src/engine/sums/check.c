@@ -24,6 +24,7 @@ typedef struct SumProblem
 	const Adjacency *edges;
 	bool weighted;
 	double tolerance;
+	double allowed; /* the error that a row may have */
 	bool *is_source;
 	uint32_t sources; /* that are vertices */
 	Real *totals;
@@ -60,6 +61,7 @@ state_problem(const Check *check)
 		.edges = option(check, "direction") != 0 ? &graph->in : &graph->out,
 		.weighted = option(check, "weighted") != 0,
 		.tolerance = option(check, "tolerance"),
+		.allowed = option(check, "tolerance") * (check->slack + MARGIN),
 		.is_source = memory_zeroed(check->memory, count * sizeof(bool)),
 		.totals = memory_zeroed(check->memory, count * sizeof(Real)),
 		.values = memory_zeroed(check->memory, count * sizeof(Real)),
@@ -110,12 +112,6 @@ count_wrong(const SumProblem *problem, const RowIndex *index, double relative, d
 			wrong += !rows_close(index->by_vertex[v][1].real, (double) problem->values[v], relative,
 								 absolute);
 	return wrong;
-}
-
-static double
-allowed_error(const SumProblem *problem)
-{
-	return problem->tolerance * (problem->check->slack + MARGIN);
 }
 
 /* The steps after which a contraction has shrunk an error of 2 to `error`. */
@@ -174,7 +170,7 @@ sums_check_pagerank(const Check *check)
 	}
 
 	RowIndex index = rows_index(check);
-	double allowed = allowed_error(&problem);
+	double allowed = problem.allowed;
 
 	if (!personalized)
 		return count_wrong(&problem, &index, allowed, 0);
@@ -225,7 +221,7 @@ sums_check_php(const Check *check)
 
 	RowIndex index = rows_index(check);
 
-	return count_wrong(&problem, &index, 0, allowed_error(&problem));
+	return count_wrong(&problem, &index, 0, problem.allowed);
 }
 
 /* Takes every value across one more edge. */
@@ -302,5 +298,5 @@ sums_check_program(const Check *check)
 	RowIndex index = rows_index(check);
 
 	/* The relative part is for values so large that a double cannot hold them to the tolerance. */
-	return count_wrong(&problem, &index, 1e-11, unit * allowed_error(&problem));
+	return count_wrong(&problem, &index, 1e-11, unit * problem.allowed);
 }

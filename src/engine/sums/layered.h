@@ -5,6 +5,7 @@
 #ifndef INCGRAPH_SUMS_LAYERED_H
 #define INCGRAPH_SUMS_LAYERED_H
 
+#include "engine/base/cpu.h"
 #include "engine/sums/shortcuts.h"
 
 /* All that one member has moved during a visit to its community. */
@@ -29,7 +30,7 @@ typedef struct MemberScratch
 	VECTOR(uint8_t) states;     /* by member; likewise all 0 */
 	VECTOR(uint32_t) moved;     /* the members that have taken a step */
 	VECTOR(uint32_t) queues[2]; /* this round and the next */
-	char padding[64];           /* keeps threads out of each other's cache lines */
+	THREAD_PADDING;
 } MemberScratch;
 
 typedef struct LayeredScratch

@@ -90,7 +90,6 @@ compute(View *view)
 const char *
 sums_adopt(ProgramAlgorithm *result)
 {
-	static const Algorithm methods = {SUMS_METHODS};
 	static const char *const directions[] = {"out", "in", NULL};
 	Algorithm *algorithm = &result->algorithm;
 
@@ -98,18 +97,21 @@ sums_adopt(ProgramAlgorithm *result)
 		(IncgraphOption){.name = "direction", .type = INCGRAPH_WORD, .words = directions};
 	result->options[algorithm->option_count++] = (IncgraphOption) TOLERANCE_OPTION;
 	result->options[algorithm->option_count++] = (IncgraphOption) WEIGHTED_OPTION;
-	algorithm->columns[0] = (Column){"vertex", COLUMN_KEY};
-	algorithm->columns[1] = (Column){"value", COLUMN_REAL};
-	algorithm->column_count = 2;
-	algorithm->key_columns = 1;
-	algorithm->accuracy = ACCURACY_ABSOLUTE;
-	algorithm->compute = compute;
-	algorithm->repair = methods.repair;
-	algorithm->repair_layered = methods.repair_layered;
-	algorithm->moves_up = methods.moves_up;
-	algorithm->estimate = methods.estimate;
-	algorithm->idle = methods.idle;
-	algorithm->read = read_value;
-	algorithm->check = sums_check_program;
+	*algorithm = (Algorithm){
+		.name = algorithm->name,
+		.description = algorithm->description,
+		.sources = algorithm->sources,
+		.options = algorithm->options,
+		.option_count = algorithm->option_count,
+		.columns = {{"vertex", COLUMN_KEY}, {"value", COLUMN_REAL}},
+		.column_count = 2,
+		.key_columns = 1,
+		.accuracy = ACCURACY_ABSOLUTE,
+		.program = algorithm->program,
+		.compute = compute,
+		SUMS_METHODS,
+		.read = read_value,
+		.check = sums_check_program,
+	};
 	return NULL;
 }

@@ -20,4 +20,14 @@ extern const Algorithm communities_algorithm;
 extern const Algorithm vertex_partition_algorithm;
 extern const Algorithm edge_partition_algorithm;
 
+/* Their checkers. Those of paths and sums also serve users' programs, and have headers. */
+extern uint64_t check_components(const Check *check);
+extern uint64_t check_knn(const Check *check);
+extern uint64_t check_coloring(const Check *check);
+extern uint64_t check_cliques(const Check *check);
+extern uint64_t check_triangles(const Check *check);
+extern uint64_t check_communities(const Check *check);
+extern uint64_t check_vertex_partition(const Check *check);
+extern uint64_t check_edge_partition(const Check *check);
+
 #endif

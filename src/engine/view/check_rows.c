@@ -33,3 +33,33 @@ rows_close(double found, double expected, double relative, double absolute)
 		return found == expected;
 	return fabs(found - expected) <= absolute + relative * fabs(expected);
 }
+
+static void
+reach(PieceWalk *walk, Vertex start, Vertex vertex)
+{
+	const Cell **rows = walk->rows;
+
+	host_poll_at(walk->check->graph->host, walk->steps++);
+	if (walk->seen[vertex] || (rows != NULL && (rows[vertex] == NULL ||
+												rows[vertex][1].integer != rows[start][1].integer)))
+		return;
+	walk->seen[vertex] = true;
+	VECTOR_PUSH(walk->check->memory, walk->members, vertex);
+}
+
+void
+walk_piece(PieceWalk *walk, Vertex start)
+{
+	walk->members.count = 0;
+	reach(walk, start, start);
+	for (size_t next = 0; next < walk->members.count; next++)
+	{
+		Arcs out = adjacency_arcs(&walk->check->graph->out, walk->members.items[next]);
+		Arcs in = adjacency_arcs(&walk->check->graph->in, walk->members.items[next]);
+
+		for (uint32_t i = 0; i < out.degree; i++)
+			reach(walk, start, out.ends[i]);
+		for (uint32_t i = 0; i < in.degree; i++)
+			reach(walk, start, in.ends[i]);
+	}
+}

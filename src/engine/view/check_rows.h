@@ -2,8 +2,8 @@
  * What the checkers have in common: finding a vertex's row among rows that cannot be trusted, and
  * saying whether two numbers agree.
  *
- * A checker of one row for each vertex indexes the rows, and then adds to the index's `surplus` one
- * for each vertex whose row is wrong, missing or not due.
+ * A checker of one row for each vertex indexes the rows, and then counts the index's `surplus`
+ * and each vertex whose row is wrong, missing or not due.
  */
 #ifndef INCGRAPH_VIEW_CHECK_ROWS_H
 #define INCGRAPH_VIEW_CHECK_ROWS_H
@@ -31,5 +31,18 @@ rows_at(const Rows *rows, size_t row)
  * only to itself, and NaN to nothing.
  */
 extern bool rows_close(double found, double expected, double relative, double absolute);
+
+/* A breadth-first walk of the graph without its directions, which visits no vertex twice. */
+typedef struct PieceWalk
+{
+	const Check *check;
+	bool *seen;        /* by id; zeroed at first */
+	const Cell **rows; /* if given, it keeps to the vertices whose rows have the start's label */
+	VertexVector members;
+	uint64_t steps;
+} PieceWalk;
+
+/* Lists in walk->members the connected piece around a vertex that has not been seen. */
+extern void walk_piece(PieceWalk *walk, Vertex start);
 
 #endif
