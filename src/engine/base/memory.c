@@ -201,6 +201,27 @@ ask_for_huge_pages(void *block, size_t bytes)
 #endif
 }
 
+/*
+ * realloc(), except that a newly large block starts on a huge page, without which it might not get
+ * a single one. One that is large already is better remapped than copied.
+ */
+static Block *
+reallocate(Block *old, size_t total)
+{
+	size_t kept = old != NULL ? old->bytes : 0;
+	void *moved;
+
+	if (total < HUGE_PAGE_BYTES || kept >= HUGE_PAGE_BYTES)
+		return realloc(old, total);
+	if (posix_memalign(&moved, HUGE_PAGE_BYTES, total) != 0)
+		return NULL;
+	ask_for_huge_pages(moved, total);
+	if (old != NULL)
+		memcpy(moved, old, kept);
+	free(old);
+	return moved;
+}
+
 void *
 memory_resize(Memory *memory, void *block, size_t bytes)
 {
@@ -213,7 +234,7 @@ memory_resize(Memory *memory, void *block, size_t bytes)
 	if (old != NULL)
 		unlink_block(memory, old);
 
-	Block *moved = realloc(old, total);
+	Block *moved = reallocate(old, total);
 
 	if (moved == NULL)
 	{
