@@ -33,15 +33,11 @@ TABLE seen;
 BEGIN; UPDATE edge SET note = 'x'; TABLE seen; COMMIT;
 SELECT loads FROM incgraph.graphs;
 
--- Its own writes make a transaction compute privately.
+-- A transaction sees its own writes, unless it reads under `eventual`.
 BEGIN; DELETE FROM edge WHERE source = 4;
-SAVEPOINT s;
-TABLE seen;
-ROLLBACK TO s;
 SET LOCAL incgraph.consistency = eventual;
 TABLE seen;
 SET LOCAL incgraph.consistency = fresh;
-SET LOCAL incgraph.max_private_edges = 100;
 TABLE seen;
 SELECT count(*) FROM incgraph.shortest_path('g', 1, 6);
 DECLARE earlier CURSOR FOR TABLE seen;

@@ -8,6 +8,7 @@
 
 #include "capture/buffer.h"
 #include "read/reading.h"
+#include "shared/launch.h"
 #include "support/settings.h"
 #include "worker/warm.h"
 
@@ -18,6 +19,8 @@ extern PGDLLEXPORT void _PG_init(void);
 void
 _PG_init(void)
 {
+	if (launch_is_by_first_release())
+		return;
 	settings_define();
 	buffer_register_callbacks();
 	reading_register_callbacks();

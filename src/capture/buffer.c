@@ -1,27 +1,42 @@
 #include "postgres.h"
 
-#include "access/parallel.h"
 #include "access/xact.h"
-#include "commands/trigger.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "utils/fmgrprotos.h"
 #include "utils/memutils.h"
 #include "utils/resowner.h"
+#include "utils/snapmgr.h"
 
 #include "capture/buffer.h"
 #include "capture/handover.h"
-#include "catalog/cache.h"
 #include "keys/row.h"
 #include "support/settings.h"
+
+/* A reader can patch the graph with so many updated rows, even if the queue could not take them. */
+#define ALWAYS_KEPT_CHANGES (2 * 100000)
+
+/* Past so many stretches, a new command extends the last one unless a reader has seen its end. */
+#define EXACT_STRETCHES 1024
+
+/* A run of changes, and bounds on the ids of the commands that made them. */
+typedef struct Stretch
+{
+	BufferPlace end;
+	CommandId first_command;
+	CommandId last_command;
+} Stretch;
 
 /* All that an aborted subtransaction has to take back. */
 typedef struct Extent
 {
 	size_t bytes;
 	uint64 changes;
+	size_t stretches;
+	uint64 rows_captured;
 	uint64 suspect_rows;
 	uint64 fingerprint;
+	uint64 earlier_fingerprint;
+	uint64 empty_partitions;
 	Oid table;
 	bool used;
 	bool rows_changed;
@@ -45,8 +60,9 @@ struct ChangeBuffer
 	size_t capacity;
 	Extent extent;
 	Savepoint *savepoint;
-	CommandId last_command;
-	uint64 serial;
+	Stretch *stretches;
+	size_t stretch_capacity;
+	bool stretch_is_open; /* the last may grow: no reader or savepoint refers to its end */
 	Handover handover;
 };
 
@@ -58,7 +74,7 @@ static bool ended;
 
 /* These never go back, so that no two states of a session's own changes are confused. */
 static uint64 last_serial;
-static uint64 last_rollback;
+static uint64 rollbacks;
 
 static ChangeBuffer *
 find_buffer(Oid graph)
@@ -95,7 +111,9 @@ hand_over(ChangeBuffer *buffer)
 							 .bytes = (uint32) extent->bytes,
 							 .changes = (uint32) extent->changes,
 							 .redefined = extent->touched ? extent->table : InvalidOid,
-							 .fingerprint = extent->fingerprint},
+							 .fingerprint = extent->fingerprint,
+							 .earlier_fingerprint = extent->earlier_fingerprint,
+							 .empty_partitions = extent->empty_partitions},
 				   .changes = buffer->changes,
 				   .reload = extent->reload,
 				   .rows_changed = extent->rows_changed,
@@ -103,8 +121,8 @@ hand_over(ChangeBuffer *buffer)
 	handover_send(&buffer->handover);
 }
 
-static void
-begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
+static Extent *
+extent_to_change(ChangeBuffer *buffer)
 {
 	SubTransactionId current = GetCurrentSubTransactionId();
 	Extent *extent = &buffer->extent;
@@ -116,8 +134,22 @@ begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 
 		*savepoint = (Savepoint){buffer->savepoint, current, *extent};
 		buffer->savepoint = savepoint;
+		buffer->stretch_is_open = false;
 	}
-	extent->reload |= extent->used && extent->fingerprint != graph->fingerprint;
+	return extent;
+}
+
+static void
+begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
+{
+	Extent *extent = extent_to_change(buffer);
+
+	/* Another transaction may only have added an empty partition, which the worker can tell. */
+	if (extent->used && extent->fingerprint != graph->fingerprint)
+	{
+		extent->reload |= extent->earlier_fingerprint != 0 || TransactionIdIsValid(graph->own_xid);
+		extent->earlier_fingerprint = extent->fingerprint;
+	}
 	extent->fingerprint = graph->fingerprint;
 	extent->table = graph->table;
 	extent->used = true;
@@ -144,23 +176,26 @@ begin_row_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 {
 	begin_change(buffer, graph);
 	buffer->extent.rows_changed = true;
-	buffer->last_command = GetCurrentCommandId(false);
-	buffer->serial = ++last_serial;
 }
 
-/* All buffers together stay within twice the queue, and none grows past what the queue can take. */
+/*
+ * Beyond what readers are promised, all buffers together stay within twice the queue, and none
+ * grows past what the queue can take.
+ */
 static bool
 make_room(ChangeBuffer *buffer, size_t bytes)
 {
 	size_t needed = buffer->extent.bytes + bytes;
+	bool promised = buffer->extent.changes < ALWAYS_KEPT_CHANGES;
 
 	if (needed <= buffer->capacity)
 		return true;
 
-	size_t capacity = Min(Max(needed, buffer->capacity * 2 + 64), settings_queue_size());
+	size_t capacity = Min(Max(needed, buffer->capacity * 2 + 64),
+						  promised ? MaxAllocSize : settings_queue_size());
 
 	if (needed > capacity ||
-		reserved_bytes + capacity - buffer->capacity > 2 * settings_queue_size())
+		(!promised && reserved_bytes + capacity - buffer->capacity > 2 * settings_queue_size()))
 		return false;
 
 	char *larger = MemoryContextAllocExtended(TopTransactionContext, capacity, MCXT_ALLOC_NO_OOM);
@@ -178,6 +213,42 @@ make_room(ChangeBuffer *buffer, size_t bytes)
 	return true;
 }
 
+/*
+ * The rows were written by the statement whose snapshot is active, or by a later command of its
+ * cascades. Using the current command id makes sure that the next snapshot has a greater one.
+ */
+static void
+extend_stretch(ChangeBuffer *buffer)
+{
+	Extent *extent = &buffer->extent;
+	CommandId first = ActiveSnapshotSet() ? GetActiveSnapshot()->curcid : FirstCommandId;
+
+	if (!buffer->stretch_is_open ||
+		(extent->stretches < EXACT_STRETCHES &&
+		 buffer->stretches[extent->stretches - 1].first_command != first))
+	{
+		if (extent->stretches == buffer->stretch_capacity)
+		{
+			size_t bytes = (2 * buffer->stretch_capacity + 4) * sizeof(Stretch);
+
+			buffer->stretches = buffer->stretches == NULL
+									? MemoryContextAlloc(TopTransactionContext, bytes)
+									: repalloc_huge(buffer->stretches, bytes);
+			buffer->stretch_capacity = bytes / sizeof(Stretch);
+		}
+		buffer->stretches[extent->stretches++] =
+			(Stretch){.end.serial = ++last_serial, .first_command = first};
+		buffer->stretch_is_open = true;
+	}
+
+	Stretch *stretch = &buffer->stretches[extent->stretches - 1];
+
+	stretch->end.changes = extent->changes;
+	stretch->end.bytes = extent->bytes;
+	stretch->first_command = Min(stretch->first_command, first);
+	stretch->last_command = GetCurrentCommandId(true);
+}
+
 void
 buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *row, int sign)
 {
@@ -191,6 +262,22 @@ buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *r
 	extent->bytes =
 		change_encode(buffer->changes + extent->bytes, &graph->key, row, sign) - buffer->changes;
 	extent->changes++;
+	extend_stretch(buffer);
+}
+
+/* The count is compared with the statistics', so it leaves out what they do. */
+void
+buffer_count_row(ChangeBuffer *buffer)
+{
+	buffer->extent.rows_captured += pgstat_track_counts;
+}
+
+uint64
+buffer_rows_captured(Oid graph)
+{
+	const ChangeBuffer *buffer = find_buffer(graph);
+
+	return buffer != NULL ? buffer->extent.rows_captured : 0;
 }
 
 void
@@ -214,6 +301,15 @@ buffer_touch(Oid graph, bool start)
 	buffer->extent.touched = true;
 }
 
+void
+buffer_add_empty_partition(const GraphDefinition *graph, const GraphTable *partition)
+{
+	Extent *extent = extent_to_change(find_or_make_buffer(graph));
+
+	extent->fingerprint += partition->fingerprint;
+	extent->empty_partitions += partition->fingerprint;
+}
+
 bool
 buffer_has_changes(Oid graph)
 {
@@ -222,101 +318,51 @@ buffer_has_changes(Oid graph)
 	return buffer != NULL && buffer->extent.rows_changed;
 }
 
-/* A user's trigger, or a volatile function, can read rows for which ours has not fired yet. */
-static bool
-has_unfired_triggers(const GraphDefinition *graph)
+uint64
+buffer_rollbacks(void)
 {
-	for (int i = 0; i < graph->table_count; i++)
-		if (AfterTriggerPendingOnRel(graph->tables[i].oid))
-			return true;
-	return false;
+	return rollbacks;
 }
 
-/* The triggers no longer capture a partition that is being detached. */
-static bool
-sees_leaving_partition(const GraphDefinition *graph, Snapshot snapshot)
+bool
+buffer_place_before(const GraphDefinition *graph, CommandId command, BufferPlace *place,
+					uint64 fingerprints[2])
 {
-	for (int i = 0; i < graph->table_count; i++)
-		if (TransactionIdIsValid(graph->tables[i].detached_by) &&
-			graph_table_has_rows_in(&graph->tables[i], snapshot))
-			return true;
-	return false;
-}
+	ChangeBuffer *buffer = find_buffer(graph->graph);
 
-/* What the triggers have not told, the statistics counters have. */
-static uint64
-count_rows_written(const GraphDefinition *graph)
-{
-	static const PGFunction counters[] = {pg_stat_get_xact_tuples_inserted,
-										  pg_stat_get_xact_tuples_updated,
-										  pg_stat_get_xact_tuples_deleted};
-	uint64 rows = 0;
-
-	if (!pgstat_track_counts)
-		return ++last_serial;
-	for (int i = 0; i < graph->table_count; i++)
-		for (size_t kind = 0; kind < lengthof(counters); kind++)
-			rows += DatumGetInt64(
-				DirectFunctionCall1(counters[kind], ObjectIdGetDatum(graph->tables[i].oid)));
-	return rows + 1;
-}
-
-/*
- * A command id that nothing has written under is shared by all snapshots that functions take while
- * an outer statement goes on adding rows. One that has been written under is never given out again.
- */
-static bool
-is_closed(Snapshot snapshot)
-{
-	if (!IsInParallelMode())
-		CommandCounterIncrement();
-	return snapshot->curcid < GetCurrentCommandId(false);
-}
-
-static OwnChanges
-find_own_changes(const GraphDefinition *graph, Snapshot snapshot)
-{
-	CommandId command = snapshot->curcid;
-	const ChangeBuffer *buffer = find_buffer(graph->graph);
-	OwnChanges own = {.closed = is_closed(snapshot)};
-
-	/* A parallel worker has the transaction's snapshot, but not its buffers. */
-	if (!graph->captured || is_own_xid(graph->own_xid) || IsParallelWorker() ||
-		has_unfired_triggers(graph) || sees_leaving_partition(graph, snapshot))
-		return (OwnChanges){true, own.closed, last_rollback,
-							own.closed ? 0 : count_rows_written(graph), command};
+	*place = (BufferPlace){0};
 	if (buffer == NULL || !buffer->extent.rows_changed)
-		return own;
-	return (OwnChanges){true, own.closed, Max(buffer->serial, last_rollback), 0,
-						Min(command, buffer->last_command + 1)};
+		return true;
+	if (buffer->extent.reload)
+		return false;
+	fingerprints[0] = buffer->extent.earlier_fingerprint;
+	fingerprints[1] = buffer->extent.fingerprint;
+
+	size_t count = buffer->extent.stretches;
+
+	for (; count > 0 && buffer->stretches[count - 1].last_command >= command; count--)
+		if (buffer->stretches[count - 1].first_command < command)
+			return false;
+	if (count > 0)
+		*place = buffer->stretches[count - 1].end;
+	buffer->stretch_is_open &= count < buffer->extent.stretches;
+	return true;
 }
 
-/* The search for unfired triggers reads all that the statement has queued, so it is not repeated.
- */
-OwnChanges
-buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot)
+/* A stretch that is older than a place, and is still there, lay before that place. */
+BufferPlace
+buffer_common_place(Oid graph, BufferPlace a, BufferPlace b, const char **next)
 {
-	static struct
-	{
-		Oid graph;
-		CommandId command;
-		uint64 rollback;
-		OwnChanges own;
-	} last;
+	const ChangeBuffer *buffer = find_buffer(graph);
+	size_t count = buffer != NULL ? buffer->extent.stretches : 0;
 
-	if (snapshot->curcid == FirstCommandId || !TransactionIdIsValid(GetTopTransactionIdIfAny()))
-		return (OwnChanges){0};
-	if (!last.own.closed || last.graph != graph->graph || last.command != snapshot->curcid ||
-		last.rollback != last_rollback)
-	{
-		CommandId command = snapshot->curcid;
+	while (count > 0 && buffer->stretches[count - 1].end.serial > Min(a.serial, b.serial))
+		count--;
 
-		last.own = find_own_changes(graph, snapshot);
-		last.graph = graph->graph;
-		last.command = command;
-		last.rollback = last_rollback;
-	}
-	return last.own;
+	BufferPlace common = count > 0 ? buffer->stretches[count - 1].end : (BufferPlace){0};
+
+	*next = b.changes > 0 ? buffer->changes + common.bytes : NULL;
+	return common;
 }
 
 static void
@@ -325,7 +371,7 @@ on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId par
 	if (event != SUBXACT_EVENT_ABORT_SUB && event != SUBXACT_EVENT_COMMIT_SUB)
 		return;
 	if (event == SUBXACT_EVENT_ABORT_SUB && TransactionIdIsValid(GetCurrentTransactionIdIfAny()))
-		last_rollback = ++last_serial;
+		rollbacks++;
 
 	for (ChangeBuffer *buffer = buffers; buffer != NULL; buffer = buffer->next)
 	{
@@ -334,7 +380,10 @@ on_subtransaction(SubXactEvent event, SubTransactionId own, SubTransactionId par
 		if (savepoint == NULL || savepoint->subtransaction != own)
 			continue;
 		if (event == SUBXACT_EVENT_ABORT_SUB)
+		{
 			buffer->extent = savepoint->extent;
+			buffer->stretch_is_open = false;
+		}
 		else if (parent != TopSubTransactionId &&
 				 (savepoint->outer == NULL || savepoint->outer->subtransaction != parent))
 		{
@@ -352,7 +401,7 @@ forget_buffers(void)
 	buffers = NULL;
 	reserved_bytes = 0;
 	handed_over = ended = false;
-	last_rollback = ++last_serial;
+	rollbacks++;
 }
 
 static void

@@ -17,6 +17,10 @@ extern ChangeBuffer *buffer_of(const GraphDefinition *graph);
 extern void buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *row,
 					   int sign);
 
+/* Counts a row for which the trigger has fired, whether or not it changes the graph. */
+extern void buffer_count_row(ChangeBuffer *buffer);
+extern uint64 buffer_rows_captured(Oid graph);
+
 /* Rows changed in a way that the buffer cannot tell. */
 extern void buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *graph);
 
@@ -26,21 +30,35 @@ extern void buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *grap
  */
 extern void buffer_touch(Oid graph, bool start);
 
+/* The partition has just joined the graph without rows, so no load is needed. buffer_touch()
+ * follows. */
+extern void buffer_add_empty_partition(const GraphDefinition *graph, const GraphTable *partition);
+
 /* Whether the triggers have seen this transaction change the graph's rows. */
 extern bool buffer_has_changes(Oid graph);
 
-/* Which of this transaction's own changes to a graph a snapshot sees. */
-typedef struct OwnChanges
+/* Rises whenever changes may have been rolled back, and with each transaction. */
+extern uint64 buffer_rollbacks(void);
+
+/* A place between two changes. All zeroes is the start. */
+typedef struct BufferPlace
 {
-	bool any;
-	bool closed; /* no command that is still running can add to what the snapshot sees */
+	uint64 changes;
+	size_t bytes;
+	uint64 serial; /* the same for two places only if the same changes lie before them */
+} BufferPlace;
 
-	/* These are equal for two snapshots only if they see the same changes. */
-	uint64 serial;
-	uint64 rows_written;
-	CommandId command;
-} OwnChanges;
+/*
+ * The place after the changes of all earlier commands, and the fingerprints under which the buffer
+ * was written. False if it has no such place.
+ */
+extern bool buffer_place_before(const GraphDefinition *graph, CommandId command, BufferPlace *place,
+								uint64 fingerprints[2]);
 
-extern OwnChanges buffer_own_changes(const GraphDefinition *graph, Snapshot snapshot);
+/*
+ * The last place that comes before both, or is one of them. The first may have been rolled back
+ * since. `*next` is set to the changes that follow, and holds until the next write.
+ */
+extern BufferPlace buffer_common_place(Oid graph, BufferPlace a, BufferPlace b, const char **next);
 
 #endif

@@ -42,7 +42,8 @@ static bool
 is_needless(const GraphSlot *slot, const Handover *handover)
 {
 	return !handover->rows_changed && !handover->reload && !OidIsValid(handover->chunk.redefined) &&
-		   slot->state == GRAPH_READY && slot->fingerprint == handover->chunk.fingerprint;
+		   handover->chunk.earlier_fingerprint == 0 && slot->state == GRAPH_READY &&
+		   slot->fingerprint == handover->chunk.fingerprint;
 }
 
 void

@@ -27,7 +27,7 @@ extern void warn_of_suspect_rows(Oid graph, uint64 count);
 extern void rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 					  bool (*visit)(const GraphRow *row, void *context), void *context);
 
-/* Gives all of them to a new graph, for keyed_graph_build() to follow. */
+/* Gives all of them to a new graph, for graph_load_finish() to follow. */
 extern void rows_load(const GraphDefinition *graph, Snapshot snapshot, KeyedLoad *load);
 
 #endif

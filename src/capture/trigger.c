@@ -97,6 +97,7 @@ incgraph_capture_row(PG_FUNCTION_ARGS)
 
 	if (capture->graph == NULL)
 		return PointerGetDatum(NULL);
+	buffer_count_row(capture->buffer);
 	if (capture->skips_old_rows)
 		buffer_add_unknown(capture->buffer, capture->graph);
 

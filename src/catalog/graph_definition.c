@@ -32,6 +32,7 @@
 #include "catalog/graph_definition.h"
 #include "catalog/kept_settings.h"
 #include "catalog/markers.h"
+#include "catalog/pg_am.h"
 #include "catalog/survey.h"
 #include "catalog/triggers.h"
 #include "support/calls.h"
@@ -222,8 +223,8 @@ read_table(GraphDefinition *definition, GraphTable table)
 	Form_pg_class row = (Form_pg_class) GETSTRUCT(tuple);
 
 	table.kind = row->relkind;
+	table.is_heap = row->relam == HEAP_TABLE_AM_OID;
 	table.xmin = HeapTupleHeaderGetXmin(tuple->t_data);
-	definition->tables[definition->table_count++] = table;
 	if (!TransactionIdIsValid(table.detached_by))
 	{
 		if (definition->unfit == NULL)
@@ -231,8 +232,9 @@ read_table(GraphDefinition *definition, GraphTable table)
 		definition->own_xid = own_xid_if_written(tuple, definition->own_xid);
 
 		/* The file changes with TRUNCATE and with every rewrite. */
-		add_to_fingerprint(definition, (uint64) table.oid << 32 | row->relfilenode);
+		table.fingerprint = hash_mix((uint64) table.oid << 32 | row->relfilenode);
 	}
+	definition->tables[definition->table_count++] = table;
 	ReleaseSysCache(tuple);
 }
 
@@ -284,7 +286,8 @@ read_trigger(GraphDefinition *definition, GraphTable *table)
 	table->trigger = chosen->oid;
 	if (TransactionIdIsValid(chosen->own_xid))
 		definition->own_xid = chosen->own_xid;
-	add_to_fingerprint(definition, (uint64) chosen->xmin << 8 | chosen->enabled);
+	table->fingerprint =
+		hash_mix(table->fingerprint + ((uint64) chosen->xmin << 8 | chosen->enabled));
 }
 
 static bool
@@ -329,6 +332,8 @@ build_definition(Oid graph)
 			read_trigger(definition, table);
 	}
 	add_to_fingerprint(definition, definition->captured);
+	for (int i = 0; i < definition->table_count; i++)
+		definition->fingerprint += definition->tables[i].fingerprint;
 	return definition->table_count > 0 ? definition : NULL;
 }
 

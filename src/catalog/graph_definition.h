@@ -31,7 +31,9 @@ typedef struct GraphTable
 {
 	Oid oid;
 	char kind;
+	bool is_heap;
 	TransactionId xmin; /* of its row in pg_class */
+	uint64 fingerprint; /* its term in the graph's, which is a sum */
 	Oid trigger;        /* the one row trigger that captures for this graph */
 
 	/* Set while it is being detached: only snapshots that do not see this transaction include it.

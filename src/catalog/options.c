@@ -13,6 +13,10 @@
 
 static const char *const strategy_words[] = {"auto", "flat", "layered", "recompute", NULL};
 
+/* A vertex program that has an option of this name keeps it. */
+static const IncgraphOption background_option = {
+	.name = "background", .type = INCGRAPH_BOOLEAN, .greatest = 1};
+
 static const IncgraphOption strategy_option = {
 	.name = "strategy", .type = INCGRAPH_WORD, .words = strategy_words};
 
@@ -217,6 +221,7 @@ static bool
 has_option(const Algorithm *algorithm, const char *name)
 {
 	return option_index(algorithm, name) >= 0 || strcmp(name, "strategy") == 0 ||
+		   strcmp(name, "background") == 0 ||
 		   (strcmp(name, "source") == 0 && algorithm->sources != INCGRAPH_NO_SOURCES);
 }
 
@@ -232,7 +237,8 @@ raise_unknown_option(const Algorithm *algorithm, const char *name)
 		appendStringInfo(&names, "%s, ", algorithm->options[i].name);
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 			errmsg("%s has no option \"%s\"", algorithm->name, name),
-			errhint("Its options are: %sstrategy.", names.data));
+			errhint("Its options are: %sstrategy%s.", names.data,
+					option_index(algorithm, "background") < 0 ? ", background" : ""));
 }
 
 static _Noreturn void
@@ -265,6 +271,8 @@ options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options)
 		}
 		else if (strcmp(name, "strategy") == 0)
 			parsed.engine.strategy = (Strategy) parse_value(algorithm, &strategy_option, &value);
+		else if (strcmp(name, "background") == 0)
+			parsed.background = parse_value(algorithm, &background_option, &value) != 0;
 		else
 			parsed.sources = keys_from_json(key, JsonbValueToJsonb(&value), name);
 	}
@@ -360,6 +368,7 @@ options_describe(const Algorithm *algorithm)
 	pushJsonbValue(&state, WJB_BEGIN_OBJECT, NULL);
 	if (algorithm->sources != INCGRAPH_NO_SOURCES)
 		push_pair(&state, "source", (JsonbValue){.type = jbvNull});
+	push_pair(&state, background_option.name, default_value(&background_option));
 	for (int i = 0; i < algorithm->option_count; i++)
 		push_pair(&state, algorithm->options[i].name, default_value(&algorithm->options[i]));
 	push_pair(&state, strategy_option.name, default_value(&strategy_option));

@@ -13,6 +13,7 @@ typedef struct ParsedOptions
 {
 	Options engine;  /* without its sources, which have no ids yet */
 	KeyList sources; /* may hold repeats */
+	bool background;
 } ParsedOptions;
 
 extern ParsedOptions options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options);

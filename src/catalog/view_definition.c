@@ -216,7 +216,7 @@ take_fingerprint(const ViewDefinition *definition)
 	for (int i = 0; i < definition->options.sources.count; i++)
 		fingerprint =
 			hash_mix(fingerprint + key_hash(&definition->key, definition->options.sources.keys[i]));
-	return fingerprint;
+	return fingerprint + definition->options.background;
 }
 
 static void

@@ -22,6 +22,7 @@
 #include "foreign/fdwapi.h"
 #include "foreign/foreign.h"
 #include "miscadmin.h"
+#include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -210,13 +211,42 @@ partition_command(Node *statement)
 	return command->def != NULL && IsA(command->def, PartitionCmd) ? command : NULL;
 }
 
+/* The one that is attached or detached. */
+static Oid
+named_partition(const AlterTableCmd *command)
+{
+	return command != NULL ? RangeVarGetRelid(((PartitionCmd *) command->def)->name, NoLock, true)
+						   : InvalidOid;
+}
+
+/* A table that was in the graph before would be counted twice, which only leads to a load. */
+static void
+announce_empty_partitions(Oid graph_oid, Oid table, Node *statement)
+{
+	const GraphDefinition *graph = graph_definition_find(graph_oid);
+	Oid joined = IsA(statement, CreateStmt) ? table : named_partition(partition_command(statement));
+	ListCell *cell;
+
+	if (graph == NULL || graph_definition_table(graph, joined) == NULL ||
+		!relation_locked_by_me(joined, AccessExclusiveLock))
+		return;
+	foreach (cell, find_all_inheritors(joined, AccessShareLock, NULL))
+	{
+		const GraphTable *partition = graph_definition_table(graph, lfirst_oid(cell));
+		Relation relation = table_open(lfirst_oid(cell), NoLock);
+
+		if (partition != NULL && (partition->kind == RELKIND_PARTITIONED_TABLE ||
+								  (partition->is_heap && RelationGetNumberOfBlocks(relation) == 0)))
+			buffer_add_empty_partition(graph, partition);
+		table_close(relation, NoLock);
+	}
+}
+
 static void
 tend_triggers(Oid table, Node *statement)
 {
 	const AlterTableCmd *command = partition_command(statement);
-	Oid partition = command != NULL
-						? RangeVarGetRelid(((PartitionCmd *) command->def)->name, NoLock, true)
-						: InvalidOid;
+	Oid partition = named_partition(command);
 
 	/* Truncate triggers only for new partitions: in a restore, the dump's own may be yet to come.
 	 */
@@ -303,7 +333,10 @@ tend_table(Oid table, Node *statement)
 	if (IsA(statement, CreateTrigStmt))
 		triggers_update_guard(table);
 	foreach (cell, graphs)
+	{
+		announce_empty_partitions(lfirst_oid(cell), table, statement);
 		tell_worker(lfirst_oid(cell));
+	}
 
 	ViewDeclaration view;
 

@@ -20,7 +20,7 @@
 #include "commands/triggers.h"
 #include "follow/stored_table.h"
 #include "follow/watch.h"
-#include "read/pin.h"
+#include "read/fresh.h"
 #include "read/private.h"
 #include "shared/locks.h"
 #include "support/calls.h"
@@ -146,7 +146,7 @@ fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
 	ViewResult result;
 
 	result_init_private(&result, private_view_compute(keyed, view, NULL), keyed->keys);
-	difference_add_table(difference, view->declared.view, snapshot, &result);
+	difference_add_table(difference, view->declared.view, snapshot, &result, NULL);
 	stored_table_write(&view->declared, difference);
 
 	/* The worker will find nothing left to report. */
@@ -323,7 +323,7 @@ await_view(void *argument)
 	Pin *pin = pin_create(CurrentMemoryContext);
 
 	if (!view->declared.stored && !is_own_xid(view->declared.own_xid))
-		pin_await(pin, view->declared.graph, view, CURRENCY_NOW, NULL);
+		fresh_await(pin, view->declared.graph, view, CURRENCY_NOW, NULL);
 	pin_release(pin);
 }
 

@@ -36,6 +36,12 @@ extern View *view_create(Graph *graph, Memory *memory, const Algorithm *algorith
 /* The first computation. `stored` is NULL, or rows to resume from. */
 extern void view_compute(View *view, const Rows *stored);
 
+/*
+ * Moves a view that has never used layers to another graph, which has the same ids and edges as its
+ * own. The old graph is then only fit to be destroyed.
+ */
+extern void view_move(View *view, Graph *graph);
+
 /* Follows graph->batch by the forced or the cheapest strategy. */
 extern void view_update(View *view);
 

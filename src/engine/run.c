@@ -155,3 +155,19 @@ view_update(View *view)
 		since = now;
 	}
 }
+
+void
+view_move(View *view, Graph *graph)
+{
+	SimpleGraph *simple = view->graph->simple;
+
+	if (graph->simple == NULL && simple != NULL)
+	{
+		simple_reserve(simple, graph);
+		memory_move(simple->memory, graph->memory);
+		graph->simple = simple;
+	}
+	view->graph = graph;
+	if (view->algorithm->rebind != NULL)
+		view->algorithm->rebind(view);
+}

@@ -28,6 +28,7 @@ typedef struct TableComparison
 	ViewResult *result;
 	HTAB *slots; /* by name; made on demand, unless a row's slot is its vertex */
 	bool *seen;  /* by slot */
+	double *reported;
 } TableComparison;
 
 Difference *
@@ -56,21 +57,10 @@ difference_end(Difference *difference)
 }
 
 static void
-note_value(Difference *difference, uint32 slot, const RowValues *row)
+note_value(const Difference *difference, double *reported, uint32 index, const RowValues *row)
 {
-	if (difference->tolerance == 0)
-		return;
-	if (difference->to_report_count == difference->to_report_capacity)
-	{
-		size_t bytes = (difference->to_report_capacity * 2 + 64) * sizeof(ReportedValue);
-
-		difference->to_report = difference->to_report == NULL
-									? MemoryContextAlloc(difference->context, bytes)
-									: repalloc_huge(difference->to_report, bytes);
-		difference->to_report_capacity = bytes / sizeof(ReportedValue);
-	}
-	difference->to_report[difference->to_report_count++] =
-		(ReportedValue){slot, DatumGetFloat8(row->values[1])};
+	if (difference->tolerance > 0)
+		reported[index] = DatumGetFloat8(row->values[1]);
 }
 
 static void
@@ -81,10 +71,10 @@ add_row(Difference *difference, Tuplestorestate *store, const RowValues *row)
 }
 
 static void
-put_row(Difference *difference, uint32 slot, const RowValues *row)
+put_row(Difference *difference, double *reported, uint32 index, const RowValues *row)
 {
 	add_row(difference, difference->put, row);
-	note_value(difference, slot, row);
+	note_value(difference, reported, index, row);
 }
 
 static bool
@@ -143,7 +133,8 @@ agreeing_columns(const Difference *difference, const RowValues *before, const Ro
 }
 
 void
-difference_add_slot(Difference *difference, ViewResult *before, ViewResult *after, uint32 slot)
+difference_add_slot(Difference *difference, ViewResult *before, ViewResult *after, uint32 slot,
+					double *reported)
 {
 	MemoryContext caller = MemoryContextSwitchTo(difference->row_context);
 	RowValues old_row;
@@ -151,8 +142,8 @@ difference_add_slot(Difference *difference, ViewResult *before, ViewResult *afte
 	bool had = result_form(before, slot, &old_row);
 	bool has = result_form(after, slot, &new_row);
 
-	if (had && difference->reported != NULL)
-		old_row.values[1] = Float8GetDatum(difference->reported[slot]);
+	if (had && difference->tolerance > 0)
+		old_row.values[1] = Float8GetDatum(*reported);
 
 	int agreeing = had && has ? agreeing_columns(difference, &old_row, &new_row) : 0;
 
@@ -160,7 +151,7 @@ difference_add_slot(Difference *difference, ViewResult *before, ViewResult *afte
 	if (had && agreeing < difference->algorithm->key_columns)
 		add_row(difference, difference->removed, &old_row);
 	if (has && agreeing < difference->algorithm->column_count)
-		put_row(difference, slot, &new_row);
+		put_row(difference, reported, 0, &new_row);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(difference->row_context);
 }
@@ -243,17 +234,18 @@ compare_stored_row(const RowValues *stored, void *context)
 				errhint("Drop the view and create it again."));
 	comparison->seen[slot] = true;
 	if (agreeing_columns(difference, stored, &wanted) < difference->algorithm->column_count)
-		put_row(difference, slot, &wanted);
+		put_row(difference, comparison->reported, slot, &wanted);
 	else
-		note_value(difference, slot, stored);
+		note_value(difference, comparison->reported, slot, stored);
 }
 
 void
-difference_add_table(Difference *difference, Oid table, Snapshot snapshot, ViewResult *result)
+difference_add_table(Difference *difference, Oid table, Snapshot snapshot, ViewResult *result,
+					 double *reported)
 {
 	uint32 slots = result_summary(result)->slots;
 	TableComparison comparison = {
-		difference, result,
+		difference, result, .reported = reported,
 		.seen = palloc_extended((size_t) slots + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};
 
 	difference->only_new = true;
@@ -267,7 +259,7 @@ difference_add_table(Difference *difference, Oid table, Snapshot snapshot, ViewR
 
 		CHECK_FOR_INTERRUPTS();
 		if (!comparison.seen[slot] && result_form(result, slot, &row))
-			put_row(difference, slot, &row);
+			put_row(difference, reported, slot, &row);
 		MemoryContextReset(difference->row_context);
 	}
 	MemoryContextSwitchTo(caller);

@@ -9,12 +9,6 @@
 
 #include "shared/result.h"
 
-typedef struct ReportedValue
-{
-	uint32 slot;
-	double value;
-} ReportedValue;
-
 typedef struct Difference
 {
 	const Algorithm *algorithm;
@@ -24,15 +18,7 @@ typedef struct Difference
 	Tuplestorestate *removed; /* only their key columns mean anything */
 	bool only_new;            /* no row in `put` is there already */
 
-	/*
-	 * For an approximate algorithm, by slot: the value that was last written or reported. A row
-	 * changes when it moves away from that. NULL where every move counts.
-	 */
-	const double *reported;
-	double tolerance;
-	ReportedValue *to_report; /* what `reported` is to become once the difference is committed */
-	size_t to_report_count;
-	size_t to_report_capacity;
+	double tolerance; /* of an approximate algorithm, and otherwise 0 */
 
 	MemoryContext context;
 	MemoryContext row_context;
@@ -50,12 +36,17 @@ extern Difference *difference_create(const Algorithm *algorithm, const KeyType *
 									 double tolerance);
 extern void difference_end(Difference *difference);
 
-/* Adds what became of one slot. */
+/*
+ * Adds what became of one slot. With a tolerance, `*reported` is the value that was last written or
+ * reported. The row changes when it moves away from that, and `*reported` is then brought up to
+ * date.
+ */
 extern void difference_add_slot(Difference *difference, ViewResult *before, ViewResult *after,
-								uint32 slot);
+								uint32 slot, double *reported);
 
-/* Adds all that a table lacks of a result. The table is locked already. */
+/* Adds all that a table, which is locked, lacks of a result. With a tolerance, fills `reported` by
+ * slot. */
 extern void difference_add_table(Difference *difference, Oid table, Snapshot snapshot,
-								 ViewResult *result);
+								 ViewResult *result, double *reported);
 
 #endif

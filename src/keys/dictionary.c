@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include "utils/datum.h"
+
 #include "keys/dictionary.h"
 
 #define FIRST_TABLE_SIZE 16
@@ -98,6 +100,7 @@ double_table(Dictionary *dictionary)
 
 	for (Vertex id = 0; id < dictionary->id_limit; id++)
 	{
+		host_poll_at(memory_host(dictionary->memory), id);
 		if (dictionary->holds[id] == UNUSED_ID)
 			continue;
 
@@ -129,7 +132,6 @@ grow_ids(Dictionary *dictionary)
 	if (!dictionary->type.integer)
 		MEMORY_EXTEND(memory, dictionary->hashes, old, capacity, 0);
 	MEMORY_EXTEND(memory, dictionary->holds, old, capacity, 0xff);
-	MEMORY_EXTEND(memory, dictionary->present, old / 64, capacity / 64, 0);
 	dictionary->capacity = capacity;
 }
 
@@ -185,19 +187,22 @@ dictionary_intern(Dictionary *dictionary, Datum key)
 	return id != NO_VERTEX ? id : add_key(dictionary, key, hash);
 }
 
-bool
-dictionary_is_present(const Dictionary *dictionary, Vertex id)
+static void
+drop_key(Dictionary *dictionary, Datum key)
 {
-	return (dictionary->present[id / 64] >> (id % 64)) & 1;
+	if (!dictionary->type.by_value)
+		VECTOR_PUSH(dictionary->memory, dictionary->dropped,
+					(KeyBlob *) (DatumGetPointer(key) - offsetof(KeyBlob, bytes)));
 }
 
 void
-dictionary_set_present(Dictionary *dictionary, Vertex id, bool present)
+dictionary_respell(Dictionary *dictionary, Vertex id, Datum key)
 {
-	if (dictionary_is_present(dictionary, id) == present)
+	if (datumIsEqual(dictionary->keys[id], key, dictionary->type.by_value, dictionary->type.length))
 		return;
-	mark(dictionary, DICTIONARY_PRESENT, id / 64);
-	dictionary->present[id / 64] ^= (uint64) 1 << (id % 64);
+	mark(dictionary, DICTIONARY_KEYS, id);
+	drop_key(dictionary, dictionary->keys[id]);
+	dictionary->keys[id] = keep_key(dictionary, key);
 }
 
 /* Closes the gap by moving later entries back, so that the table never fills with tombstones. */
@@ -227,12 +232,10 @@ remove_from_table(Dictionary *dictionary, Vertex id)
 void
 dictionary_release(Dictionary *dictionary, Vertex id)
 {
-	if (dictionary->holds[id] != 0 || dictionary_is_present(dictionary, id))
+	if (dictionary->holds[id] != 0)
 		return;
 	remove_from_table(dictionary, id);
-	if (!dictionary->type.by_value)
-		VECTOR_PUSH(dictionary->memory, dictionary->dropped,
-					(KeyBlob *) (DatumGetPointer(dictionary->keys[id]) - offsetof(KeyBlob, bytes)));
+	drop_key(dictionary, dictionary->keys[id]);
 	VECTOR_PUSH(dictionary->memory, dictionary->free_ids, id);
 	dictionary->holds[id] = UNUSED_ID;
 	dictionary->count--;
@@ -245,16 +248,14 @@ dictionary_sheet(Dictionary *dictionary, DictionarySheet sheet)
 
 	if (sheet == DICTIONARY_KEYS)
 		return (Sheet){dictionary->keys, sizeof(Datum), dictionary->id_limit, changed};
-	if (sheet == DICTIONARY_TABLE)
-		return (Sheet){dictionary->table, sizeof(Vertex), dictionary->mask + 1, changed};
-	return (Sheet){dictionary->present, sizeof(uint64), dictionary->capacity / 64, changed};
+	return (Sheet){dictionary->table, sizeof(Vertex), dictionary->mask + 1, changed};
 }
 
 void
 dictionary_published(Dictionary *dictionary)
 {
 	dictionary->tracking = true;
-	for (int sheet = 0; sheet < MAX_SHEETS; sheet++)
+	for (int sheet = 0; sheet < DICTIONARY_SHEETS; sheet++)
 		marks_clear(&dictionary->changed[sheet]);
 	VECTOR_CLEAR(dictionary->memory, dictionary->dropped);
 }

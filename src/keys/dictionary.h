@@ -12,9 +12,9 @@
 
 typedef enum DictionarySheet
 {
-	DICTIONARY_KEYS,    /* by id: the key */
-	DICTIONARY_TABLE,   /* a hash table of ids with linear probing; its size is a power of two */
-	DICTIONARY_PRESENT, /* by id, 64 to a word: whether it is a vertex */
+	DICTIONARY_KEYS,  /* by id: the key */
+	DICTIONARY_TABLE, /* a hash table of ids with linear probing; its size is a power of two */
+	DICTIONARY_SHEETS,
 } DictionarySheet;
 
 /* The bytes of a key that is passed by reference. They are in shared memory and never change. */
@@ -36,15 +36,15 @@ typedef struct Dictionary
 	uint32 count;
 	Datum *keys;
 	uint32 *hashes; /* by id, unless the keys are integers */
-	uint32 *holds;  /* by id: the views that name it as a source */
-	uint64 *present;
+	uint32 *
+		holds; /* by id: the views that name it as a source, and its places in KeyedGraph.leaving */
 	Vertex *table;
 	uint32 mask;
 	VertexVector free_ids;
 
 	/* What has changed since dictionary_published(); not kept before the first call of that. */
 	bool tracking;
-	Marks changed[MAX_SHEETS];
+	Marks changed[DICTIONARY_SHEETS];
 	VECTOR(KeyBlob *) dropped;
 
 	KeyOrder *order; /* kept pointing at `keys`, if it is set */
@@ -60,13 +60,13 @@ extern Vertex dictionary_find(const Dictionary *dictionary, Datum key);
 /* The key's id, which is new if it had none. */
 extern Vertex dictionary_intern(Dictionary *dictionary, Datum key);
 
+/* Replaces the id's key by an equal one, if that is written differently. */
+extern void dictionary_respell(Dictionary *dictionary, Vertex id, Datum key);
+
 /* Starts fetching what a look-up of an integer key will read: the bucket, or the key behind it. */
 extern void dictionary_prefetch(const Dictionary *dictionary, Datum key, bool deep);
 
-extern bool dictionary_is_present(const Dictionary *dictionary, Vertex id);
-extern void dictionary_set_present(Dictionary *dictionary, Vertex id, bool present);
-
-/* Frees the id if it has a key but is neither a vertex nor held. */
+/* Frees the id of a key that is no vertex, unless it is held. */
 extern void dictionary_release(Dictionary *dictionary, Vertex id);
 
 extern Sheet dictionary_sheet(Dictionary *dictionary, DictionarySheet sheet);

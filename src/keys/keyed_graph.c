@@ -73,28 +73,39 @@ keyed_load_end(KeyedLoad *load)
 	load->progress(load->keyed, load->context);
 }
 
-void
-keyed_graph_build(KeyedGraph *keyed)
-{
-	graph_load_finish(keyed->graph);
-	for (Vertex id = 0; id < keyed->keys->id_limit; id++)
-		dictionary_set_present(keyed->keys, id, true);
-}
-
 /* The engine may compare the keys that one batch removed until the next, so ids go only now. */
 void
-keyed_graph_begin_batch(KeyedGraph *keyed)
+keyed_graph_begin_batch(KeyedGraph *keyed, uint64 changes, uint64 kept)
 {
-	for (size_t i = 0; i < keyed->doubtful.count; i++)
-		dictionary_release(keyed->keys, keyed->doubtful.items[i]);
-	VECTOR_CLEAR(keyed->keys->memory, keyed->doubtful);
+	LeavingId *leaving = keyed->leaving.items;
+
+	for (; keyed->left < keyed->leaving.count && leaving[keyed->left].position <= kept;
+		 keyed->left++)
+	{
+		Vertex id = leaving[keyed->left].id;
+
+		keyed->keys->holds[id]--;
+		if (!graph_has_vertex(keyed->graph, id))
+			dictionary_release(keyed->keys, id);
+	}
+	if (keyed->left > keyed->leaving.count / 2)
+	{
+		keyed->leaving.count -= keyed->left;
+		memmove(leaving, leaving + keyed->left, keyed->leaving.count * sizeof(LeavingId));
+		keyed->left = 0;
+	}
+	if (keyed->leaving.count == 0)
+		VECTOR_CLEAR(keyed->keys->memory, keyed->leaving);
+	keyed->position += changes;
 }
 
 static void
-doubt(KeyedGraph *keyed, Vertex id)
+note_if_no_vertex(KeyedGraph *keyed, Vertex id)
 {
-	if (id != NO_VERTEX && !dictionary_is_present(keyed->keys, id))
-		VECTOR_PUSH(keyed->keys->memory, keyed->doubtful, id);
+	if (id == NO_VERTEX || graph_has_vertex(keyed->graph, id))
+		return;
+	VECTOR_PUSH(keyed->keys->memory, keyed->leaving, (LeavingId){id, keyed->position});
+	keyed->keys->holds[id]++;
 }
 
 static void
@@ -103,18 +114,31 @@ stage_row(KeyedGraph *keyed, const EdgeRow *edge, int sign)
 	/* A key that comes and goes within the batch never becomes a vertex. */
 	if (sign < 0)
 	{
-		doubt(keyed, edge->source);
-		doubt(keyed, edge->target);
+		note_if_no_vertex(keyed, edge->source);
+		note_if_no_vertex(keyed, edge->target);
 	}
 	graph_stage_row(keyed->graph, edge, sign);
 }
 
+/* A key that had gone may have kept its id, and now come back as 2.0 in place of 2.00. */
+static void
+respell_returning_keys(KeyedGraph *keyed, const GraphRow *row, const EdgeRow *edge)
+{
+	for (int i = 0; i < 2; i++)
+	{
+		Vertex id = i == 0 ? edge->source : edge->target;
+
+		if (id != NO_VERTEX && !graph_has_vertex(keyed->graph, id))
+			dictionary_respell(keyed->keys, id, row->keys[i]);
+	}
+}
+
 /* The worker has slept since the last batch, so every look-up misses the cache. These overlap. */
 void
-keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count)
+keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count,
+				  EdgeRow *edges)
 {
 	const Graph *graph = keyed->graph;
-	EdgeRow edges[STAGED_TOGETHER];
 
 	for (int deep = 0; deep < 2 && keyed->keys->type.integer; deep++)
 		for (int i = 0; i < count; i++)
@@ -123,6 +147,8 @@ keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int
 	for (int i = 0; i < count; i++)
 	{
 		edges[i] = intern_row(keyed, &rows[i]);
+		if (!keyed->keys->type.integer && signs[i] > 0)
+			respell_returning_keys(keyed, &rows[i], &edges[i]);
 		keyed->skipped_rows += row_is_skipped(&rows[i]) ? signs[i] : 0;
 		if (edges[i].source >= graph->id_limit || edges[i].target >= graph->id_limit)
 			continue;
@@ -142,13 +168,8 @@ keyed_graph_apply(KeyedGraph *keyed)
 
 	if (!engine_apply(keyed->graph))
 		return false;
-	for (size_t i = 0; i < batch->added.count; i++)
-		dictionary_set_present(keyed->keys, batch->added.items[i], true);
 	for (size_t i = 0; i < batch->removed.count; i++)
-	{
-		dictionary_set_present(keyed->keys, batch->removed.items[i], false);
-		doubt(keyed, batch->removed.items[i]);
-	}
+		note_if_no_vertex(keyed, batch->removed.items[i]);
 	return true;
 }
 

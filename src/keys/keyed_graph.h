@@ -9,6 +9,13 @@
 #include "keys/dictionary.h"
 #include "keys/row.h"
 
+/* An id that may have fallen out of use, in the batch that ends at that position. */
+typedef struct LeavingId
+{
+	Vertex id;
+	uint64 position;
+} LeavingId;
+
 typedef struct KeyedGraph
 {
 	Graph *graph;
@@ -16,7 +23,9 @@ typedef struct KeyedGraph
 	int64 skipped_rows;
 	uint64 loaded_rows;
 	uint64 loaded_edges;
-	VertexVector doubtful; /* ids that may have fallen out of use */
+	uint64 position; /* the changes since the load, up to the end of the current batch */
+	VECTOR(LeavingId) leaving;
+	size_t left; /* so many of those have been dealt with */
 } KeyedGraph;
 
 /* Integer keys wait this many rows, while what their look-ups need is fetched into the cache. */
@@ -35,17 +44,21 @@ typedef struct KeyedLoad
 extern KeyedGraph *keyed_graph_create(const KeyType *key, bool directed, Memory *memory,
 									  Memory *blob_memory);
 
-/* A load: every row, then its end, and then the build of the adjacency. */
+/* A load: every row, then its end, and then graph_load_finish(). */
 extern void keyed_load_row(KeyedLoad *load, const GraphRow *row);
 extern void keyed_load_end(KeyedLoad *load);
-extern void keyed_graph_build(KeyedGraph *keyed);
 
 /* The most rows that one call of keyed_graph_stage() takes. */
 #define STAGED_TOGETHER 64
 
-/* A batch. keyed_graph_apply() is false if the rows do not fit the graph, which is then spoilt. */
-extern void keyed_graph_begin_batch(KeyedGraph *keyed);
-extern void keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count);
+/*
+ * A batch of so many changes. An id is not reused while a change from the position `kept` on names
+ * it. keyed_graph_stage() also gives the rows in ids. keyed_graph_apply() is false if they do not
+ * fit the graph, which is then spoilt.
+ */
+extern void keyed_graph_begin_batch(KeyedGraph *keyed, uint64 changes, uint64 kept);
+extern void keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int count,
+							  EdgeRow *edges);
 extern bool keyed_graph_apply(KeyedGraph *keyed);
 
 /*

@@ -156,6 +156,14 @@ change_decode(const char *bytes, const KeyType *key, GraphRow *row, int *sign)
 	return bytes;
 }
 
+void
+row_free_keys(const KeyType *key, const GraphRow *row)
+{
+	for (int i = 0; i < 2 && !key->by_value; i++)
+		if (row->has_key[i])
+			pfree(DatumGetPointer(row->keys[i]));
+}
+
 bool
 rows_identical(const KeyType *key, const GraphRow *a, const GraphRow *b)
 {

@@ -32,5 +32,6 @@ extern size_t change_size(const KeyType *key, const GraphRow *row);
 /* Each returns the end of the change. Decoded keys that are passed by reference are palloc'd. */
 extern char *change_encode(char *bytes, const KeyType *key, const GraphRow *row, int sign);
 extern const char *change_decode(const char *bytes, const KeyType *key, GraphRow *row, int *sign);
+extern void row_free_keys(const KeyType *key, const GraphRow *row);
 
 #endif

@@ -207,13 +207,21 @@ explain_scan(ForeignScanState *node, ExplainState *explain)
 										  [SCAN_KEYS] = "look-ups",
 										  [SCAN_ASCENDING] = "ascending",
 										  [SCAN_DESCENDING] = "descending"};
+	static const char *const sources[] = {[ROWS_REPAIRED] = "a repair of the published rows",
+										  [ROWS_FROM_COPY] = "a copy of the shared graph",
+										  [ROWS_FROM_TABLE] = "a scan of the table"};
 	const ViewScan *scan = node->fdw_state;
 
 	ExplainPropertyText("Access", methods[scan->method], explain);
 	if (scan->reader == NULL || !explain->analyze)
 		return;
 	ExplainPropertyBool("Computed Privately", scan->reader->is_private, explain);
-	if (!scan->reader->is_private)
+	if (scan->reader->source != ROWS_PUBLISHED)
+	{
+		ExplainPropertyText("Rows From", sources[scan->reader->source], explain);
+		ExplainPropertyText("Reason", obstacle_reason(scan->reader->why), explain);
+	}
+	if (scan->reader->source != ROWS_FROM_TABLE)
 		ExplainPropertyUInteger("Graph Version", NULL, scan->reader->version, explain);
 	if (explain->timing)
 		ExplainPropertyFloat("Wait Time", "ms", scan->reader->waited_ms, 3, explain);

@@ -40,6 +40,7 @@ call_state(FunctionCallInfo fcinfo)
 		get_func_signature(function->fn_oid, &types, &count);
 		call->vertex_type = count > 1 ? types[1] : InvalidOid;
 		call->reader = reader_create(function->fn_mcxt);
+		call->reader->is_brief = true;
 		function->fn_extra = call;
 	}
 	return function->fn_extra;

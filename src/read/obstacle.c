@@ -11,10 +11,17 @@ static const struct
 	const char *remedy;
 } texts[] = {
 	[OBSTACLE_OWN_CHANGES] = {"This transaction has changed the graph's table.", "Commit first"},
+	[OBSTACLE_UNLISTED_CHANGES] =
+		{"This transaction has changed the graph's table by TRUNCATE or DDL, in too many rows, or "
+		 "in a statement that is still running.",
+		 "Commit first"},
 	[OBSTACLE_OLD_SNAPSHOT] = {"The graph may have changed since this transaction's snapshot.",
 							   "Retry the transaction"},
-	[OBSTACLE_OTHER_WRITERS] = {"Another transaction is writing the graph's table.",
-								"Retry the transaction"},
+	[OBSTACLE_NO_HISTORY] = {"The graph has been loaded since this statement's snapshot, or has "
+							 "changed by more than incgraph.history_size.",
+							 "Retry the transaction"},
+	[OBSTACLE_LATE_VIEW] = {"The view was computed after this statement had read the graph.",
+							"Retry the statement"},
 	[OBSTACLE_DEFINITION] = {"This transaction sees a definition that the worker does not.",
 							 "Commit first"},
 	[OBSTACLE_LOCK] = {"The worker needs a lock that this transaction may hold, or hold up.",
@@ -54,7 +61,7 @@ obstacle_warn(Obstacle obstacle, Oid graph)
 void
 obstacle_raise_too_large(Obstacle obstacle, Oid graph)
 {
-	bool can_retry = obstacle == OBSTACLE_OLD_SNAPSHOT || obstacle == OBSTACLE_OTHER_WRITERS;
+	bool can_retry = obstacle == OBSTACLE_OLD_SNAPSHOT || obstacle == OBSTACLE_NO_HISTORY;
 
 	ereport(ERROR,
 			errcode(can_retry ? ERRCODE_T_R_SERIALIZATION_FAILURE

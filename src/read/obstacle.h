@@ -1,5 +1,5 @@
 /*
- * Why the shared result cannot serve a read.
+ * Why the published rows cannot serve a read as they are.
  */
 #ifndef INCGRAPH_OBSTACLE_H
 #define INCGRAPH_OBSTACLE_H
@@ -8,8 +8,10 @@ typedef enum Obstacle
 {
 	OBSTACLE_NONE,
 	OBSTACLE_OWN_CHANGES,
+	OBSTACLE_UNLISTED_CHANGES,
 	OBSTACLE_OLD_SNAPSHOT,
-	OBSTACLE_OTHER_WRITERS,
+	OBSTACLE_NO_HISTORY,
+	OBSTACLE_LATE_VIEW,
 	OBSTACLE_DEFINITION,
 	OBSTACLE_LOCK,
 	OBSTACLE_IN_WORKER,

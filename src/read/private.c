@@ -4,11 +4,12 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "capture/buffer.h"
+#include "capture/own_changes.h"
 #include "follow/outside_rows.h"
-#include "read/pin.h"
+#include "read/fresh.h"
 #include "read/private.h"
 #include "read/snapshot_mark.h"
+#include "read/statement.h"
 #include "shared/locks.h"
 #include "support/calls.h"
 #include "support/private_memory.h"
@@ -64,15 +65,20 @@ private_allow(Oid graph)
 	MemoryContextSwitchTo(caller);
 }
 
+void
+private_check_size(Oid graph, uint64 edges, Obstacle obstacle)
+{
+	if (obstacle != OBSTACLE_NONE && !list_member_oid(allowed, graph) &&
+		(settings.max_private_edges == 0 || edges > (uint64) settings.max_private_edges))
+		obstacle_raise_too_large(obstacle, graph);
+}
+
 static void
 check_size(const KeyedGraph *keyed, void *context)
 {
 	const Limit *limit = context;
 
-	if (limit->obstacle != OBSTACLE_NONE &&
-		(settings.max_private_edges == 0 ||
-		 keyed->loaded_edges > (uint64) settings.max_private_edges))
-		obstacle_raise_too_large(limit->obstacle, limit->graph);
+	private_check_size(limit->graph, keyed->loaded_edges, limit->obstacle);
 }
 
 KeyedGraph *
@@ -84,7 +90,7 @@ private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
 	KeyedGraph *keyed = keyed_graph_create(&definition->key, definition->directed, memory, memory);
 
 	rows_load(definition, snapshot, &(KeyedLoad){keyed, check_size, &limit});
-	keyed_graph_build(keyed);
+	graph_load_finish(keyed->graph);
 	return keyed;
 }
 
@@ -154,8 +160,7 @@ still_holds(const PrivateGraph *cached, const GraphDefinition *definition, OwnCh
 			Snapshot snapshot)
 {
 	if (!cached->sound || cached->fingerprint != definition->fingerprint ||
-		cached->own.any != own.any || cached->own.serial != own.serial ||
-		cached->own.command != own.command || cached->own.rows_written != own.rows_written ||
+		!own_changes_equal(cached->own, own) ||
 		(IsolationIsSerializable() && !cached->from_this_transaction))
 		return false;
 	return snapshot_mark_matches(&cached->snapshot, snapshot) ||
@@ -226,7 +231,7 @@ build(const GraphDefinition *definition, OwnChanges own, Snapshot snapshot, Obst
 						   .own = own,
 						   .snapshot = snapshot_mark(snapshot, context),
 						   .shared_version = version_equal_to(definition, snapshot)};
-	check_size(&(KeyedGraph){0}, &(Limit){made->graph, limit});
+	private_check_size(made->graph, 0, limit);
 
 	Snapshot scanned = snapshot_for_scan(made->graph, snapshot);
 
@@ -243,8 +248,8 @@ PrivateGraph *
 private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited)
 {
 	const GraphDefinition *definition = graph_definition_get(graph);
-	OwnChanges own = buffer_own_changes(definition, snapshot);
-	Limit limit = {graph, limited && !list_member_oid(allowed, graph) ? obstacle : OBSTACLE_NONE};
+	OwnChanges own = own_changes_in(definition, snapshot, statement_is_outermost);
+	Limit limit = {graph, limited ? obstacle : OBSTACLE_NONE};
 	PrivateGraph *found = NULL;
 	dlist_iter each;
 

@@ -28,6 +28,10 @@ extern KeyedGraph *private_keyed_graph(PrivateGraph *private_graph);
 extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
 							  Snapshot snapshot, ViewResult *result);
 
+/* Raises an error if incgraph.max_private_edges forbids so many edges, unless there is no obstacle.
+ */
+extern void private_check_size(Oid graph, uint64 edges, Obstacle obstacle);
+
 /* The transaction has asked for a load of the graph, so it may do one itself at any size. */
 extern void private_allow(Oid graph);
 

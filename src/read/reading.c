@@ -1,28 +1,30 @@
 #include "postgres.h"
 
-#include "access/table.h"
 #include "access/xact.h"
-#include "catalog/pg_class.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
-#include "storage/predicate.h"
 #include "utils/inval.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "capture/buffer.h"
+#include "capture/own_changes.h"
 #include "catalog/cache.h"
-#include "read/pin.h"
+#include "read/fresh.h"
 #include "read/private.h"
 #include "read/reading.h"
+#include "read/serializable.h"
 #include "read/statement.h"
 #include "shared/locks.h"
+#include "support/private_memory.h"
 #include "support/settings.h"
 
 /* So many readings of a graph are kept whose statement may have ended unseen. */
 #define MOST_LINGERING 3
 
-/* The choice made for one graph in one statement, or in one snapshot under REPEATABLE READ. */
+/* A load may come between choosing a version and patching it. */
+#define MOST_CHOICES 3
+
+/* The choice made for one graph in one statement. */
 typedef struct Reading
 {
 	dlist_node node;
@@ -34,8 +36,13 @@ typedef struct Reading
 	bool eventual;
 	Statement statement;
 
-	Obstacle obstacle;
-	Pin *pin;                    /* holds a version unless there is an obstacle */
+	Obstacle obstacle;       /* to any use of shared memory */
+	Pin *pin;                /* holds a version unless there is an obstacle */
+	bool is_exact;           /* it is to show its snapshot, and no later commit */
+	bool is_behind;          /* it is exact, and the version may hold such commits */
+	BufferPlace own;         /* the transaction's changes that it sees */
+	struct Reading *earlier; /* the statement's first, if that version lacked a view */
+	bool has_answered;
 	PrivateGraph *private_graph; /* once something had to be computed privately */
 	bool may_outlive_executor;   /* its snapshot is an expression's too, which nobody registers */
 } Reading;
@@ -67,6 +74,7 @@ release(Reading *reading)
 	if (reading == NULL || --reading->references > 0)
 		return;
 	drop_private_graph(reading);
+	release(reading->earlier);
 	MemoryContextDelete(reading->context);
 }
 
@@ -91,6 +99,7 @@ void
 reading_forget(Oid graph)
 {
 	unlist(graph);
+	patched_forget(graph);
 	private_forget(graph);
 }
 
@@ -100,6 +109,7 @@ on_transaction(XactEvent event, void *argument)
 	if (event != XACT_EVENT_COMMIT && event != XACT_EVENT_ABORT && event != XACT_EVENT_PREPARE)
 		return;
 	unlist(InvalidOid);
+	patched_forget(InvalidOid);
 	private_end_transaction();
 	mappings_drop_dead();
 }
@@ -110,7 +120,7 @@ reading_register_callbacks(void)
 	RegisterXactCallback(on_transaction, NULL);
 }
 
-/* Whether it has a version that equals the transaction's one snapshot. */
+/* Whether its version serves the transaction's one snapshot, and so its later statements too. */
 static bool
 lasts(const Reading *reading)
 {
@@ -151,8 +161,11 @@ has_what_is_asked(const Reading *reading, const Request *request)
 }
 
 static Reading *
-find_reading(const Request *request)
+find_reading(const Request *request, bool with_view)
 {
+	Request wanted = *request;
+
+	wanted.view = with_view ? request->view : NULL;
 	dlist_iter each;
 
 	dlist_foreach (each, &readings)
@@ -160,7 +173,7 @@ find_reading(const Request *request)
 		Reading *reading = dlist_container(Reading, node, each.cur);
 
 		if (statement_equals(reading->statement, request->statement) &&
-			has_what_is_asked(reading, request))
+			has_what_is_asked(reading, &wanted))
 			return reading;
 	}
 	return NULL;
@@ -184,83 +197,75 @@ find_lasting_reading(const Request *request)
 	return NULL;
 }
 
-/*
- * A later writer runs into the predicate locks. An earlier one is found only by a scan, and it
- * either still holds its lock on the table or is in the version that is pinned next.
- */
-static Obstacle
-lock_predicates(Oid graph, Snapshot snapshot)
-{
-	const GraphDefinition *definition = graph_lock_tables(graph, true);
-
-	for (int i = 0; i < definition->table_count; i++)
-	{
-		if (definition->tables[i].kind != RELKIND_RELATION)
-			continue;
-
-		Relation table = table_open(definition->tables[i].oid, NoLock);
-
-		PredicateLockRelation(table, snapshot);
-		table_close(table, NoLock);
-		if (relation_has_other_writer(definition->tables[i].oid))
-			return OBSTACLE_OTHER_WRITERS;
-	}
-	return OBSTACLE_NONE;
-}
-
-/* The processes of a parallel query can agree on nothing but their snapshot. */
-static bool
-needs_exact_snapshot(bool eventual)
-{
-	return !eventual && (IsolationUsesXactSnapshot() || IsInParallelMode());
-}
-
 static Obstacle
 pin_for_request(Pin *pin, const Request *request)
 {
-	Oid graph = request->graph->graph;
+	const Reading *lasting = find_lasting_reading(request);
 	Currency currency = request->eventual ? CURRENCY_ANY : CURRENCY_SNAPSHOT;
-	Obstacle obstacle = OBSTACLE_NONE;
 
+	if (lasting != NULL)
+	{
+		pin_copy(pin, lasting->pin);
+		return OBSTACLE_NONE;
+	}
 	if (!request->graph->captured)
 		return OBSTACLE_UNCAPTURED;
 	if (!request->eventual && IsolationIsSerializable())
 	{
+		serializable_begin_read(request->graph->graph, request->snapshot);
 		currency = CURRENCY_NOW;
-		obstacle = lock_predicates(graph, request->snapshot);
 	}
-	if (obstacle == OBSTACLE_NONE)
-		obstacle = pin_await(pin, graph, request->view, currency, request->snapshot);
-	if (obstacle == OBSTACLE_NONE && needs_exact_snapshot(request->eventual) &&
-		!version_within_snapshot(pin->version, request->snapshot))
-	{
-		pin_release(pin);
-		obstacle = OBSTACLE_OLD_SNAPSHOT;
-	}
-	return obstacle;
+	return fresh_await(pin, request->graph->graph, request->view, currency, request->snapshot);
+}
+
+static bool
+changes_fit(OwnChanges own, const Version *version)
+{
+	return fingerprint_is_among(own.fingerprints[0], version->fingerprint,
+								version->former_fingerprints) &&
+		   fingerprint_is_among(own.fingerprints[1], version->fingerprint,
+								version->former_fingerprints);
 }
 
 static Reading *
-make_reading(const Request *request, bool has_own_changes)
+make_reading(const Request *request)
 {
 	/* It moves under a lasting context only when it is whole. */
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "incgraph reading", ALLOCSET_SMALL_SIZES);
 	Reading *reading = MemoryContextAlloc(context, sizeof(Reading));
+	OwnChanges own = {.listed = true};
 
-	*reading = (Reading){.context = context,
-						 .references = 1,
-						 .graph = request->graph->graph,
-						 .fingerprint = request->graph->fingerprint,
-						 .eventual = request->eventual,
-						 .statement = request->statement,
-						 .may_outlive_executor = request->snapshot->regd_count == 0 ||
-												 request->snapshot->active_count > 1,
-						 .pin = pin_create(context)};
+	if (!request->eventual && request->graph->captured)
+		own = own_changes_in(request->graph, request->snapshot, statement_is_outermost);
+	*reading = (Reading){
+		.context = context,
+		.references = 1,
+		.graph = request->graph->graph,
+		.fingerprint = request->graph->fingerprint,
+		.eventual = request->eventual,
+		.statement = request->statement,
+		/* The processes of a parallel query can agree on nothing but their snapshot. */
+		.is_exact = !request->eventual && (IsolationUsesXactSnapshot() || IsInParallelMode()),
+		.own = own.end,
+		.may_outlive_executor =
+			request->snapshot->regd_count == 0 || request->snapshot->active_count > 1,
+		.pin = pin_create(context)};
 	reading->obstacle =
-		has_own_changes ? OBSTACLE_OWN_CHANGES : pin_for_request(reading->pin, request);
+		own.listed ? pin_for_request(reading->pin, request) : OBSTACLE_UNLISTED_CHANGES;
+	if (reading->obstacle == OBSTACLE_NONE && own.any && !changes_fit(own, reading->pin->version))
+		reading->obstacle = OBSTACLE_UNLISTED_CHANGES;
 	obstacle_warn(reading->obstacle, reading->graph);
+	reading->is_behind = reading->is_exact && reading->obstacle == OBSTACLE_NONE &&
+						 !version_within_snapshot(reading->pin->version, request->snapshot);
 
+	Reading *earlier = reading->eventual || reading->is_exact ? NULL : find_reading(request, false);
+
+	if (earlier != NULL && earlier->obstacle == OBSTACLE_NONE)
+	{
+		reading->earlier = earlier->earlier != NULL ? earlier->earlier : earlier;
+		reading->earlier->references++;
+	}
 	unlist_finished(reading, request->snapshot);
 	MemoryContextSetParent(context, TopMemoryContext);
 	dlist_push_head(&readings, &reading->node);
@@ -277,8 +282,17 @@ hold(Reader *reader, Reading *reading)
 }
 
 static void
+hold_patched(Reader *reader, Patched *patched)
+{
+	if (reader->patched != NULL)
+		patched_release(reader->patched, !reader->is_brief);
+	reader->patched = patched;
+}
+
+static void
 let_go(void *reader)
 {
+	hold_patched(reader, NULL);
 	hold(reader, NULL);
 }
 
@@ -308,17 +322,7 @@ begin_reading(Request *request)
 	AcceptInvalidationMessages();
 	request->graph = graph_definition_get(graph);
 	graph_definition_check(request->graph);
-
-	bool has_own_changes = !request->eventual && request->graph->captured &&
-						   buffer_own_changes(request->graph, request->snapshot).any;
-	Reading *reading = has_own_changes ? NULL : find_lasting_reading(request);
-
-	if (reading == NULL)
-		return make_reading(request, has_own_changes);
-	if (reading->references == 1)
-		drop_private_graph(reading);
-	reading->statement = request->statement;
-	return reading;
+	return make_reading(request);
 }
 
 /* Leaves the reader holding a pinned version, or says why not. */
@@ -326,17 +330,25 @@ static Obstacle
 choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 {
 	bool own_view = view != NULL && is_own_xid(view->declared.own_xid);
+	bool background = view != NULL && view->options.background;
 	Request request = {.graph = graph_definition_get(graph),
-					   .view = own_view ? NULL : view,
+					   .view = own_view || (background && reader->exhaustive) ? NULL : view,
 					   .snapshot = snapshot,
 					   .statement = statement_of(snapshot),
 					   .exhaustive = reader->exhaustive,
-					   .eventual = settings.consistency == CONSISTENCY_EVENTUAL &&
+					   .eventual = (settings.consistency == CONSISTENCY_EVENTUAL || background) &&
 								   !reader->exhaustive && !own_view};
-	Reading *reading = find_reading(&request);
+	Reading *reading = find_reading(&request, true);
 
 	hold(reader, reading != NULL ? reading : begin_reading(&request));
 	return reader->reading->obstacle;
+}
+
+/* The version whose commits the statement sees. */
+static const Pin *
+first_pin(const Reading *reading)
+{
+	return reading->earlier != NULL ? reading->earlier->pin : reading->pin;
 }
 
 Snapshot
@@ -344,12 +356,12 @@ reader_table_snapshot(const Reader *reader, Snapshot snapshot)
 {
 	const Reading *reading = reader->reading;
 
-	if (reading == NULL || reading->obstacle != OBSTACLE_NONE || reading->eventual)
+	if (reading == NULL || reading->obstacle != OBSTACLE_NONE || reading->eventual ||
+		reading->is_exact)
 		return snapshot;
-	return version_snapshot(reading->pin->version, snapshot);
+	return version_snapshot(first_pin(reading)->version, snapshot);
 }
 
-/* A view that is not committed yet is computed on the version that its neighbours show. */
 static PrivateGraph *
 private_graph_of(const Reader *reader, Snapshot snapshot, Obstacle obstacle)
 {
@@ -366,98 +378,164 @@ private_graph_of(const Reader *reader, Snapshot snapshot, Obstacle obstacle)
 	return reading->private_graph;
 }
 
+/* Why the reading's version does not show what its statement sees; or none. */
+static Obstacle
+reason_for_patch(const Reading *reading)
+{
+	if (reading->own.changes > 0)
+		return OBSTACLE_OWN_CHANGES;
+	if (reading->is_behind)
+		return OBSTACLE_OLD_SNAPSHOT;
+	return first_pin(reading)->version->history_end != reading->pin->version->history_end ||
+				   !pins_share_load(first_pin(reading), reading->pin)
+			   ? OBSTACLE_LATE_VIEW
+			   : OBSTACLE_NONE;
+}
+
+static Aim
+aim_of(const Reading *reading, const Pin *pin, Snapshot snapshot)
+{
+	return (Aim){pin, first_pin(reading)->version->history_end,
+				 reading->is_behind ? snapshot : NULL, reading->own};
+}
+
+static Patched *
+hold_patched_for(Reader *reader, const Aim *aim, const ViewDefinition *view)
+{
+	hold_patched(reader, NULL);
+	reader->patched =
+		patched_acquire(graph_definition_get(reader->reading->graph), aim, view, !reader->is_brief);
+	return reader->patched;
+}
+
+static PatchOutcome
+read_shared(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
+{
+	const Reading *reading = reader->reading;
+	const Pin *pin = reading->pin;
+	bool is_published = (reading->eventual || !view->options.background) &&
+						result_init_shared(result, view->algorithm, &view->key, view->declared.view,
+										   view->fingerprint, pin->version, pin->mapping);
+
+	reader->version = pin->version->number;
+	reader->why = reason_for_patch(reading);
+	reader->source = ROWS_PUBLISHED;
+	reader->is_private = false;
+	if (is_published && reader->why == OBSTACLE_NONE)
+		return PATCH_DONE;
+	if (!is_published)
+		reader->why = OBSTACLE_DEFINITION;
+
+	/* A stored placement resumes from its rows, and only a graph that comes from the table can do
+	 * that.
+	 */
+	if ((view->declared.stored && view->algorithm->resume != NULL) ||
+		!pins_share_load(first_pin(reading), pin))
+		return PATCH_MISMATCHED;
+
+	Aim aim = aim_of(reading, pin, snapshot);
+	bool on_copy = false;
+
+	reader->is_private = !is_published || view->algorithm->repair_overlay == NULL;
+
+	bool is_limited =
+		reader->is_private && !reader->exhaustive && reader->why != OBSTACLE_LATE_VIEW;
+	PatchOutcome outcome;
+
+	do
+		outcome = patched_read_view(hold_patched_for(reader, &aim, view), &aim, view,
+									is_limited ? reader->why : OBSTACLE_NONE, result, &on_copy);
+	while (outcome == PATCH_EXPIRED);
+	reader->source = on_copy ? ROWS_FROM_COPY : ROWS_REPAIRED;
+	return outcome;
+}
+
+/* Until a statement has shown something of the graph, it can still choose a later version. */
+static bool
+can_choose_again(const Reading *reading)
+{
+	return !reading->has_answered && !reading->is_exact && reading->earlier == NULL;
+}
+
 void
 reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
 {
 	Oid graph = view->declared.graph;
 	double start = clock_ms();
-	Obstacle obstacle = choose(reader, graph, view, snapshot);
-	const Pin *pin = obstacle == OBSTACLE_NONE ? reader->reading->pin : NULL;
+	PatchOutcome outcome = PATCH_OUTDATED;
 
-	reader->waited_ms = clock_ms() - start;
-	reader->is_private =
-		pin == NULL || !result_init_shared(result, view->algorithm, &view->key, view->declared.view,
-										   view->fingerprint, pin->version, pin->mapping);
-	reader->version = reader->is_private ? 0 : pin->version->number;
-	if (reader->is_private)
-		private_read_view(
-			private_graph_of(reader, snapshot, pin != NULL ? OBSTACLE_DEFINITION : obstacle), view,
-			snapshot, result);
-}
-
-/* False while the graph is being loaded or published. The caller holds the search lock. */
-static bool
-pin_searchable(Pin *pin, Oid graph, SearchGraph *search)
-{
-	GraphSlot *slot = slot_lock(graph, LW_SHARED);
-
-	if (slot == NULL)
-		return false;
-	if (slot->searchable && slot->current != NULL && !slot->publishing)
+	for (int choices = 1; (reader->why = choose(reader, graph, view, snapshot)) == OBSTACLE_NONE;
+		 choices++)
 	{
-		pin_take(pin, slot, slot->current);
-		*search = slot->search;
+		reader->waited_ms = clock_ms() - start;
+		outcome = read_shared(reader, view, snapshot, result);
+		if (outcome == PATCH_OUTDATED)
+			reader->why = OBSTACLE_NO_HISTORY;
+		if (outcome != PATCH_OUTDATED || !can_choose_again(reader->reading) ||
+			choices == MOST_CHOICES)
+			break;
+		dlist_delete(&reader->reading->node);
+		release(reader->reading);
 	}
-	slot_unlock(slot);
-	return pin->version != NULL;
+	reader->reading->has_answered = true;
+	if (outcome == PATCH_DONE)
+		return;
+	reader->source = ROWS_FROM_TABLE;
+	reader->is_private = true;
+	reader->version = 0;
+	private_read_view(private_graph_of(reader, snapshot, reader->why), view, snapshot, result);
 }
 
-static void
-reach_adjacency(Adjacency *adjacency, Mapping *mapping)
-{
-	adjacency->spans = mapping_reach(mapping, adjacency->spans);
-	adjacency->ends = mapping_reach(mapping, adjacency->ends);
-	adjacency->weights = mapping_reach(mapping, adjacency->weights);
-}
-
-/* The adjacency has only the current version, which is no older than the statement's. */
+/*
+ * Once the history no longer reaches back to the statement's version, a search under READ COMMITTED
+ * takes the newest instead. It then keeps the worker waiting, so that it is sure to end.
+ */
 static Obstacle
-search_shared(const Reading *reading, Snapshot snapshot, Search search, void *context)
+search_shared(Reader *reader, Snapshot snapshot, Search search, void *context, KeyReader *keys)
 {
-	Pin *pin = pin_create(CurrentMemoryContext);
-	KeyType key = graph_definition_get(reading->graph)->key;
-	Obstacle obstacle = OBSTACLE_NONE;
-	SearchGraph graph;
-	KeyReader keys;
+	Reading *reading = reader->reading;
+	Aim aim = aim_of(reading, first_pin(reading), snapshot);
+	Pin *newer = NULL;
 
-	for (search_lock_shared(reading->graph); !pin_searchable(pin, reading->graph, &graph);
-		 search_lock_shared(reading->graph))
+	reading->has_answered = true;
+	for (;;)
 	{
-		search_unlock_shared(reading->graph);
-		obstacle = pin_await(pin, reading->graph, NULL, CURRENCY_NEW_ROUND, NULL);
+		PatchOutcome outcome = patched_search(hold_patched_for(reader, &aim, NULL), &aim,
+											  newer == NULL, search, context, keys);
+
+		if (outcome == PATCH_EXPIRED)
+			continue;
+		if (newer != NULL)
+			pin_release(newer);
+		if (outcome != PATCH_OUTDATED || reading->is_exact)
+			return outcome == PATCH_DONE ? OBSTACLE_NONE : OBSTACLE_NO_HISTORY;
+		newer = newer != NULL ? newer : pin_create(CurrentMemoryContext);
+
+		Obstacle obstacle = fresh_await(newer, reading->graph, NULL, CURRENCY_NEW_ROUND, NULL);
+
 		if (obstacle != OBSTACLE_NONE)
 			return obstacle;
-		pin_release(pin);
+		aim = (Aim){newer, newer->version->history_end, NULL, reading->own};
 	}
-
-	if (needs_exact_snapshot(reading->eventual) && !version_within_snapshot(pin->version, snapshot))
-		obstacle = OBSTACLE_OLD_SNAPSHOT;
-	else
-	{
-		reach_adjacency(&graph.out, pin->mapping);
-		reach_adjacency(&graph.in, pin->mapping);
-		key_reader_init_shared(&keys, &key, pin->version, pin->mapping);
-		search(&graph, &keys, context);
-	}
-	pin_release(pin);
-	search_unlock_shared(reading->graph);
-	return obstacle;
 }
 
 void
-reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void *context)
+reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void *context,
+			  KeyReader *keys)
 {
 	Obstacle obstacle = choose(reader, graph, NULL, snapshot);
-	KeyReader keys;
 
 	if (obstacle == OBSTACLE_NONE)
-		obstacle = search_shared(reader->reading, snapshot, search, context);
+		obstacle = search_shared(reader, snapshot, search, context, keys);
 	if (obstacle == OBSTACLE_NONE)
 		return;
 
 	const KeyedGraph *keyed = private_keyed_graph(private_graph_of(reader, snapshot, obstacle));
+	Patch whole;
 
-	key_reader_init_private(&keys, keyed->keys);
-	search(&(SearchGraph){keyed->graph->out, keyed->graph->in, keyed->graph->id_limit}, &keys,
-		   context);
+	patch_init(&whole, private_memory_create(CurrentMemoryContext), keyed->graph->directed,
+			   keyed->graph->id_limit);
+	whole.base = patch_base_of(keyed->graph);
+	key_reader_init_private(keys, keyed->keys);
+	search(&whole, keys, context);
 }

@@ -1,26 +1,37 @@
 /*
  * What a read sees. This is where consistency, isolation level and the transaction's own changes
- * decide between a shared version and a private computation, once for each statement and graph.
- * The callers check the reader's rights.
+ * decide between a published version, a patch over one, and a private computation, once for each
+ * statement and graph. The callers check the reader's rights.
  */
 #ifndef INCGRAPH_READING_H
 #define INCGRAPH_READING_H
 
 #include "catalog/view_definition.h"
-#include "engine/search/search.h"
-#include "shared/result.h"
+#include "read/patched.h"
+
+typedef enum RowSource
+{
+	ROWS_PUBLISHED,
+	ROWS_REPAIRED,  /* the published rows, repaired for a patch */
+	ROWS_FROM_COPY, /* computed on a copy of the shared graph */
+	ROWS_FROM_TABLE,
+} RowSource;
 
 /* Keeps what was last read with it, until the next read or until its context is reset. */
 typedef struct Reader
 {
 	bool exhaustive; /* always fresh, and with no limit on private computing */
+	bool is_brief;   /* it is done with each result before any other statement runs */
 
 	/* About the last read. */
+	RowSource source;
+	Obstacle why; /* unless the source is ROWS_PUBLISHED */
 	bool is_private;
-	uint64 version; /* 0 if it is private */
+	uint64 version; /* that the rows start from; 0 if they come from the table */
 	double waited_ms;
 
 	struct Reading *reading;
+	Patched *patched;
 	MemoryContextCallback on_reset;
 } Reader;
 
@@ -35,11 +46,9 @@ extern void reader_read_view(Reader *reader, const ViewDefinition *view, Snapsho
 /* After a fresh read in that snapshot: one in which the table equals what was read. */
 extern Snapshot reader_table_snapshot(const Reader *reader, Snapshot snapshot);
 
-/* Runs a search on one whole version of the graph. The next batch waits until it returns. */
-typedef void (*Search)(const SearchGraph *graph, KeyReader *keys, void *context);
-
+/* Runs a search on the statement's state of the graph, and then gives the keys of its ids. */
 extern void reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search,
-						  void *context);
+						  void *context, KeyReader *keys);
 
 /* The session's next read of the graph starts afresh. */
 extern void reading_forget(Oid graph);

@@ -9,6 +9,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "engine/search/search.h"
 #include "read/functions.h"
 #include "support/calls.h"
 #include "support/private_memory.h"
@@ -23,11 +24,13 @@ typedef struct SearchCall
 	Datum keys[2];
 	uint32 hops;
 	SearchDirection direction;
+	VisitVector visits;
 } SearchCall;
 
 static void
-put_visits(const SearchCall *call, KeyReader *keys, VisitVector visits)
+put_visits(const SearchCall *call, KeyReader *keys)
 {
+	VisitVector visits = call->visits;
 	const ReturnSetInfo *set = (ReturnSetInfo *) call->fcinfo->resultinfo;
 	Oid type = call_vertex_type(call->fcinfo);
 	MemoryContext scratch =
@@ -51,24 +54,16 @@ put_visits(const SearchCall *call, KeyReader *keys, VisitVector visits)
 }
 
 static void
-search(const SearchGraph *graph, KeyReader *keys, void *context)
+search(Patch *graph, KeyReader *keys, void *context)
 {
-	const SearchCall *call = context;
-	Vertex ids[2] = {NO_VERTEX, NO_VERTEX};
-
-	for (int i = 0; i < call->key_count; i++)
-	{
-		ids[i] = key_reader_find(keys, call->keys[i]);
-		if (!key_reader_is_vertex(keys, ids[i]))
-			return;
-	}
-
+	SearchCall *call = context;
 	Memory *memory = private_memory_create(CurrentMemoryContext);
+	Vertex start = key_reader_find(keys, call->keys[0]);
 
-	put_visits(call, keys,
-			   call->key_count == 2
-				   ? search_shortest_path(graph, memory, ids[0], ids[1])
-				   : search_neighbors(graph, memory, ids[0], call->hops, call->direction));
+	call->visits =
+		call->key_count == 2
+			? search_shortest_path(graph, memory, start, key_reader_find(keys, call->keys[1]))
+			: search_neighbors(graph, memory, start, call->hops, call->direction);
 }
 
 static Datum
@@ -99,8 +94,10 @@ run_search(SearchCall *call)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "incgraph search", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
+	KeyReader keys;
 
-	reader_search(call_reader(fcinfo), graph, GetActiveSnapshot(), search, call);
+	reader_search(call_reader(fcinfo), graph, GetActiveSnapshot(), search, call, &keys);
+	put_visits(call, &keys);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return (Datum) 0;
@@ -133,7 +130,7 @@ incgraph_neighbors(PG_FUNCTION_ARGS)
 	if (hops < 0)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("\"hops\" must not be negative, and is %d", hops),
-				errhint("Use 1 for a vertex's direct neighbours."));
+				errhint("Use 1 for a vertex's direct neighbors."));
 	return run_search(
 		&(SearchCall){.fcinfo = fcinfo,
 					  .key_count = 1,

@@ -21,6 +21,9 @@ extern Statement statement_of(Snapshot snapshot);
 /* Whether an executor still runs it, or holds it as a cursor. `own` is the caller's snapshot. */
 extern bool statement_is_running(Statement statement, Snapshot own);
 
+/* True only if no statement that is still running has written rows that the snapshot sees. */
+extern bool statement_is_outermost(Snapshot snapshot);
+
 static inline bool
 statement_equals(Statement a, Statement b)
 {

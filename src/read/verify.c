@@ -13,8 +13,8 @@
 #include "catalog/cache.h"
 #include "follow/outside_rows.h"
 #include "follow/stored_table.h"
+#include "read/fresh.h"
 #include "read/functions.h"
-#include "read/pin.h"
 #include "read/private.h"
 #include "read/sync.h"
 #include "shared/locks.h"
@@ -53,6 +53,27 @@ count_wrong_rows(const ViewDefinition *view, OutsideRows *outside)
 }
 
 static uint64
+count_wrong_in_result(const ViewDefinition *view, ViewResult *result, Snapshot table)
+{
+	OutsideRows outside = start_rows(view, table);
+	MemoryContext scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph row", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+
+	for (uint32 slot = 0; slot < result_summary(result)->slots; slot++)
+	{
+		RowValues row;
+
+		CHECK_FOR_INTERRUPTS();
+		if (result_form(result, slot, &row))
+			outside_rows_add(&row, &outside);
+		MemoryContextReset(scratch);
+	}
+	MemoryContextSwitchTo(caller);
+	return count_wrong_rows(view, &outside);
+}
+
+static uint64
 verify_live(const ViewDefinition *view)
 {
 	Reader *reader = reader_create(CurrentMemoryContext);
@@ -60,36 +81,33 @@ verify_live(const ViewDefinition *view)
 
 	/* TRUNCATE would empty the table for an earlier snapshot too. */
 	graph_lock_tables(view->declared.graph, true);
-
 	PushActiveSnapshot(GetTransactionSnapshot());
-
-	Snapshot snapshot = GetActiveSnapshot();
-
 	reader->exhaustive = true;
-	reader_read_view(reader, view, snapshot, &result);
+	reader_read_view(reader, view, GetActiveSnapshot(), &result);
 
-	OutsideRows outside = start_rows(view, reader_table_snapshot(reader, snapshot));
-	MemoryContext scratch =
-		AllocSetContextCreate(CurrentMemoryContext, "incgraph row", ALLOCSET_SMALL_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	uint64 wrong =
+		count_wrong_in_result(view, &result, reader_table_snapshot(reader, GetActiveSnapshot()));
 
-	for (uint32 slot = 0; slot < result_summary(&result)->slots; slot++)
-	{
-		RowValues row;
-
-		CHECK_FOR_INTERRUPTS();
-		if (result_form(&result, slot, &row))
-			outside_rows_add(&row, &outside);
-		MemoryContextReset(scratch);
-	}
-	MemoryContextSwitchTo(caller);
 	PopActiveSnapshot();
-	return count_wrong_rows(view, &outside);
+	return wrong;
+}
+
+/* The table as the view's rows in that version show it. They are no older than `committed`. */
+static Snapshot
+snapshot_of_rows(const ViewDefinition *view, const Pin *pin, Snapshot committed)
+{
+	const PublishedView *published =
+		version_view(pin->version, view->declared.view, view->fingerprint);
+
+	return version_snapshot(published != NULL && published->as_of != NULL
+								? mapping_reach(pin->mapping, published->as_of)
+								: pin->version,
+							committed);
 }
 
 /* Pins what the table shows, if asked. The count of commits is odd if that is not known. */
 static uint64
-look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
+look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows, uint64 *fingerprint)
 {
 	GraphSlot *slot = slot_lock(view->declared.graph, LW_SHARED);
 	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->declared.view) : NULL;
@@ -101,6 +119,7 @@ look_at_writes(const ViewDefinition *view, Pin *pin, bool *follows)
 	if (status != NULL && status->written != NULL)
 	{
 		commits = status->commits;
+		*fingerprint = slot->fingerprint;
 		if (pin != NULL)
 			pin_take(pin, slot, status->written);
 	}
@@ -128,18 +147,20 @@ static Snapshot
 catch_between_writes(const ViewDefinition *view, Pin *pin)
 {
 	Oid graph = view->declared.graph;
+	uint64 fingerprint = 0;
 	bool follows = !is_own_xid(view->declared.own_xid);
 
 	while (follows && catch_up(graph))
 	{
-		uint64 before = look_at_writes(view, pin, &follows);
+		uint64 before = look_at_writes(view, pin, &follows, &fingerprint);
 		Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
 
-		if (follows && before % 2 == 0 && look_at_writes(view, NULL, &follows) == before)
+		if (follows && before % 2 == 0 &&
+			look_at_writes(view, NULL, &follows, &fingerprint) == before)
 		{
 			/* If the table was truncated just now, one more round under our locks will agree. */
 			follows = !relation_locked_by_me(graph_definition_get(graph)->table, AccessShareLock);
-			if (graph_lock_tables(graph, true)->fingerprint == pin->version->fingerprint)
+			if (graph_lock_tables(graph, true)->fingerprint == fingerprint)
 				return snapshot;
 		}
 		UnregisterSnapshot(snapshot);
@@ -160,7 +181,7 @@ verify_stored(const ViewDefinition *view)
 
 	committed->curcid = FirstCommandId;
 	if (stored != NULL)
-		table = version_snapshot(pin->version, committed);
+		table = snapshot_of_rows(view, pin, committed);
 	else
 	{
 		graph_lock_tables(view->declared.graph, true);
@@ -176,6 +197,31 @@ verify_stored(const ViewDefinition *view)
 	return count_wrong_rows(view, &outside);
 }
 
+/* Like stored rows, its rows never show our own writes. */
+static uint64
+verify_background(const ViewDefinition *view)
+{
+	Oid graph = view->declared.graph;
+	uint64 fingerprint = graph_lock_tables(graph, true)->fingerprint;
+	Snapshot committed = RegisterSnapshot(GetLatestSnapshot());
+	Pin *pin = pin_create(CurrentMemoryContext);
+	ViewResult result;
+
+	committed->curcid = FirstCommandId;
+
+	bool is_kept = !is_own_xid(view->declared.own_xid) && catch_up(graph) &&
+				   fresh_await(pin, graph, view, CURRENCY_ANY, NULL) == OBSTACLE_NONE &&
+				   pin->version->fingerprint == fingerprint &&
+				   result_init_shared(&result, view->algorithm, &view->key, view->declared.view,
+									  view->fingerprint, pin->version, pin->mapping);
+	uint64 wrong =
+		is_kept ? count_wrong_in_result(view, &result, snapshot_of_rows(view, pin, committed))
+				: verify_live(view);
+
+	UnregisterSnapshot(committed);
+	return wrong;
+}
+
 Datum
 incgraph_verify(PG_FUNCTION_ARGS)
 {
@@ -183,7 +229,9 @@ incgraph_verify(PG_FUNCTION_ARGS)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "incgraph verify", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	uint64 wrong = view->declared.stored ? verify_stored(view) : verify_live(view);
+	uint64 wrong = view->declared.stored      ? verify_stored(view)
+				   : view->options.background ? verify_background(view)
+											  : verify_live(view);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

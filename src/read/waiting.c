@@ -4,6 +4,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/s_lock.h"
+#include "utils/timestamp.h"
 
 #include "read/waiting.h"
 #include "shared/launch.h"
@@ -17,6 +18,7 @@
 
 /* A worker that has just exited keeps its slot for a moment. */
 #define MOST_REFUSALS 4
+#define MOST_REFUSALS_IN_HOPE 1000 /* while an idle one is expected to leave */
 #define REFUSAL_PAUSE_MS 5
 #define MOST_LAUNCHES 50
 
@@ -102,7 +104,11 @@ find_worker(Waiting *waiting)
 		return OBSTACLE_NO_GRAPH_SLOT;
 	if (result == LAUNCH_ASSIGNED)
 		return ++waiting->launches > MOST_LAUNCHES ? OBSTACLE_NO_WORKER : OBSTACLE_NONE;
-	if (max_worker_processes == 0 || ++waiting->refusals > MOST_REFUSALS)
+	if (waiting->refusals++ == 0)
+		waiting->refused_at = GetCurrentTimestamp();
+	if (max_worker_processes == 0 ||
+		waiting->refusals >
+			(launch_expects_free_slot(waiting->refused_at) ? MOST_REFUSALS_IN_HOPE : MOST_REFUSALS))
 		return OBSTACLE_NO_WORKER;
 	pg_usleep(REFUSAL_PAUSE_MS * 1000L);
 	return OBSTACLE_NONE;
@@ -158,7 +164,7 @@ waiting_step(Waiting *waiting, GraphSlot *slot)
 		return OBSTACLE_NONE;
 	}
 
-	pid_t worker = registry->workers[slot->worker].pid;
+	pid_t worker = slot->scanner != 0 ? slot->scanner : registry->workers[slot->worker].pid;
 
 	slot_unlock(slot);
 	if (!ConditionVariableTimedSleep(&slot->changed, LOOK_AGAIN_MS, PG_WAIT_EXTENSION))

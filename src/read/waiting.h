@@ -23,6 +23,7 @@ typedef struct Waiting
 	uint64 ticket; /* 0 to draw a new one */
 	int launches;
 	int refusals;
+	TimestampTz refused_at;
 	double drawn_at;
 } Waiting;
 

@@ -9,6 +9,10 @@
 
 #include "shared/registry.h"
 
+/* As the SQL functions name it, so that workers load the same file as sessions under any settings.
+ */
+#define SESSIONS_LIBRARY "$libdir/incgraph"
+
 typedef enum LaunchResult
 {
 	LAUNCH_ASSIGNED,
@@ -30,10 +34,27 @@ extern BackgroundWorker launch_describe(const char *type, const char *function);
 /* Whether workers can run now: not on a standby, and not during pg_upgrade. */
 extern bool launch_is_possible(void);
 
-/* Whether this process is a worker, where waiting for one might never end. */
+/* Whether this process is a worker or its helper, where waiting for one might never end. */
 extern bool launch_is_in_worker(void);
 
+/*
+ * Whether a session of 0.1.0 has started this worker. That release asks for the library by its bare
+ * name, which under Debian's extension_destdir can be another release's file.
+ */
+extern bool launch_is_by_first_release(void);
+
+/* If the database has no worker and can get none, the longest idle one of another is asked to
+ * leave. */
 extern LaunchResult launch_assign(Oid graph);
+
+/* For any worker, while registry->wants_worker: tries again for the graphs that were refused. */
+extern void launch_retry(void);
+
+/* A worker or a helper is leaving, and the postmaster will free its slot in a moment. */
+extern void launch_note_vacancy(void);
+
+/* Whether a worker is about to leave, or will be asked to because it has been idle since then. */
+extern bool launch_expects_free_slot(TimestampTz since);
 
 /* Instead of that: a restore has written the graph's table, and wants no worker yet. */
 extern void launch_note_restore(Oid graph);

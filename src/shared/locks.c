@@ -18,6 +18,7 @@
 /* The last field of an advisory lock's tag. SQL's own advisory locks use only 1 and 2. */
 #define COMMIT_LOCK 26471
 #define SEARCH_LOCK 26472
+#define WRITE_LOCK 26473
 
 static LOCKTAG
 advisory_tag(Oid object, uint32 detail, uint16 kind)
@@ -84,6 +85,14 @@ search_unlock_shared(Oid graph)
 	LockRelease(&tag, ShareLock, false);
 }
 
+bool
+search_lock_is_wanted(Oid graph)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+
+	return LockHasWaiters(&tag, ShareLock, false);
+}
+
 /* A session lock, since a round spans transactions. Those of the advisory kind outlast an abort. */
 bool
 search_lock_exclusive(Oid graph, bool wait)
@@ -99,6 +108,15 @@ search_unlock_exclusive(Oid graph)
 	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
 
 	LockRelease(&tag, ExclusiveLock, true);
+}
+
+bool
+stored_view_try_lock(Oid view)
+{
+	LOCKTAG tag = advisory_tag(view, 0, WRITE_LOCK);
+
+	return LockAcquire(&tag, ExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL &&
+		   ConditionalLockRelationOid(view, RowExclusiveLock);
 }
 
 static bool
@@ -145,42 +163,22 @@ relation_locked_by_me(Oid relation, LOCKMODE least)
 	return false;
 }
 
-static bool
-other_process_has(const LOCKTAG *tag, LOCKMODE mode, bool waiting)
-{
-	const LockData *locks = GetLockStatusData();
-
-	for (int i = 0; i < locks->nelements; i++)
-	{
-		const LockInstanceData *lock = &locks->locks[i];
-
-		if (memcmp(tag, &lock->locktag, sizeof *tag) == 0 && lock->pid != MyProcPid &&
-			(waiting ? lock->waitLockMode == mode : (lock->holdMask & LOCKBIT_ON(mode)) != 0))
-			return true;
-	}
-	return false;
-}
-
 bool
 relation_has_waiters_behind_me(Oid relation)
 {
 	LOCKTAG tag;
 
 	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
-	return compat_lock_held(&tag, AccessShareLock) &&
-		   other_process_has(&tag, AccessExclusiveLock, true);
-}
+	if (!compat_lock_held(&tag, AccessShareLock))
+		return false;
 
-/* The first look is cheap, but cannot tell a writer from vacuum. */
-bool
-relation_has_other_writer(Oid relation)
-{
-	LOCKTAG tag;
-	int conflicts;
+	const LockData *locks = GetLockStatusData();
 
-	SET_LOCKTAG_RELATION(tag, MyDatabaseId, relation);
-	GetLockConflicts(&tag, ShareLock, &conflicts);
-	return conflicts > 0 && other_process_has(&tag, RowExclusiveLock, false);
+	for (int i = 0; i < locks->nelements; i++)
+		if (memcmp(&tag, &locks->locks[i].locktag, sizeof tag) == 0 &&
+			locks->locks[i].waitLockMode == AccessExclusiveLock)
+			return true;
+	return false;
 }
 
 static List *

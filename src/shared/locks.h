@@ -26,11 +26,16 @@ extern void committer_announce(Oid table);
 extern List *committers_of(Oid table);
 extern bool committer_has_finished(Oid table, const Committer *committer);
 
-/* Searches share a graph's adjacency, and the worker has it alone while it changes it. */
+/* Readers share a graph's adjacency and history, and the worker has them alone for a batch. */
 extern void search_lock_shared(Oid graph);
 extern void search_unlock_shared(Oid graph);
+extern bool search_lock_is_wanted(Oid graph); /* by the worker, while we share it */
 extern bool search_lock_exclusive(Oid graph, bool wait);
 extern void search_unlock_exclusive(Oid graph);
+
+/* Until the transaction ends, no other helper or worker writes the stored view. False if one does.
+ */
+extern bool stored_view_try_lock(Oid view);
 
 /*
  * Locks all of a graph's tables for reading until the transaction ends, and returns the definition
@@ -43,9 +48,6 @@ extern bool relation_locked_by_me(Oid relation, LOCKMODE least);
 
 /* Whether someone is queued for a lock that our reading of the relation keeps from them. */
 extern bool relation_has_waiters_behind_me(Oid relation);
-
-/* Whether another transaction, prepared or not, holds the lock that writing takes. */
-extern bool relation_has_other_writer(Oid relation);
 
 /* Whether the process waits for a lock that we hold or hold up, directly or through others. */
 extern bool process_may_wait_for_me(pid_t pid);

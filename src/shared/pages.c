@@ -3,18 +3,19 @@
 #include "shared/pages.h"
 
 #define PAGE_BYTES ((size_t) SHARED_PAGE_BYTES)
+#define PAGE_STEPS 256 /* filling a fresh page takes as long as so many short steps */
 #define DIRECTORY_PAGES (PAGE_BYTES / sizeof(PageRef))
 
-typedef struct Writing
+typedef struct SheetWriting
 {
 	PagedSheet *paged;
 	const Sheet *sheet;
 	Memory *memory;
 	PageWriter *writer;
-} Writing;
+} SheetWriting;
 
 static void
-replace_block(Writing *writing, PageRef *ref, size_t old_bytes, size_t bytes)
+replace_block(SheetWriting *writing, PageRef *ref, size_t old_bytes, size_t bytes)
 {
 	char *block = memory_alloc_shared(writing->memory, bytes);
 
@@ -32,7 +33,7 @@ replace_block(Writing *writing, PageRef *ref, size_t old_bytes, size_t bytes)
 }
 
 static inline void *
-writable(Writing *writing, PageRef *ref, size_t bytes)
+writable(SheetWriting *writing, PageRef *ref, size_t bytes)
 {
 	if (ref->block == NULL || ref->born <= writing->writer->newest_pin)
 		replace_block(writing, ref, bytes, bytes);
@@ -41,7 +42,7 @@ writable(Writing *writing, PageRef *ref, size_t bytes)
 
 /* Where the byte at this offset of the sheet can be written. */
 static inline char *
-writable_place(Writing *writing, size_t offset)
+writable_place(SheetWriting *writing, size_t offset)
 {
 	PagedSheet *paged = writing->paged;
 	size_t page = offset / PAGE_BYTES;
@@ -53,7 +54,7 @@ writable_place(Writing *writing, size_t offset)
 }
 
 static void
-write_range(Writing *writing, uint32 first, uint32 end)
+write_range(SheetWriting *writing, uint32 first, uint32 end)
 {
 	const Sheet *sheet = writing->sheet;
 	size_t limit = (size_t) end * sheet->width;
@@ -64,11 +65,12 @@ write_range(Writing *writing, uint32 first, uint32 end)
 
 		memcpy(writable_place(writing, offset), (const char *) sheet->records + offset, bytes);
 		offset += bytes;
+		host_poll_at(memory_host(writing->memory), offset / PAGE_BYTES * PAGE_STEPS - 1);
 	}
 }
 
 static void
-write_marked(Writing *writing, uint32 limit)
+write_marked(SheetWriting *writing, uint32 limit)
 {
 	const Sheet *sheet = writing->sheet;
 	const Marks *changed = sheet->changed;
@@ -86,7 +88,7 @@ write_marked(Writing *writing, uint32 limit)
 void
 pages_write(PagedSheet *paged, const Sheet *sheet, Memory *memory, PageWriter *writer)
 {
-	Writing writing = {paged, sheet, memory, writer};
+	SheetWriting writing = {paged, sheet, memory, writer};
 	const Marks *changed = sheet->changed;
 	uint32 count = sheet->records != NULL ? sheet->count : 0;
 	size_t bytes = (size_t) count * sheet->width;
@@ -136,4 +138,20 @@ void
 sheet_reader_init(SheetReader *reader, const PagedSheet *sheets, Mapping *mapping)
 {
 	*reader = (SheetReader){.answer.seek = seek_page, .sheets = sheets, .mapping = mapping};
+}
+
+static void
+seek_inner(Answer *answer, int sheet, uint32 index)
+{
+	Answer *inner = ((SheetReader *) answer)->inner;
+
+	(void) answer_record(inner, sheet, index);
+	answer->windows[sheet] = inner->windows[sheet];
+}
+
+void
+sheet_reader_init_over(SheetReader *reader, Answer *inner)
+{
+	*reader =
+		(SheetReader){.answer = {.summary = inner->summary, .seek = seek_inner}, .inner = inner};
 }

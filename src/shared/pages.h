@@ -42,8 +42,12 @@ typedef struct SheetReader
 	Answer answer;
 	const PagedSheet *sheets;
 	Mapping *mapping;
+	Answer *inner; /* in place of those two */
 } SheetReader;
 
 extern void sheet_reader_init(SheetReader *reader, const PagedSheet *sheets, Mapping *mapping);
+
+/* Reads another answer, whose windows others may move meanwhile. */
+extern void sheet_reader_init_over(SheetReader *reader, Answer *inner);
 
 #endif

@@ -17,7 +17,9 @@ typedef struct Chunk
 	Oid redefined; /* the edge table, if the transaction changed a definition too */
 	uint32 epoch;  /* of the graph's slot; a chunk of an earlier one is void */
 	FullTransactionId xid;
-	uint64 fingerprint; /* of the graph's definition, as the writer saw it */
+	uint64 fingerprint;         /* of the graph's definition, as the writer saw it */
+	uint64 empty_partitions;    /* what those that it added contribute to that */
+	uint64 earlier_fingerprint; /* if another transaction changed it between two writes; or 0 */
 	TimestampTz queued_at;
 } Chunk;
 

@@ -127,6 +127,7 @@ create_registry(void *unused)
 	{
 		pg_atomic_init_u32(&made->workers[i].assignments, 0);
 		pg_atomic_init_u32(&made->workers[i].napping, 0);
+		pg_atomic_init_u64(&made->workers[i].idle_since, 0);
 	}
 	for (int i = 0; i < MAX_GRAPH_SLOTS; i++)
 	{
@@ -275,7 +276,7 @@ slot_lock_or_make(Oid graph)
 	slot->graph = graph;
 	slot->version = registry->version_floor;
 	slot->loads = 0;
-	slot->evicted = false;
+	slot->evicted = slot->wants_worker = false;
 	slot->neglect = NEGLECT_NONE;
 	pg_atomic_write_u64(&slot->loaded_rows, 0);
 	return slot;
@@ -289,9 +290,11 @@ slot_unassign(GraphSlot *slot)
 	slot->home = (SegmentEntry){DSM_HANDLE_INVALID};
 	slot->state = GRAPH_UNLOADED;
 	slot->neglect = NEGLECT_NONE;
-	slot->capturing = slot->publishing = slot->searchable = slot->evict = slot->followed = false;
+	slot->capturing = slot->publishing = slot->evict = slot->followed = false;
+	slot->shared.loaded_in = NULL;
 	slot->current = NULL;
 	slot->views = NULL;
+	slot->scanner = 0;
 	slot->pending_changes = 0;
 	slot->pending_since = 0;
 	slot->figures = (GraphFigures){0};

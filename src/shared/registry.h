@@ -15,7 +15,7 @@
 #include "storage/lwlock.h"
 
 #include "engine/engine.h"
-#include "engine/search/search.h"
+#include "shared/history.h"
 #include "shared/segment.h"
 #include "support/attempt.h"
 
@@ -24,6 +24,7 @@
 #define MAX_LISTED_XIDS 16
 #define NO_WORKER (-1)
 #define WORKER_TYPE "incgraph worker"
+#define HELPER_TYPE "incgraph helper"
 
 typedef struct WorkerEntry
 {
@@ -35,6 +36,8 @@ typedef struct WorkerEntry
 	int graphs;
 	pg_atomic_uint32 assignments; /* rises when it is given a graph */
 	pg_atomic_uint32 napping;     /* it will look at its queue within milliseconds, unasked */
+	pg_atomic_uint64 idle_since;  /* a TimestampTz; 0 while it has work */
+	bool asked_to_leave;
 } WorkerEntry;
 
 typedef enum GraphState
@@ -82,6 +85,8 @@ typedef struct GraphSlot
 	Oid graph; /* InvalidOid if the slot is free */
 	int worker;
 	Neglect neglect;
+	bool wants_worker; /* it was refused one, and the other workers are to try again */
+	pid_t scanner;     /* the helper that reads its table for a load, or 0 */
 	SegmentEntry home; /* the worker's, once anything below points into it */
 
 	/* From writers to the worker. */
@@ -102,7 +107,7 @@ typedef struct GraphSlot
 	GraphState state;
 	uint64 fingerprint; /* of the definition under which it is ready */
 	uint64 served;      /* the last ticket */
-	uint64 settled;     /* the same, with stored views and watches caught up or failed */
+	uint64 settled;     /* the same, with every view, stored table and watch caught up or failed */
 	Outcome outcome;
 	Problem problem;
 	uint64 chunks_seen;  /* so many are applied, dropped or undecided */
@@ -113,9 +118,7 @@ typedef struct GraphSlot
 	struct Version *current;
 	struct ViewStatus *views;
 
-	/* Valid under the search lock, while `searchable` says so. */
-	bool searchable;
-	SearchGraph search;
+	SharedGraph shared; /* what it points at may be read under the search lock */
 
 	bool followed;    /* it has stored views or watches, and is never evicted */
 	bool has_unsound; /* the worker has left out a view or a watch whose definition is unsound */
@@ -131,7 +134,9 @@ typedef struct Registry
 	LWLock lock;
 	int tranche;
 	uint64 last_incarnation;
-	uint64 version_floor; /* the highest version of any slot that was reused */
+	bool wants_worker;          /* some slot may */
+	TimestampTz vacating_until; /* by then, the worker that last left will have freed its slot */
+	uint64 version_floor;       /* the highest version of any slot that was reused */
 	pg_atomic_uint64 memory_bytes;
 	WorkerEntry workers[MAX_WORKER_ENTRIES];
 	pg_atomic_uint32 slot_limit;

@@ -10,6 +10,7 @@ key_reader_init_shared(KeyReader *reader, const KeyType *type, const Version *ve
 {
 	reader->type = *type;
 	reader->dictionary = NULL;
+	reader->shared_ids = version->keys[DICTIONARY_KEYS].count;
 	sheet_reader_init(&reader->sheets, version->keys, mapping);
 }
 
@@ -22,8 +23,8 @@ key_reader_init_private(KeyReader *reader, const Dictionary *dictionary)
 Datum
 key_reader_key(KeyReader *reader, Vertex id)
 {
-	if (reader->dictionary != NULL)
-		return reader->dictionary->keys[id];
+	if (id >= reader->shared_ids && reader->dictionary != NULL)
+		return reader->dictionary->keys[id - reader->shared_ids];
 
 	Datum key = *(const Datum *) answer_record(&reader->sheets.answer, DICTIONARY_KEYS, id);
 
@@ -32,12 +33,9 @@ key_reader_key(KeyReader *reader, Vertex id)
 			   : PointerGetDatum(mapping_reach(reader->sheets.mapping, DatumGetPointer(key)));
 }
 
-Vertex
-key_reader_find(KeyReader *reader, Datum key)
+static Vertex
+find_shared(KeyReader *reader, Datum key)
 {
-	if (reader->dictionary != NULL)
-		return dictionary_find(reader->dictionary, key);
-
 	uint32 mask = reader->sheets.sheets[DICTIONARY_TABLE].count - 1;
 
 	for (uint32 bucket = key_hash(&reader->type, key) & mask;; bucket = (bucket + 1) & mask)
@@ -50,17 +48,15 @@ key_reader_find(KeyReader *reader, Datum key)
 	}
 }
 
-bool
-key_reader_is_vertex(KeyReader *reader, Vertex id)
+Vertex
+key_reader_find(KeyReader *reader, Datum key)
 {
-	if (id == NO_VERTEX)
-		return false;
-	if (reader->dictionary != NULL)
-		return dictionary_is_present(reader->dictionary, id);
+	Vertex id = reader->shared_ids > 0 ? find_shared(reader, key) : NO_VERTEX;
 
-	const uint64 *word = answer_record(&reader->sheets.answer, DICTIONARY_PRESENT, id / 64);
-
-	return (*word >> (id % 64)) & 1;
+	if (id != NO_VERTEX || reader->dictionary == NULL)
+		return id;
+	id = dictionary_find(reader->dictionary, key);
+	return id != NO_VERTEX ? reader->shared_ids + id : NO_VERTEX;
 }
 
 bool

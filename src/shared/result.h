@@ -12,8 +12,9 @@
 typedef struct KeyReader
 {
 	KeyType type;
-	const Dictionary *dictionary; /* if it is private; else the sheets serve */
+	uint32 shared_ids; /* the ids below this are in the published sheets */
 	SheetReader sheets;
+	const Dictionary *dictionary; /* the session's own, or NULL; its ids come after those */
 } KeyReader;
 
 typedef struct ViewResult
@@ -37,7 +38,6 @@ extern void key_reader_init_private(KeyReader *reader, const Dictionary *diction
 
 /* NO_VERTEX if the key has no id. Having one does not make it a vertex. */
 extern Vertex key_reader_find(KeyReader *reader, Datum key);
-extern bool key_reader_is_vertex(KeyReader *reader, Vertex id);
 
 /* It may point into shared memory, and lasts as long as the version is pinned. */
 extern Datum key_reader_key(KeyReader *reader, Vertex id);

@@ -4,16 +4,6 @@
 
 #include "shared/version.h"
 
-void
-applied_xids_add(AppliedXids *applied, FullTransactionId xid)
-{
-	FullTransactionId *place = &applied->recent[applied->count++ % RECENT_XIDS];
-
-	if (FullTransactionIdFollowsOrEquals(*place, applied->horizon))
-		applied->horizon = FullTransactionIdFromU64(U64FromFullTransactionId(*place) + 1);
-	*place = xid;
-}
-
 FullTransactionId
 xid_widen(TransactionId xid)
 {
@@ -39,38 +29,47 @@ version_view(const Version *version, Oid view, uint64 fingerprint)
 	return NULL;
 }
 
-/* Whether `other` sees the end of a transaction before `limit` that is running in `snapshot`. */
-static bool
-sees_more_below(Snapshot other, Snapshot snapshot, FullTransactionId limit)
+/* The oldest transaction that is running for `snapshot`, and may have ended in the serialized one.
+ */
+static FullTransactionId
+oldest_ended_since(Snapshot snapshot, const char *serialized)
 {
-	if (FullTransactionIdPrecedes(xid_widen(snapshot->xmax), limit))
-		return true;
+	Snapshot other = RestoreSnapshot(unconstify(char *, serialized));
+	TransactionId oldest = snapshot->xmax;
+
 	for (uint32 i = 0; i < snapshot->xcnt; i++)
-		if (FullTransactionIdPrecedes(xid_widen(snapshot->xip[i]), limit) &&
+		if (TransactionIdPrecedes(snapshot->xip[i], oldest) &&
 			!XidInMVCCSnapshot(snapshot->xip[i], other))
-			return true;
-	return false;
+			oldest = snapshot->xip[i];
+	pfree(other);
+	return xid_widen(oldest);
+}
+
+/* The comparison in 64 bits comes first, for a quiet graph's snapshot may be epochs old. */
+FullTransactionId
+version_oldest_unseen(const Version *version, Snapshot snapshot)
+{
+	FullTransactionId oldest_running = xid_widen(snapshot->xmin);
+
+	return FullTransactionIdPrecedesOrEquals(version->horizon, oldest_running)
+			   ? oldest_running
+			   : oldest_ended_since(snapshot, version_snapshot_space(version));
+}
+
+bool
+version_loaded_within(const Version *version, Mapping *mapping, Snapshot snapshot)
+{
+	return FullTransactionIdPrecedesOrEquals(version->load_horizon, xid_widen(snapshot->xmin)) ||
+		   FullTransactionIdPrecedesOrEquals(
+			   version->load_horizon,
+			   oldest_ended_since(snapshot, mapping_reach(mapping, version->loaded_in)));
 }
 
 bool
 version_within_snapshot(const Version *version, Snapshot snapshot)
 {
-	const AppliedXids *applied = &version->applied;
-	FullTransactionId oldest_running = xid_widen(snapshot->xmin);
-
-	/* The comparison in 64 bits comes first, for a quiet graph's xids may be epochs old. */
-	for (uint64 i = 0; i < Min(applied->count, RECENT_XIDS); i++)
-		if (FullTransactionIdFollowsOrEquals(applied->recent[i], oldest_running) &&
-			!xid_ended_in(applied->recent[i], snapshot))
-			return false;
-	if (FullTransactionIdPrecedesOrEquals(applied->horizon, oldest_running))
-		return true;
-
-	Snapshot own = RestoreSnapshot(version_snapshot_space(version));
-	bool within = !sees_more_below(own, snapshot, applied->horizon);
-
-	pfree(own);
-	return within;
+	return FullTransactionIdPrecedesOrEquals(version->horizon,
+											 version_oldest_unseen(version, snapshot));
 }
 
 /* A version that is not within our snapshot was made in a later one, whose rows ours protects. */

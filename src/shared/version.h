@@ -6,17 +6,12 @@
 
 #include "utils/snapshot.h"
 
+#include "keys/dictionary.h"
 #include "shared/pages.h"
 
-#define RECENT_XIDS 32
-
-/* A bound on the transactions that a version contains. */
-typedef struct AppliedXids
-{
-	FullTransactionId recent[RECENT_XIDS];
-	uint64 count;              /* ever put there */
-	FullTransactionId horizon; /* all others precede this */
-} AppliedXids;
+/* So many fingerprints are remembered from before empty partitions came, for writers that were
+ * open. */
+#define FORMER_FINGERPRINTS 8
 
 typedef struct PublishedView
 {
@@ -24,6 +19,11 @@ typedef struct PublishedView
 	uint64 fingerprint;
 	Summary summary;
 	PagedSheet sheets[MAX_SHEETS];
+	const Vertex *sources; /* in ascending order */
+	uint32 source_count;
+
+	/* For a background view: a version without views that says which commits its rows show. */
+	const struct Version *as_of;
 } PublishedView;
 
 typedef struct Version
@@ -32,9 +32,13 @@ typedef struct Version
 	uint64 stamp; /* orders the versions of one load */
 	uint64 number;
 	uint64 fingerprint; /* of the graph's definition */
+	uint64 former_fingerprints[FORMER_FINGERPRINTS];
 	size_t bytes;
-	AppliedXids applied;
-	PagedSheet keys[MAX_SHEETS];
+	uint64 history_end;        /* it holds the load, and the history before this position */
+	FullTransactionId horizon; /* every transaction in it precedes this */
+	FullTransactionId load_horizon;
+	const char *loaded_in; /* the load's snapshot, whose address also tells loads apart */
+	PagedSheet keys[DICTIONARY_SHEETS];
 	int view_count;
 	PublishedView views[]; /* and after them, the snapshot in which the table was equal to it */
 } Version;
@@ -45,16 +49,30 @@ version_snapshot_space(const Version *version)
 	return (char *) &version->views[version->view_count];
 }
 
-extern void applied_xids_add(AppliedXids *applied, FullTransactionId xid);
-
 /* Whether the transaction had ended, one way or the other, when the snapshot was taken. */
 extern bool xid_ended_in(FullTransactionId xid, Snapshot snapshot);
 
 /* The full form of an xid that is recent enough to be in a snapshot or to hold a lock. */
 extern FullTransactionId xid_widen(TransactionId xid);
 
+/* Whether rows captured under that fingerprint fit a graph with these. 0 stands for no rows. */
+static inline bool
+fingerprint_is_among(uint64 fingerprint, uint64 current, const uint64 *former)
+{
+	for (int i = 0; i < FORMER_FINGERPRINTS; i++)
+		if (fingerprint == former[i])
+			return true;
+	return fingerprint == current || fingerprint == 0;
+}
+
 /* NULL if the version does not hold this definition of the view. */
 extern const PublishedView *version_view(const Version *version, Oid view, uint64 fingerprint);
+
+/* No transaction before this one is in the version and hidden from the snapshot. */
+extern FullTransactionId version_oldest_unseen(const Version *version, Snapshot snapshot);
+
+/* Whether the snapshot sees all that the load saw. */
+extern bool version_loaded_within(const Version *version, Mapping *mapping, Snapshot snapshot);
 
 /* True only if the version holds no transaction that the snapshot cannot see. */
 extern bool version_within_snapshot(const Version *version, Snapshot snapshot);

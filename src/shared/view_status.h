@@ -36,12 +36,13 @@ typedef struct ViewStatus
 	uint64 memory_bytes;
 	Problem problem;        /* why it has no rows */
 	pg_atomic_uint32 retry; /* a reader wants that tried again */
+	bool computing;         /* for the first time, or again after a failure */
 
 	/* For a stored view or a watch. */
 	Problem follow_problem;  /* why the last write or notification failed */
 	bool blocked;            /* it waits for a lock on its table */
 	struct Version *written; /* what the table shows; NULL while that is unknown */
-	uint64 commits;          /* rises before and after each write becomes visible */
+	uint64 commits;          /* odd from before a write becomes visible until `written` shows it */
 
 	uint64 batch_count;
 	char phase_names[PHASE_NAMES][PHASE_NAME_BYTES];

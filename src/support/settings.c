@@ -41,6 +41,10 @@ settings_define(void)
 		"Changes that do not fit make the graph reload. A running worker keeps its queue.",
 		&settings.queue_size_kb, 8 * 1024, 16, 512 * 1024, PGC_SIGHUP, GUC_UNIT_KB, NULL, NULL,
 		NULL);
+	DefineCustomIntVariable(
+		"incgraph.history_size", "The most that one graph keeps of its recent changes.",
+		"A snapshot that is further behind has to compute privately.", &settings.history_size_kb,
+		16 * 1024, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("incgraph");
 }
 

@@ -18,6 +18,7 @@ typedef struct Settings
 	int max_workers;
 	int threads;
 	int queue_size_kb;
+	int history_size_kb;
 } Settings;
 
 extern Settings settings;

@@ -9,29 +9,29 @@
 #include "shared/locks.h"
 #include "worker/backlog.h"
 #include "worker/process.h"
+#include "worker/twin.h"
 
 /* A backlog may hold this many queues, or an eighth of the graph if that is more. */
 #define BACKLOG_QUEUES 4
-#define POLL_CHANGES 4096
 
-typedef struct Entry
+typedef struct BacklogEntry
 {
 	dlist_node node;
 	bool unknown;
 	Chunk chunk;
 	char changes[];
-} Entry;
+} BacklogEntry;
 
 static size_t
 entry_bytes(const Chunk *chunk)
 {
-	return sizeof(Entry) + chunk->bytes;
+	return sizeof(BacklogEntry) + chunk->bytes;
 }
 
-static Entry *
+static BacklogEntry *
 add_entry(Resident *resident, const Chunk *chunk, int flags)
 {
-	Entry *entry = MemoryContextAllocExtended(resident->context, entry_bytes(chunk), flags);
+	BacklogEntry *entry = MemoryContextAllocExtended(resident->context, entry_bytes(chunk), flags);
 
 	if (entry == NULL)
 		return NULL;
@@ -47,9 +47,9 @@ room_for(Resident *resident, const Chunk *chunk, size_t queue_size)
 {
 	size_t limit =
 		Max(BACKLOG_QUEUES * queue_size, pg_atomic_read_u64(&resident->slot->loaded_rows) * 4);
-	Entry *entry = resident->backlog_bytes + entry_bytes(chunk) <= limit
-					   ? add_entry(resident, chunk, MCXT_ALLOC_NO_OOM)
-					   : NULL;
+	BacklogEntry *entry = resident->backlog_bytes + entry_bytes(chunk) <= limit
+							  ? add_entry(resident, chunk, MCXT_ALLOC_NO_OOM)
+							  : NULL;
 
 	resident->chunks_taken++;
 	if (entry != NULL)
@@ -93,11 +93,47 @@ backlog_add_unknown(Resident *resident, FullTransactionId xid)
 }
 
 static void
-unlink_entry(Resident *resident, Entry *entry)
+unlink_entry(Resident *resident, BacklogEntry *entry)
 {
 	dlist_delete(&entry->node);
 	resident->backlog_bytes -= entry_bytes(&entry->chunk);
 	resident->changes_resolved += entry->chunk.changes;
+}
+
+/*
+ * Whether the chunk was written under the definition that the graph was loaded under, give or take
+ * partitions that were added empty. If it added some itself, the graph takes the new fingerprint.
+ */
+static bool
+follow_fingerprint(Resident *resident, const Chunk *chunk)
+{
+	uint64 *former = resident->former_fingerprints;
+	bool fits = fingerprint_is_among(chunk->fingerprint - chunk->empty_partitions,
+									 resident->fingerprint, former) &&
+				fingerprint_is_among(chunk->earlier_fingerprint, resident->fingerprint, former);
+
+	if (fits && chunk->empty_partitions != 0)
+	{
+		memmove(former + 1, former, (FORMER_FINGERPRINTS - 1) * sizeof *former);
+		former[0] = resident->fingerprint;
+		resident->fingerprint += chunk->empty_partitions;
+		resident->changed = true;
+	}
+	return fits;
+}
+
+bool
+backlog_explains(Resident *resident, uint64 fingerprint)
+{
+	uint64 coming = resident->fingerprint;
+	dlist_iter each;
+
+	if (fingerprint != coming)
+		backlog_drain_queue();
+	dlist_foreach (each, &resident->backlog)
+		if (fingerprint != coming)
+			coming += dlist_container(BacklogEntry, node, each.cur)->chunk.empty_partitions;
+	return fingerprint == coming;
 }
 
 void
@@ -107,7 +143,7 @@ backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed)
 
 	dlist_foreach_modify (each, &resident->backlog)
 	{
-		Entry *entry = dlist_container(Entry, node, each.cur);
+		BacklogEntry *entry = dlist_container(BacklogEntry, node, each.cur);
 
 		if (!xid_ended_in(entry->chunk.xid, snapshot))
 			continue;
@@ -122,7 +158,7 @@ backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed)
 		}
 		dlist_push_tail(&committed->chunks, &entry->node);
 		committed->changes += entry->chunk.changes;
-		committed->unknown |= entry->unknown || entry->chunk.fingerprint != resident->fingerprint;
+		committed->unknown |= entry->unknown || !follow_fingerprint(resident, &entry->chunk);
 	}
 }
 
@@ -134,7 +170,7 @@ committed_await_definitions(Committed *committed)
 
 	dlist_foreach (each, &committed->chunks)
 	{
-		const Chunk *chunk = &dlist_container(Entry, node, each.cur)->chunk;
+		const Chunk *chunk = &dlist_container(BacklogEntry, node, each.cur)->chunk;
 
 		if (!OidIsValid(chunk->redefined))
 			continue;
@@ -147,24 +183,28 @@ committed_await_definitions(Committed *committed)
 }
 
 static void
-stage_chunk(Resident *resident, const Entry *entry)
+stage_chunk(Resident *resident, const BacklogEntry *entry)
 {
 	const char *next = entry->changes;
 	GraphRow rows[STAGED_TOGETHER];
 	int signs[STAGED_TOGETHER];
+	EdgeRow edges[STAGED_TOGETHER];
 
 	for (uint32 done = 0; done < entry->chunk.changes; done += STAGED_TOGETHER)
 	{
 		int count = (int) Min(entry->chunk.changes - done, STAGED_TOGETHER);
 
-		if (done > 0 && done % POLL_CHANGES == 0)
+		if (done > 0 && done % POLL_INTERVAL == 0)
 			process_poll();
 		for (int i = 0; i < count; i++)
 			next = change_decode(next, &resident->key, &rows[i], &signs[i]);
-		keyed_graph_stage(resident->keyed, rows, signs, count);
-		for (int i = 0; i < 2 * count && !resident->key.by_value; i++)
-			if (rows[i / 2].has_key[i % 2])
-				pfree(DatumGetPointer(rows[i / 2].keys[i % 2]));
+		keyed_graph_stage(resident->keyed, rows, signs, count, edges);
+		for (int i = 0; i < count; i++)
+		{
+			history_add(&resident->history, &edges[i], signs[i], entry->chunk.xid);
+			row_free_keys(&resident->key, &rows[i]);
+		}
+		twins_note_rows(resident, edges, signs, count);
 	}
 }
 
@@ -173,22 +213,16 @@ committed_stage(Resident *resident, const Committed *committed)
 {
 	dlist_iter each;
 
+	history_begin_batch(&resident->history);
 	dlist_foreach (each, unconstify(dlist_head *, &committed->chunks))
-	{
-		const Entry *entry = dlist_container(Entry, node, each.cur);
-
-		if (entry->chunk.changes == 0)
-			continue;
-		stage_chunk(resident, entry);
-		applied_xids_add(&resident->edition->applied, entry->chunk.xid);
-	}
+		stage_chunk(resident, dlist_container(BacklogEntry, node, each.cur));
 }
 
 void
 committed_free(Committed *committed)
 {
 	while (!dlist_is_empty(&committed->chunks))
-		pfree(dlist_container(Entry, node, dlist_pop_head_node(&committed->chunks)));
+		pfree(dlist_container(BacklogEntry, node, dlist_pop_head_node(&committed->chunks)));
 	committed->changes = 0;
 }
 
@@ -202,7 +236,7 @@ backlog_report(Resident *resident)
 	slot->undecided_count = 0;
 	dlist_foreach (each, &resident->backlog)
 	{
-		const Chunk *chunk = &dlist_container(Entry, node, each.cur)->chunk;
+		const Chunk *chunk = &dlist_container(BacklogEntry, node, each.cur)->chunk;
 
 		if (oldest == 0)
 			oldest = chunk->queued_at;
@@ -224,7 +258,7 @@ void
 backlog_clear(Resident *resident)
 {
 	while (!dlist_is_empty(&resident->backlog))
-		pfree(dlist_container(Entry, node, dlist_pop_head_node(&resident->backlog)));
+		pfree(dlist_container(BacklogEntry, node, dlist_pop_head_node(&resident->backlog)));
 	resident->backlog_bytes = 0;
 	resident->changes_resolved = 0;
 }

@@ -27,10 +27,14 @@ typedef struct Committed
 /* Takes out what has ended in the snapshot, which was taken before the last drain. */
 extern void backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed);
 
+/* Whether the fingerprint is the graph's, or will be once some undecided transactions are applied.
+ */
+extern bool backlog_explains(Resident *resident, uint64 fingerprint);
+
 /* A transaction becomes visible a moment before it announces its changes to the catalogs. */
 extern void committed_await_definitions(Committed *committed);
 
-/* Stages the chunks' rows and notes their transactions in the edition. */
+/* Stages the chunks' rows and adds them to the history. */
 extern void committed_stage(Resident *resident, const Committed *committed);
 extern void committed_free(Committed *committed);
 

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "utils/memutils.h"
+#include "utils/snapmgr.h"
 
 #include "worker/edition.h"
 #include "worker/host.h"
@@ -80,6 +81,16 @@ edition_create(void)
 	editions = lappend(editions, edition);
 	MemoryContextSwitchTo(caller);
 	return edition;
+}
+
+void
+edition_note_load(Edition *edition, Snapshot snapshot)
+{
+	char *serialized = memory_alloc_shared(edition->memory, EstimateSnapshotSpace(snapshot));
+
+	SerializeSnapshot(snapshot, serialized);
+	edition->loaded_in = serialized;
+	edition->load_horizon = xid_widen(snapshot->xmax);
 }
 
 static uint32
@@ -180,7 +191,7 @@ edition_begin(Edition *edition)
 void
 edition_write_keys(Edition *edition, Dictionary *keys)
 {
-	for (int i = 0; i < MAX_SHEETS; i++)
+	for (int i = 0; i < DICTIONARY_SHEETS; i++)
 	{
 		Sheet sheet = dictionary_sheet(keys, i);
 
@@ -198,13 +209,32 @@ edition_write_keys(Edition *edition, Dictionary *keys)
 }
 
 void
-edition_write_view(Edition *edition, PublishedCopy *copy, const Output *output)
+edition_write_view(Edition *edition, PublishedCopy *copy, const View *view)
 {
+	const Output *output = &view->output;
+	size_t source_bytes = view->options.source_count * sizeof(Vertex);
+
 	if (copy->memory == NULL)
 		*copy = (PublishedCopy){memory_create_child(edition->memory), edition->writer.stamp};
+	if (copy->sources == NULL && source_bytes > 0)
+		copy->sources = memcpy(memory_alloc_shared(copy->memory, source_bytes),
+							   view->options.sources, source_bytes);
 	for (int i = 0; i < MAX_SHEETS; i++)
 		if (output->sheets[i].records != NULL || copy->sheets[i].count > 0)
 			pages_write(&copy->sheets[i], &output->sheets[i], copy->memory, &edition->writer);
+	copy->summary = output->summary;
+}
+
+void
+edition_write_as_of(Edition *edition, PublishedCopy *copy, const Version *as_of)
+{
+	PageRef old = copy->as_of;
+
+	copy->as_of =
+		(PageRef){memcpy(memory_alloc_shared(copy->memory, as_of->bytes), as_of, as_of->bytes),
+				  edition->writer.stamp};
+	if (old.block != NULL)
+		retire_page(&edition->writer, copy->memory, old, ((Version *) old.block)->bytes);
 }
 
 Version *
@@ -216,7 +246,8 @@ edition_make_version(Edition *edition, int view_count, const char *snapshot, siz
 	pg_atomic_init_u32(&version->pins, 0);
 	version->stamp = edition->writer.stamp;
 	version->bytes = bytes;
-	version->applied = edition->applied;
+	version->loaded_in = edition->loaded_in;
+	version->horizon = version->load_horizon = edition->load_horizon;
 	version->view_count = view_count;
 	memcpy(version->keys, edition->keys, sizeof version->keys);
 	memcpy(version_snapshot_space(version), snapshot, snapshot_bytes);

@@ -10,6 +10,7 @@
 
 #include "nodes/pg_list.h"
 
+#include "engine/view/view.h"
 #include "keys/dictionary.h"
 #include "shared/version.h"
 
@@ -18,8 +19,9 @@ typedef struct Edition
 	PageWriter writer;
 	Memory *memory;
 	MemoryContext context; /* holds this struct */
-	PagedSheet keys[MAX_SHEETS];
-	AppliedXids applied;
+	PagedSheet keys[DICTIONARY_SHEETS];
+	const char *loaded_in; /* as in Version */
+	FullTransactionId load_horizon;
 	Version *current;
 	List *pinned;    /* older versions, oldest first, with their pages */
 	List *withdrawn; /* copies of views that the next version will not have */
@@ -32,17 +34,23 @@ typedef struct PublishedCopy
 	Memory *memory; /* NULL if there are none */
 	uint64 born;
 	PagedSheet sheets[MAX_SHEETS];
+	Summary summary;
+	Vertex *sources;
+	PageRef as_of; /* as in PublishedView */
 } PublishedCopy;
 
 extern Edition *edition_create(void);
+extern void edition_note_load(Edition *edition, Snapshot snapshot);
 
 /* No slot points at it any more. It is freed when its last pin goes. Takes NULL. */
 extern void edition_retire(Edition *edition);
 
-/* Between begin and end, the slot has to say `publishing`. */
+/* Between begin and end, the slot has to say `publishing`. A view that no version has may come
+ * earlier. */
 extern void edition_begin(Edition *edition);
 extern void edition_write_keys(Edition *edition, Dictionary *keys);
-extern void edition_write_view(Edition *edition, PublishedCopy *copy, const Output *output);
+extern void edition_write_view(Edition *edition, PublishedCopy *copy, const View *view);
+extern void edition_write_as_of(Edition *edition, PublishedCopy *copy, const Version *as_of);
 extern Version *edition_make_version(Edition *edition, int view_count, const char *snapshot,
 									 size_t snapshot_bytes);
 

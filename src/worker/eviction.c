@@ -13,7 +13,7 @@
 #include "worker/resident.h"
 
 /* Another worker may be deep in a long batch of the very graph that we asked for. */
-#define PATIENCE_MS 5000
+#define EVICTION_PATIENCE_MS 5000
 
 /* Looks without locks, since a wrong guess only evicts another graph than the best. */
 static GraphSlot *
@@ -107,7 +107,7 @@ eviction_serve(void)
 	{
 		Resident *resident = list_nth(residents, i);
 
-		if (resident->slot->evict && resident->oid != activity.graph)
+		if (resident->slot->evict && resident->oid != activity.graph && !resident->is_held)
 			evict(resident);
 	}
 }
@@ -122,7 +122,7 @@ eviction_consider(void)
 bool
 eviction_make_room(void)
 {
-	TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), PATIENCE_MS);
+	TimestampTz deadline = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), EVICTION_PATIENCE_MS);
 
 	for (int turn = 0; worker_host_over_limit(); turn++)
 	{

@@ -3,18 +3,12 @@
 #include <math.h>
 
 #include "miscadmin.h"
-#include "storage/lmgr.h"
-#include "utils/snapmgr.h"
+#include "utils/memutils.h"
 
-#include "follow/stored_table.h"
 #include "follow/watch.h"
-#include "support/owner.h"
 #include "worker/follower.h"
 #include "worker/process.h"
 #include "worker/views.h"
-
-/* A row lock cannot be tried without waiting, and the whole worker waits with it. */
-#define ROW_LOCK_TIMEOUT "10ms"
 
 struct Follower
 {
@@ -25,25 +19,31 @@ struct Follower
 	/* All below is about `baseline`, and is in the view's memory. */
 	Version *baseline; /* NULL if nothing has been reported of this computation */
 	Marks changed;     /* with `all` set, also those that are not listed may have */
+	Marks reporting;   /* the same for the report that is under way, or that last failed */
 	double *reported;
 	uint32 reported_count;
 	double checked_scale; /* summary.scale when all rows were last looked at */
 
-	bool behind;
+	bool behind;        /* there are changes besides those of a report under way */
+	Report *report;     /* under way */
+	uint64 report_to;   /* the ticket that it covers */
+	uint64 reported_to; /* the same for the last that succeeded */
+
 	bool failed;
+	int quick_retries;
 	Retry retry;
-	uint64 tried_for; /* the ticket */
+	uint64 last_turn;
 };
 
-typedef struct Report
+typedef struct Preparation
 {
 	Resident *resident;
 	ResidentView *view;
-	ViewResult result;
-	bool all_slots;
-	bool blocked;
-	VECTOR(ReportedValue) values;
-} Report;
+	ViewResult before;
+	ViewResult after;
+} Preparation;
+
+static uint64 turns;
 
 static void
 set_baseline(Resident *resident, ResidentView *view, Version *version)
@@ -53,6 +53,7 @@ set_baseline(Resident *resident, ResidentView *view, Version *version)
 	if (version != NULL)
 		edition_pin(version);
 	view->follower->baseline = version;
+	view->follower->report = NULL;
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	view->status->written = version;
@@ -95,6 +96,8 @@ follower_remove(Resident *resident, ResidentView *view)
 	{
 		VECTOR_FREE(view->memory, follower->changed.list);
 		memory_free(view->memory, follower->changed.bits);
+		VECTOR_FREE(view->memory, follower->reporting.list);
+		memory_free(view->memory, follower->reporting.bits);
 		memory_free(view->memory, follower->reported);
 	}
 	set_baseline(resident, view, NULL);
@@ -134,12 +137,19 @@ is_narrow(const ResidentView *view, const View *engine_view)
 }
 
 static void
-mark_watched_slots(ResidentView *view, ViewResult *result)
+mark_watched_slots(ResidentView *view, ViewResult *result, Marks *marks)
 {
-	Follower *follower = view->follower;
+	marks_reserve(marks, view->memory, result_summary(result)->slots);
+	watch_set_mark_slots(view->follower->watches, result, marks);
+}
 
-	marks_reserve(&follower->changed, view->memory, result_summary(result)->slots);
-	watch_set_mark_slots(follower->watches, result, &follower->changed);
+static void
+add_marks(ResidentView *view, Marks *marks, const Marks *more)
+{
+	marks->all |= more->all;
+	marks_reserve(marks, view->memory, more->range);
+	for (size_t i = 0; i < more->list.count; i++)
+		marks_add(marks, more->list.items[i]);
 }
 
 /* Takes every row as it stands for reported, but for those that are marked as changed. */
@@ -171,7 +181,8 @@ replace_watches(Resident *resident, ResidentView *view, WatchSet *watches)
 	if (follower->tolerance > 0 && is_narrow(view, view->view) &&
 		read_version(&result, resident, view, follower->baseline))
 	{
-		mark_watched_slots(view, &result);
+		add_marks(view, &follower->changed, &follower->reporting);
+		mark_watched_slots(view, &result, &follower->changed);
 		assume_reported(view, &result);
 	}
 	follower->watches = watches;
@@ -232,11 +243,8 @@ follower_note_run(ResidentView *view)
 
 	follower->behind = true;
 	follower->changed.all |= output->changed.all || output->unlisted;
-	if (follower->changed.all || follower->baseline == NULL)
-		return;
-	marks_reserve(&follower->changed, view->memory, output->changed.range);
-	for (size_t i = 0; i < output->changed.list.count; i++)
-		marks_add(&follower->changed, output->changed.list.items[i]);
+	if (!follower->changed.all && (follower->baseline != NULL || follower->report != NULL))
+		add_marks(view, &follower->changed, &output->changed);
 }
 
 static bool
@@ -248,149 +256,298 @@ scale_has_drifted(const Follower *follower, const ViewResult *result)
 												 follower->tolerance * DIFFERENCE_DRIFT_SHARE);
 }
 
-static void
-add_changed_slots(Report *report, Difference *difference)
+/* Moves the changed slots to `reporting`. True if all slots have to be looked at. */
+static bool
+gather_slots(Preparation *preparation)
 {
-	const Follower *follower = report->view->follower;
-	ViewResult before;
-
-	if (!read_version(&before, report->resident, report->view, follower->baseline))
-		elog(ERROR, "the version that was last reported lacks its view");
-
-	bool whole = report->all_slots && !is_narrow(report->view, report->view->view);
-
-	if (report->all_slots && !whole)
-	{
-		mark_watched_slots(report->view, &before);
-		mark_watched_slots(report->view, &report->result);
-	}
-
-	size_t count = whole
-					   ? Max(result_summary(&before)->slots, result_summary(&report->result)->slots)
-					   : follower->changed.list.count;
-
-	difference->reported = follower->reported;
-	for (size_t i = 0; i < count; i++)
-	{
-		if (i % 4096 == 0)
-			process_poll();
-		difference_add_slot(difference, &before, &report->result,
-							whole ? (uint32) i : follower->changed.list.items[i]);
-	}
-}
-
-static void
-write_table(Report *report, Difference *difference)
-{
-	int level = fixed_settings_enter();
-
-	fix_setting("lock_timeout", ROW_LOCK_TIMEOUT);
-	stored_table_write(&view_definition_get(report->view->oid)->declared, difference);
-	fixed_settings_leave(level);
-}
-
-static void
-report_changes(void *argument)
-{
-	Report *report = argument;
-	Resident *resident = report->resident;
-	ResidentView *view = report->view;
+	ResidentView *view = preparation->view;
 	Follower *follower = view->follower;
+	Marks *slots = &follower->reporting;
 
-	/* A definition that has changed under us will be taken up by the next round. */
-	report->blocked = view->stored && (!ConditionalLockRelationOid(view->oid, RowExclusiveLock) ||
-									   view_definition_get(view->oid)->declared.table_stamp !=
-										   follower->table_stamp);
-	if (report->blocked)
-		return;
-	if (!view->stored && follower->baseline == NULL)
-	{
-		marks_clear(&follower->changed);
-		assume_reported(view, &report->result);
-		watch_set_notify_unknown(follower->watches, resident->version,
-								 result_summary(&report->result)->rows);
-		return;
-	}
-
-	Difference *difference =
-		difference_create(view->algorithm, &resident->key, follower->tolerance);
-
-	PushActiveSnapshot(GetTransactionSnapshot());
-	reserve_reported(view, result_summary(&report->result)->slots);
-	if (follower->baseline != NULL)
-		add_changed_slots(report, difference);
-	else
-		difference_add_table(difference, view->oid, GetActiveSnapshot(), &report->result);
-	if (view->stored)
-		write_table(report, difference);
-	watch_set_notify(follower->watches, resident->version, difference);
-	for (size_t i = 0; i < difference->to_report_count; i++)
-		VECTOR_PUSH(view->memory, report->values, difference->to_report[i]);
-	difference_end(difference);
-	PopActiveSnapshot();
-
-	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	view->status->commits++;
-	slot_unlock(resident->slot);
-}
-
-static void
-note_success(Report *report)
-{
-	Follower *follower = report->view->follower;
-
-	for (size_t i = 0; i < report->values.count; i++)
-		follower->reported[report->values.items[i].slot] = report->values.items[i].value;
-	if (report->all_slots)
-		follower->checked_scale = result_summary(&report->result)->scale;
+	if (!read_version(&preparation->after, preparation->resident, view,
+					  preparation->resident->edition->current))
+		elog(ERROR, "the current version lacks a view that is to be reported");
+	add_marks(view, slots, &follower->changed);
 	marks_clear(&follower->changed);
-	follower->behind = false;
-	follower->retry = report->view->retry = (Retry){0};
+	slots->all |= follower->baseline == NULL || scale_has_drifted(follower, &preparation->after);
+	if (follower->baseline == NULL)
+		return true;
+	if (!read_version(&preparation->before, preparation->resident, view, follower->baseline))
+		elog(ERROR, "the version that was last reported lacks its view");
+	if (!slots->all || !is_narrow(view, view->view))
+		return slots->all;
+	mark_watched_slots(view, &preparation->before, slots);
+	mark_watched_slots(view, &preparation->after, slots);
+	return false;
 }
 
 static void
-report_view(Resident *resident, ResidentView *view)
+make_report(void *argument)
+{
+	Preparation *preparation = argument;
+	const Resident *resident = preparation->resident;
+	ResidentView *view = preparation->view;
+	Follower *follower = view->follower;
+	const Marks *slots = &follower->reporting;
+	bool all_slots = gather_slots(preparation);
+	uint32 range = Max(result_summary(&preparation->before)->slots,
+					   result_summary(&preparation->after)->slots);
+	uint32 count = all_slots ? range : (uint32) slots->list.count;
+	Size bytes = sizeof(Report) + (Size) count * ((follower->tolerance > 0 ? sizeof(double) : 0) +
+												  (all_slots ? 0 : sizeof(uint32)));
+
+	reserve_reported(view, Max(range, slots->range));
+
+	Report *report = MemoryContextAllocHuge(TopMemoryContext, bytes);
+
+	*report = (Report){.bytes = bytes,
+					   .worker = resident->slot->worker,
+					   .incarnation = registry->workers[resident->slot->worker].incarnation,
+					   .graph = resident->oid,
+					   .view = view->oid,
+					   .fingerprint = view->fingerprint,
+					   .table_stamp = follower->table_stamp,
+					   .tolerance = follower->tolerance,
+					   .before = follower->baseline,
+					   .after = resident->edition->current,
+					   .all_slots = all_slots,
+					   .slot_count = count};
+	if (!all_slots && count > 0)
+		memcpy(report_slots(report), slots->list.items, count * sizeof(uint32));
+	for (uint32 i = 0; follower->tolerance > 0 && i < count; i++)
+		report->reported[i] = follower->reported[report_slot(report, i)];
+
+	/* These pins are the report's, which goes on even if the follower does not. */
+	edition_pin(report->after);
+	if (report->before != NULL)
+		edition_pin(report->before);
+	follower->report = report;
+}
+
+/* NULL if the view has failed over it. */
+static Report *
+begin_report(Preparation *preparation)
+{
+	Resident *resident = preparation->resident;
+	ResidentView *view = preparation->view;
+	Follower *follower = view->follower;
+	Problem problem;
+
+	follower->behind = false;
+	follower->report_to = views_current_to(resident, view);
+	follower->last_turn = ++turns;
+	activity.graph = resident->oid;
+	if (!attempt(make_report, preparation, &problem))
+		views_fail(resident, view, &problem);
+	activity.graph = InvalidOid;
+	return follower->report;
+}
+
+static void
+note_success(const Report *report, ResidentView *view)
 {
 	Follower *follower = view->follower;
-	Version *current = resident->edition->current;
-	Report report = {resident, view};
-	Problem problem = {0};
 
-	if (!read_version(&report.result, resident, view, current))
-		return;
-	report.all_slots = follower->baseline == NULL || follower->changed.all ||
-					   scale_has_drifted(follower, &report.result);
-	follower->tried_for = resident->served;
+	for (uint32 i = 0; follower->tolerance > 0 && i < report->slot_count; i++)
+		follower->reported[report_slot(report, i)] = report->reported[i];
+	if (follower->reporting.all)
+		follower->checked_scale =
+			version_view(report->after, view->oid, view->fingerprint)->summary.scale;
+	marks_clear(&follower->reporting);
+	follower->reported_to = follower->report_to;
+	follower->failed = false;
+	follower->quick_retries = 0;
+	follower->retry = view->retry = (Retry){0};
+}
 
-	bool done = !(report.all_slots || follower->changed.list.count > 0) ||
-				(attempt(report_changes, &report, &problem) && !report.blocked);
+/* A foreign key between two stored views may need the other written first, so each gets its turns.
+ * A helper that has ended earns one more. */
+static void
+note_failure(const Report *report, const Resident *resident, ResidentView *view, bool known)
+{
+	Follower *follower = view->follower;
+	int others = known ? -1 : 0;
+	ListCell *cell;
 
-	/* The bytes that were refused count against the limit until the view's memory goes. */
-	if (problem.sqlstate == ERRCODE_CONFIGURATION_LIMIT_EXCEEDED)
+	foreach (cell, resident->views)
+		others += ((ResidentView *) lfirst(cell))->stored;
+	follower->behind = true;
+	if (!report->blocked && view->stored && follower->quick_retries++ < others)
 	{
-		views_fail(resident, view, &problem);
+		follower->retry.at = 0;
 		return;
 	}
-	report.blocked |= problem.sqlstate == ERRCODE_LOCK_NOT_AVAILABLE;
-	follower->failed = !done && !report.blocked;
+	follower->quick_retries = 0;
+	follower->failed = !report->blocked;
+	retry_later(&follower->retry, report->blocked ? 10 : 500, report->blocked ? 250 : 60000);
+}
+
+static void
+take_outcome(const Report *report, Resident *resident, ResidentView *view, bool known)
+{
+	Follower *follower = view->follower;
+	bool done = known && !report->blocked && report->problem.sqlstate == 0;
+
 	if (done)
-		note_success(&report);
+		note_success(report, view);
 	else
-		retry_later(&follower->retry, report.blocked ? 10 : 500, report.blocked ? 250 : 60000);
-	VECTOR_FREE(view->memory, report.values);
-	set_baseline(resident, view, done ? current : follower->baseline);
-	show_trouble(resident, view, report.blocked, follower->failed ? &problem : NULL);
+		note_failure(report, resident, view, known);
+	set_baseline(resident, view, done ? report->after : known ? follower->baseline : NULL);
+	if (done || follower->retry.at != 0)
+		show_trouble(resident, view, report->blocked, follower->failed ? &report->problem : NULL);
+	ConditionVariableBroadcast(&resident->slot->changed);
+}
+
+void
+follower_end_report(Report *report, bool known)
+{
+	Resident *resident = resident_find(report->graph);
+	ListCell *cell;
+
+	if (!known)
+		report->problem =
+			(Problem){ERRCODE_ADMIN_SHUTDOWN, "the helper that was writing it has ended",
+					  "The server's log has the cause. The worker tries again."};
+	foreach (cell, resident != NULL ? resident->views : NIL)
+	{
+		ResidentView *view = lfirst(cell);
+
+		if (view->follower != NULL && view->follower->report == report)
+			take_outcome(report, resident, view, known);
+	}
+	edition_unpin(report->after);
+	if (report->before != NULL)
+		edition_unpin(report->before);
+	pfree(report);
 }
 
 /* One that has failed waits for its pause to end, or for sync() to ask. */
 static bool
-is_due(const Resident *resident, ResidentView *view)
+is_due(const Resident *resident, const ResidentView *view)
+{
+	Follower *follower = view->follower;
+
+	if (follower == NULL || view->view == NULL || !follower->behind || follower->report != NULL ||
+		resident->outcome != OUTCOME_CURRENT || resident->is_held)
+		return false;
+	if (follower->failed && pg_atomic_exchange_u32(&view->status->retry, 0) != 0)
+	{
+		follower->failed = false;
+		follower->retry.at = 0;
+	}
+	return follower->retry.at == 0 || retry_is_due(&follower->retry);
+}
+
+static bool
+has_nothing_to_say(const Report *report)
+{
+	return report->before != NULL && report->slot_count == 0;
+}
+
+/* Any row may have changed, and there is no table to compare with. */
+static void
+notify_unknown(void *argument)
+{
+	Preparation *preparation = argument;
+	ResidentView *view = preparation->view;
+	Report *report = view->follower->report;
+
+	assume_reported(view, &preparation->after);
+	report->slot_count = 0;
+	watch_set_notify_unknown(view->follower->watches, report->after->number,
+							 result_summary(&preparation->after)->rows);
+}
+
+static void
+notify_watches(Resident *resident, ResidentView *view)
+{
+	Preparation preparation = {resident, view};
+	Report *report = begin_report(&preparation);
+
+	if (report == NULL)
+		return;
+	activity.graph = resident->oid;
+	if (report->before == NULL)
+		attempt(notify_unknown, &preparation, &report->problem);
+	else if (!has_nothing_to_say(report))
+		report_notify(report, &preparation.before, &preparation.after, view->follower->watches);
+	activity.graph = InvalidOid;
+	follower_end_report(report, true);
+}
+
+/* Work on one graph may evict others, so the list is walked by position. */
+void
+followers_notify(void)
+{
+	ListCell *cell;
+
+	for (int i = 0; i < list_length(residents); i++)
+	{
+		Resident *resident = list_nth(residents, i);
+
+		foreach (cell, resident->followed ? resident->views : NIL)
+			if (!((ResidentView *) lfirst(cell))->stored && is_due(resident, lfirst(cell)))
+				notify_watches(resident, lfirst(cell));
+	}
+}
+
+static bool
+choose_stored_view(Preparation *chosen)
+{
+	ListCell *each;
+	ListCell *cell;
+
+	*chosen = (Preparation){0};
+	foreach (each, residents)
+	{
+		Resident *resident = lfirst(each);
+
+		foreach (cell, resident->followed ? resident->views : NIL)
+		{
+			ResidentView *view = lfirst(cell);
+
+			if (!view->stored || !is_due(resident, view) ||
+				(chosen->view != NULL &&
+				 chosen->view->follower->last_turn <= view->follower->last_turn))
+				continue;
+			chosen->resident = resident;
+			chosen->view = view;
+		}
+	}
+	return chosen->view != NULL;
+}
+
+Report *
+follower_begin_report(void)
+{
+	Preparation preparation;
+
+	while (choose_stored_view(&preparation))
+	{
+		Report *report = begin_report(&preparation);
+
+		if (report == NULL || !has_nothing_to_say(report))
+			return report;
+		follower_end_report(report, true);
+	}
+	return NULL;
+}
+
+static bool
+is_behind(const Follower *follower)
+{
+	return follower != NULL && (follower->behind || follower->report != NULL) && !follower->failed;
+}
+
+/* One that sync() has asked to try again no longer counts as failed. */
+uint64
+follower_reported_to(const ResidentView *view)
 {
 	const Follower *follower = view->follower;
-	bool asked = follower->failed && follower->tried_for < resident->served &&
-				 pg_atomic_exchange_u32(&view->status->retry, 0) != 0;
+	bool is_asked = follower != NULL && follower->failed && view->view != NULL &&
+					pg_atomic_read_u32(&view->status->retry) != 0;
 
-	return follower->behind && (follower->retry.at == 0 || asked || retry_is_due(&follower->retry));
+	return is_behind(follower) || is_asked ? follower->reported_to : UINT64_MAX;
 }
 
 bool
@@ -402,54 +559,23 @@ followers_are_behind(const Resident *resident)
 	{
 		const ResidentView *view = lfirst(cell);
 
-		if (view->follower != NULL &&
-			(view->blocked || (view->follower->behind && !view->follower->failed)))
+		if (view->follower != NULL && (view->blocked || is_behind(view->follower)))
 			return true;
 	}
 	return false;
 }
 
-/* True if it tried one. A foreign key between two stored views may need the other written first. */
-static bool
-report_due_views(Resident *resident)
+bool
+followers_have_failed(const Resident *resident)
 {
-	List *failed = NIL;
-	int tried = 0;
+	bool failed = resident->followed && resident->outcome == OUTCOME_FAILED;
 	ListCell *cell;
 
 	foreach (cell, resident->views)
 	{
-		ResidentView *view = lfirst(cell);
+		const ResidentView *view = lfirst(cell);
 
-		if (view->follower == NULL || view->view == NULL || !is_due(resident, view))
-			continue;
-		report_view(resident, view);
-		if (view->follower->failed)
-			failed = lcons(view, failed);
-		tried++;
+		failed |= view->follower != NULL && (view->follower->failed || view->problem.sqlstate != 0);
 	}
-	foreach (cell, list_length(failed) < tried ? failed : NIL)
-		report_view(resident, lfirst(cell));
-	return tried > 0;
-}
-
-void
-followers_report(Resident *resident)
-{
-	GraphSlot *slot = resident->slot;
-
-	if (resident->outcome != OUTCOME_CURRENT || resident->keyed == NULL || !slot->followed)
-		return;
-
-	bool reported = report_due_views(resident);
-
-	if (slot->settled < resident->served && !resident->changed && !followers_are_behind(resident))
-	{
-		LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
-		slot->settled = resident->served;
-		slot_unlock(slot);
-	}
-	else if (!reported)
-		return;
-	ConditionVariableBroadcast(&slot->changed);
+	return failed;
 }

@@ -9,6 +9,7 @@
 #define INCGRAPH_FOLLOWER_H
 
 #include "catalog/view_definition.h"
+#include "worker/report.h"
 #include "worker/resident.h"
 
 /*
@@ -28,11 +29,23 @@ extern void follower_state_needs(const ResidentView *view, View *engine_view);
 /* After each run of the view. */
 extern void follower_note_run(ResidentView *view);
 
-/* Reports what is due, each view in a transaction of its own, and tells sync() when all is quiet.
+/* Notifies the watches of the views that have no table. Outside a transaction, as are the next two.
  */
-extern void followers_report(Resident *resident);
+extern void followers_notify(void);
+
+/* The report of the stored view whose turn it is, or NULL. */
+extern Report *follower_begin_report(void);
+
+/* Takes in its outcome, unless that is not `known`, and frees it. */
+extern void follower_end_report(Report *report, bool known);
+
+/* The last ticket for which nothing of the view is left to report, or it has failed. */
+extern uint64 follower_reported_to(const ResidentView *view);
 
 /* Whether some follower has changes that it has not reported. */
 extern bool followers_are_behind(const Resident *resident);
+
+/* Whether a stored view or a watch waits for another try after a failure. */
+extern bool followers_have_failed(const Resident *resident);
 
 #endif

@@ -12,6 +12,7 @@
 #include "support/settings.h"
 #include "worker/eviction.h"
 #include "worker/host.h"
+#include "worker/job.h"
 #include "worker/process.h"
 
 #define DEFAULT_MOST_THREADS 8
@@ -56,6 +57,7 @@ static void
 poll_worker(Host *host)
 {
 	process_poll();
+	job_poll();
 }
 
 static void
@@ -72,6 +74,14 @@ static Host host = {.threads = 1,
 					.unmap_shared = unmap_shared,
 					.poll = poll_worker,
 					.fail = fail};
+
+static Host background_host;
+
+Host *
+worker_background_host(void)
+{
+	return &background_host;
+}
 
 Host *
 worker_host(void)
@@ -128,6 +138,7 @@ void
 worker_host_start(void)
 {
 	pg_atomic_init_u64(&own_bytes, 0);
+	background_host = host;
 
 	/* Idle threads that spin would take the cores from the server. libgomp reads this as it loads.
 	 */

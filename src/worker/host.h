@@ -9,6 +9,9 @@
 extern void worker_host_start(void);
 extern Host *worker_host(void);
 
+/* The same with one thread, which leaves the other cores to the server. */
+extern Host *worker_background_host(void);
+
 /* Takes up incgraph.threads. Not during a call into the engine. */
 extern void worker_host_configure(void);
 

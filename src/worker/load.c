@@ -1,24 +1,23 @@
 /*
- * A load must end up with each transaction either in its snapshot or in its backlog. So it first
- * starts capturing, then finds the transactions that were already past their hand-over, and only
- * then takes the snapshot. Those of them that the snapshot does not see ask for another load if
- * they commit, and since they are nearly done it is worth a short wait to have none.
+ * The half of a load that builds the graph from the rows that scan.c reads.
  */
 #include "postgres.h"
 
-#include "utils/inval.h"
 #include "utils/snapmgr.h"
 
-#include "capture/row_reader.h"
 #include "shared/arena.h"
-#include "shared/locks.h"
-#include "support/owner.h"
 #include "worker/backlog.h"
 #include "worker/host.h"
+#include "worker/job.h"
 #include "worker/load.h"
 #include "worker/process.h"
+#include "worker/scan.h"
 
-#define EXPRESSION_LOCK_TIMEOUT "2s"
+typedef struct Loading
+{
+	Resident *resident;
+	KeyedLoad rows;
+} Loading;
 
 void
 remember_snapshot(Resident *resident, Snapshot snapshot)
@@ -52,39 +51,38 @@ start_capturing(Resident *resident)
 }
 
 static void
-note_committers(Resident *resident, Oid table)
-{
-	double deadline = clock_ms() + COMMIT_PATIENCE_MS;
-	ListCell *cell;
-
-	foreach (cell, committers_of(table))
-	{
-		const Committer *committer = lfirst(cell);
-
-		backlog_add_unknown(resident, committer->xid);
-		while (!committer->prepared && !committer_has_finished(table, committer) &&
-			   clock_ms() < deadline)
-			process_pause(1);
-	}
-}
-
-static void
 show_progress(const KeyedGraph *keyed, void *context)
 {
 	pg_atomic_write_u64(&((Resident *) context)->slot->loaded_rows, keyed->loaded_rows);
 	process_poll();
 }
 
+/* The chunks that the scan's snapshot sees are in its rows already. */
 static void
-create_graph(Resident *resident, const GraphDefinition *definition, Snapshot snapshot)
+begin_graph(const ScanHeader *header, void *context)
 {
-	resident->key = definition->key;
-	resident->fingerprint = definition->fingerprint;
+	Loading *load = context;
+	Resident *resident = load->resident;
+	Snapshot snapshot = RestoreSnapshot(scan_header_snapshot(header));
+	Committed included = {DLIST_STATIC_INIT(included.chunks)};
+
+	for (int i = 0; i < header->committer_count; i++)
+		backlog_add_unknown(resident, header->committers[i]);
+	remember_snapshot(resident, snapshot);
+	backlog_drain_queue();
+	backlog_resolve(resident, snapshot, &included);
+	committed_free(&included);
+
+	if (!key_type_init(&resident->key, header->key_type, header->collation))
+		elog(ERROR, "the key type of a graph has lost its operators");
+	resident->fingerprint = header->fingerprint;
+	memset(resident->former_fingerprints, 0, sizeof resident->former_fingerprints);
 	resident->memory = memory_create(worker_host());
 	resident->edition = edition_create();
-	resident->edition->applied.horizon = xid_widen(snapshot->xmax);
-	resident->keyed = keyed_graph_create(&definition->key, definition->directed, resident->memory,
+	edition_note_load(resident->edition, snapshot);
+	resident->keyed = keyed_graph_create(&resident->key, header->directed, resident->memory,
 										 resident->edition->memory);
+	load->rows = (KeyedLoad){resident->keyed, show_progress, resident};
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->loads++;
@@ -93,46 +91,41 @@ create_graph(Resident *resident, const GraphDefinition *definition, Snapshot sna
 	slot_unlock(resident->slot);
 }
 
-/* A function in an expression may read a table that the waiting reader has locked. */
-static void
-scan(Resident *resident, const GraphDefinition *definition, Snapshot snapshot)
+static bool
+add_row(const GraphRow *row, void *context)
 {
-	int level = fixed_settings_enter();
-
-	fix_setting("lock_timeout", EXPRESSION_LOCK_TIMEOUT);
-	PushActiveSnapshot(snapshot);
-	rows_load(definition, snapshot, &(KeyedLoad){resident->keyed, show_progress, resident});
-	PopActiveSnapshot();
-	fixed_settings_leave(level);
+	keyed_load_row(&((Loading *) context)->rows, row);
+	return true;
 }
 
-bool
-load_scan(Resident *resident)
+static void
+prepare(void *resident)
 {
-	const GraphDefinition *definition = graph_definition_find(resident->oid);
-
 	resident_drop_engine(resident);
 	start_capturing(resident);
+}
 
-	/* TRUNCATE and rewrites are not safe under MVCC, so the locks come before the snapshot. */
-	if (definition == NULL || graph_lock_tables(resident->oid, false) == NULL)
-		return false;
-	note_committers(resident, definition->table);
-	AcceptInvalidationMessages();
-	definition = graph_lock_tables(resident->oid, false);
-	if (definition == NULL || !definition->captured)
-		return false;
+static void
+build(void *argument)
+{
+	Loading *load = argument;
 
-	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
-	Committed included = {DLIST_STATIC_INIT(included.chunks)};
+	keyed_load_end(&load->rows);
+	graph_load_finish(load->rows.keyed->graph);
+}
 
-	remember_snapshot(resident, snapshot);
-	backlog_drain_queue();
-	backlog_resolve(resident, snapshot, &included);
-	committed_free(&included);
+Outcome
+load_graph(Resident *resident, Problem *problem)
+{
+	Loading load = {resident};
 
-	create_graph(resident, definition, snapshot);
-	scan(resident, definition, snapshot);
-	UnregisterSnapshot(snapshot);
-	return true;
+	if (!attempt(prepare, resident, problem))
+		return OUTCOME_FAILED;
+
+	Outcome outcome = scan_graph(resident, &(ScanOutput){begin_graph, add_row, &load}, problem);
+
+	if (outcome == OUTCOME_BLOCKED)
+		resident_drop_engine(resident);
+	return outcome != OUTCOME_CURRENT || job_attempt(build, &load, problem) ? outcome
+																			: OUTCOME_FAILED;
 }

@@ -1,5 +1,5 @@
 /*
- * Reading a graph's whole table while writers go on.
+ * Loading a graph from its table.
  */
 #ifndef INCGRAPH_LOAD_H
 #define INCGRAPH_LOAD_H
@@ -7,13 +7,12 @@
 #include "worker/resident.h"
 
 /*
- * Fills a new engine graph from the table at a new snapshot, and leaves in the backlog just the
- * changes that this lacks. False if a table is locked. It runs in a transaction of its own, and
- * keyed_graph_build() is still to follow.
+ * Replaces the graph by the table as it is now, within a job. The outcome is OUTCOME_CURRENT,
+ * OUTCOME_BLOCKED if it is to be tried again soon, or OUTCOME_FAILED with a problem.
  */
-extern bool load_scan(Resident *resident);
+extern Outcome load_graph(Resident *resident, Problem *problem);
 
-/* Keeps the snapshot for the version that this round publishes. */
+/* Keeps the snapshot for the version that this round will publish. */
 extern void remember_snapshot(Resident *resident, Snapshot snapshot);
 
 #endif

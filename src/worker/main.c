@@ -20,12 +20,17 @@
 #include "shared/arena.h"
 #include "shared/launch.h"
 #include "worker/backlog.h"
+#include "worker/compute.h"
 #include "worker/eviction.h"
 #include "worker/follower.h"
 #include "worker/host.h"
+#include "worker/job.h"
 #include "worker/process.h"
+#include "worker/publish.h"
+#include "worker/retention.h"
 #include "worker/round.h"
 #include "worker/warm.h"
+#include "worker/writer.h"
 
 extern PGDLLEXPORT void incgraph_worker_main(Datum argument);
 
@@ -35,6 +40,8 @@ extern PGDLLEXPORT void incgraph_worker_main(Datum argument);
 #define QUIET_MS 0.8
 /* It leaves after this long without a graph. */
 #define LINGER_MS 1000
+/* How often it tries to start a worker for a database that has none. */
+#define LAUNCH_RETRY_MS 20
 
 static WorkerEntry *entry;
 static int entry_index;
@@ -44,7 +51,20 @@ static double next_tick;
 static double last_round;
 static double last_idle_step;
 static double last_had_graphs;
+static double last_launch_retry;
+static double last_rest;
 static bool may_trim;
+static bool has_new_settings;
+static bool is_giving_way;
+
+static bool
+has_work(const Resident *resident)
+{
+	return resident->is_held || resident->backlog_bytes > 0 || compute_is_due(resident) ||
+		   followers_are_behind(resident) ||
+		   (resident->keyed != NULL && slot_needs_load(resident->slot)) ||
+		   resident->outcome == OUTCOME_BLOCKED;
+}
 
 /* A stored view or a watch that was behind must not have to wait for the next write. */
 static List *
@@ -59,8 +79,7 @@ unfinished_graphs(void)
 		const Resident *resident = lfirst(cell);
 
 		if (resident->followed && resident->outcome != OUTCOME_FAILED &&
-			(resident->oid == activity.graph || slot_needs_load(resident->slot) ||
-			 resident->backlog_bytes > 0 || followers_are_behind(resident)))
+			(resident->oid == activity.graph || jobs_are_running() || has_work(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
 	}
 	return graphs;
@@ -78,8 +97,8 @@ on_exit_leave(int code, Datum argument)
 		launch_forget_worker(entry_index);
 	LWLockRelease(&registry->lock);
 
-	/* Only after a signal, since a fault of our own would come back. */
-	List *unfinished = process_was_terminated() ? unfinished_graphs() : NIL;
+	/* Not after a fault of our own, which would come back. */
+	List *unfinished = process_was_terminated() || is_giving_way ? unfinished_graphs() : NIL;
 
 	foreach (cell, unfinished)
 		launch_assign(lfirst_oid(cell));
@@ -124,6 +143,35 @@ leave_if_unneeded(void)
 		proc_exit(0);
 }
 
+/* Writes alone do not bring back a graph that nothing follows, or they would drive others out. */
+static void
+give_way_if_idle(void)
+{
+	ListCell *cell;
+
+	LWLockAcquire(&registry->lock, LW_EXCLUSIVE);
+	is_giving_way = pg_atomic_read_u64(&entry->idle_since) != 0 &&
+					pg_atomic_read_u32(&entry->assignments) == assignments_seen;
+	entry->asked_to_leave = false;
+	foreach (cell, is_giving_way ? residents : NIL)
+	{
+		Resident *resident = lfirst(cell);
+
+		LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+		resident->slot->evicted = !resident->followed;
+		slot_unlock(resident->slot);
+	}
+	if (is_giving_way)
+	{
+		launch_note_vacancy();
+		launch_forget_worker(entry_index);
+		entry->pid = 0;
+	}
+	LWLockRelease(&registry->lock);
+	if (is_giving_way)
+		proc_exit(0);
+}
+
 static bool
 has_new_graphs(void)
 {
@@ -152,7 +200,7 @@ reload_settings(void)
 
 	ConfigReloadPending = false;
 	ProcessConfigFile(PGC_SIGHUP);
-	worker_host_configure();
+	has_new_settings = true;
 	foreach (cell, residents)
 	{
 		Resident *resident = lfirst(cell);
@@ -176,6 +224,7 @@ tick(double now)
 	process_leave_if_database_is_wanted();
 	attempt(do_nothing, NULL, NULL);
 	editions_reap();
+	retention_trim_all();
 	eviction_consider();
 
 	/* Autovacuum learns of a stored view's dead rows from these. */
@@ -206,8 +255,6 @@ serve_graphs(void)
 
 		bool exists = !round_is_due(resident) || round_run(resident);
 
-		if (exists)
-			followers_report(resident);
 		if (resident->version != version)
 			last_round = clock_ms();
 		activity.graph = InvalidOid;
@@ -215,6 +262,61 @@ serve_graphs(void)
 		if (!exists)
 			resident_release(resident, false);
 	}
+}
+
+static void
+compute_and_publish(void)
+{
+	Resident *resident = compute_next();
+
+	if (resident == NULL)
+		return;
+	activity.graph = resident->oid;
+	round_publish(resident);
+	activity.graph = InvalidOid;
+	last_round = clock_ms();
+	SetLatch(MyLatch); /* its followers are next */
+	may_trim = true;
+}
+
+/* One turn of the loop. A job calls this too, whenever it polls. */
+static void
+serve(void)
+{
+	MemoryContext turn =
+		AllocSetContextCreate(TopMemoryContext, "incgraph turn", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(turn);
+	ListCell *cell;
+
+	if (jobs_are_running())
+	{
+		pg_atomic_write_u64(&entry->idle_since, 0);
+		entry->asked_to_leave = false;
+	}
+	if (ConfigReloadPending)
+		reload_settings();
+	if (has_new_settings && !jobs_are_running())
+	{
+		worker_host_configure();
+		has_new_settings = false;
+	}
+	if (clock_ms() >= next_tick)
+		tick(clock_ms());
+	adopt_new_graphs();
+	backlog_drain_queue();
+	serve_graphs();
+	writer_serve();
+	foreach (cell, residents)
+		publish_settled(lfirst(cell));
+	eviction_serve();
+	if (registry->wants_worker && clock_ms() > last_launch_retry + LAUNCH_RETRY_MS)
+	{
+		launch_retry();
+		last_launch_retry = clock_ms();
+	}
+	compute_and_publish();
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(turn);
 }
 
 static bool
@@ -225,7 +327,7 @@ has_urgent_work(void)
 	if (has_new_graphs() || (arena_home() != NULL && queue_fill(&arena_home()->queue) > 0))
 		return true;
 	foreach (cell, residents)
-		if (round_is_awaited(lfirst(cell)))
+		if (round_is_awaited(lfirst(cell)) || compute_is_due(lfirst(cell)))
 			return true;
 	return false;
 }
@@ -254,33 +356,42 @@ work_while_idle(double now)
 
 /* COMMIT PREPARED wakes nobody, and neither does the end of a lock, so those are polled. */
 static long
-time_to_sleep(double now)
+time_to_sleep(double now, bool is_busy)
 {
-	ListCell *cell;
-
 	if (now - last_round < NAP_SPAN_MS)
 		return 1;
-	foreach (cell, residents)
-	{
-		const Resident *resident = lfirst(cell);
-
-		if (resident->backlog_bytes > 0 || resident->outcome == OUTCOME_BLOCKED ||
-			followers_are_behind(resident))
-			return 20;
-	}
-	return (long) Max(next_tick - now, 0) + 1;
+	return is_busy || registry->wants_worker ? LAUNCH_RETRY_MS : (long) Max(next_tick - now, 0) + 1;
 }
 
 static void
 rest(void)
 {
 	double now = clock_ms();
-	long sleep = time_to_sleep(now);
+	bool is_busy = writer_is_busy() || has_urgent_work();
+	bool must_stay = false;
+	ListCell *cell;
+
+	foreach (cell, residents)
+	{
+		is_busy |= has_work(lfirst(cell));
+		must_stay |= followers_have_failed(lfirst(cell));
+	}
+	must_stay |= is_busy;
+	if (must_stay || last_round > last_rest || pg_atomic_read_u64(&entry->idle_since) == 0)
+		pg_atomic_write_u64(&entry->idle_since, must_stay ? 0 : GetCurrentTimestamp());
+	last_rest = now;
+	if (entry->asked_to_leave)
+		give_way_if_idle();
 
 	/* A writer who saw us napping has put its chunk where the next line finds it. */
 	pg_atomic_exchange_u32(&entry->napping, now - last_round < NAP_SPAN_MS);
-	if (!has_urgent_work() && !work_while_idle(now))
-		process_sleep(sleep);
+	if (has_urgent_work())
+	{
+		if (now - last_idle_step > TICK_MS)
+			work_while_idle(now);
+	}
+	else if (!work_while_idle(now))
+		process_sleep(time_to_sleep(now, is_busy));
 }
 
 static void
@@ -301,38 +412,47 @@ do_chores(bool is_tick)
 		eviction_serve();
 }
 
+/* Only that release's own library can serve its sessions, and it may have been replaced by this
+ * one. */
+static void
+pass_to_first_release(Datum argument)
+{
+	bgworker_main_type theirs = (bgworker_main_type) (void *) load_external_function(
+		SESSIONS_LIBRARY, "incgraph_worker_main", true, NULL);
+
+	if (theirs != incgraph_worker_main)
+		theirs(argument);
+	proc_exit(0);
+}
+
 void
 incgraph_worker_main(Datum argument)
 {
 	WorkerArguments arguments;
 
+	if (launch_is_by_first_release())
+		pass_to_first_release(argument);
 	memcpy(&arguments, MyBgworkerEntry->bgw_extra, sizeof arguments);
 	process_start(arguments.database, do_chores);
 	worker_host_start();
 	round_register_callbacks();
+	jobs_start(serve);
 	attempt(attach_and_claim, &arguments, NULL);
 	if (entry == NULL)
 		proc_exit(0);
 	pgstat_report_activity(STATE_IDLE, NULL);
 	attempt(warm_followed_graphs, NULL, NULL);
 
-	MemoryContext turn =
-		AllocSetContextCreate(TopMemoryContext, "incgraph turn", ALLOCSET_SMALL_SIZES);
+	MemoryContext resting =
+		AllocSetContextCreate(TopMemoryContext, "incgraph rest", ALLOCSET_SMALL_SIZES);
 
-	for (last_had_graphs = clock_ms();; MemoryContextReset(turn))
+	for (last_had_graphs = clock_ms();; MemoryContextReset(resting))
 	{
-		MemoryContextSwitchTo(turn);
+		MemoryContextSwitchTo(resting);
 		/* There is no statement here to cancel. */
 		QueryCancelPending = false;
 		CHECK_FOR_INTERRUPTS();
-		if (ConfigReloadPending)
-			reload_settings();
-		if (clock_ms() >= next_tick)
-			tick(clock_ms());
-		adopt_new_graphs();
-		backlog_drain_queue();
-		serve_graphs();
-		eviction_serve();
+		serve();
 		rest();
 	}
 }

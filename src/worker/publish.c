@@ -3,6 +3,7 @@
 #include "worker/backlog.h"
 #include "worker/follower.h"
 #include "worker/publish.h"
+#include "worker/twin.h"
 #include "worker/views.h"
 
 typedef struct Publishing
@@ -18,7 +19,14 @@ write_view(Resident *resident, ResidentView *view)
 {
 	double start = clock_ms();
 
-	edition_write_view(resident->edition, &view->copy, &view->view->output);
+	if (!view->has_written_pages)
+		edition_write_view(resident->edition, &view->copy, view->view);
+	if (view->twin != NULL)
+	{
+		edition_write_as_of(resident->edition, &view->copy, view->twin->as_of);
+		view->twin->published_position = view->twin->position;
+		view->twin->published_ticket = view->twin->ticket;
+	}
 	view->view->run.elapsed_ms += clock_ms() - start;
 	if (view->follower != NULL)
 		follower_note_run(view);
@@ -39,6 +47,11 @@ make_version(Resident *resident)
 
 	version->number = resident->version;
 	version->fingerprint = resident->fingerprint;
+	memcpy(version->former_fingerprints, resident->former_fingerprints,
+		   sizeof version->former_fingerprints);
+	version->history_end = resident->history.end;
+	if (FullTransactionIdFollows(resident->history.horizon, version->horizon))
+		version->horizon = resident->history.horizon;
 	foreach (cell, resident->views)
 	{
 		const ResidentView *view = lfirst(cell);
@@ -47,14 +60,17 @@ make_version(Resident *resident)
 			continue;
 		published->view = view->oid;
 		published->fingerprint = view->fingerprint;
-		published->summary = view->view->output.summary;
+		published->summary = view->copy.summary;
+		published->as_of = view->copy.as_of.block;
 		memcpy(published->sheets, view->copy.sheets, sizeof published->sheets);
+		published->sources = view->copy.sources;
+		published->source_count = view->options.engine.source_count;
 		published++;
 	}
 	return version;
 }
 
-/* Writing a view again after a neighbour has failed does no harm. */
+/* Writing a view again after a neighbor has failed does no harm. */
 static void
 write_pages(void *argument)
 {
@@ -104,17 +120,17 @@ phase_index(ViewStatus *status, const char *name)
 }
 
 static void
-record_batch(const Resident *resident, const ResidentView *view)
+record_batch(const ResidentView *view)
 {
 	const Run *run = &view->view->run;
 	ViewStatus *status = view->status;
 	BatchRecord *record = &status->batches[status->batch_count++ % BATCH_HISTORY];
 
-	*record = (BatchRecord){.version = resident->version,
-							.changes = resident->batch_changes,
+	*record = (BatchRecord){.version = view->last_batch.version,
+							.changes = view->last_batch.changes,
 							.activations = run->activations,
 							.changed_rows = run->changed_rows,
-							.apply_ms = (float) resident->apply_ms,
+							.apply_ms = (float) view->last_batch.apply_ms,
 							.predicted_ms = (float) run->predicted_ms,
 							.elapsed_ms = (float) run->elapsed_ms,
 							.strategy = (uint8) run->strategy,
@@ -127,23 +143,53 @@ record_batch(const Resident *resident, const ResidentView *view)
 }
 
 static void
-report_view(const Resident *resident, ResidentView *view)
+report_view(ResidentView *view)
 {
 	ViewStatus *status = view->status;
 	bool ready = view->view != NULL;
 
 	if (ready && view->ran)
-		record_batch(resident, view);
-	view->ran = false;
+		record_batch(view);
+	view->ran = view->has_written_pages = false;
+	status->computing = view->to_compute;
 	status->state = ready                         ? GRAPH_READY
 					: view->problem.sqlstate != 0 ? GRAPH_FAILED
 												  : GRAPH_LOADING;
-	status->rows = ready ? view->view->output.summary.rows : 0;
+	status->rows = ready ? view->copy.summary.rows : 0;
 	status->memory_bytes = ready ? memory_bytes(view->memory) + memory_bytes(view->copy.memory) : 0;
 	if (status->state == GRAPH_FAILED)
 		status->problem = view->problem;
 	if (!ready)
 		status->blocked = view->blocked;
+}
+
+static uint64
+settled_ticket(const Resident *resident)
+{
+	uint64 ticket = resident->served;
+	ListCell *cell;
+
+	foreach (cell, resident->views)
+	{
+		ticket = Min(ticket, views_current_to(resident, lfirst(cell)));
+		ticket = Min(ticket, follower_reported_to(lfirst(cell)));
+	}
+	return ticket;
+}
+
+void
+publish_settled(Resident *resident)
+{
+	GraphSlot *slot = resident->slot;
+
+	if (slot->settled == resident->served || resident->outcome != OUTCOME_CURRENT ||
+		resident->keyed == NULL || resident->is_held || resident->changed ||
+		settled_ticket(resident) <= slot->settled)
+		return;
+	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+	slot->settled = settled_ticket(resident);
+	slot_unlock(slot);
+	ConditionVariableBroadcast(&slot->changed);
 }
 
 /* The caller holds the slot's lock, and this lets it go. */
@@ -155,8 +201,8 @@ announce(Resident *resident, uint64 ticket, Outcome outcome)
 	slot->served = resident->served = ticket;
 	slot->outcome = resident->outcome = outcome;
 	slot->neglect = outcome == OUTCOME_BLOCKED ? NEGLECT_LOCKED : NEGLECT_NONE;
-	if (!slot->followed && outcome == OUTCOME_CURRENT)
-		slot->settled = ticket;
+	if (outcome == OUTCOME_CURRENT)
+		slot->settled = Max(slot->settled, settled_ticket(resident));
 	slot_unlock(slot);
 	resident_admit_searches(resident);
 	ConditionVariableBroadcast(&slot->changed);
@@ -183,10 +229,10 @@ publish_current(Resident *resident, uint64 ticket, Problem *problem)
 	slot->fingerprint = resident->fingerprint;
 	slot->version = resident->version;
 	slot->figures = figures;
-	slot->search = (SearchGraph){graph->out, graph->in, graph->id_limit};
-	slot->searchable = true;
+	slot->shared = (SharedGraph){resident->edition->loaded_in, patch_base_of(graph), graph->edges,
+								 resident->history};
 	foreach (cell, resident->views)
-		report_view(resident, lfirst(cell));
+		report_view(lfirst(cell));
 	backlog_report(resident);
 	announce(resident, ticket, OUTCOME_CURRENT);
 

@@ -14,4 +14,7 @@ extern bool publish_current(Resident *resident, uint64 ticket, Problem *problem)
 extern void publish_outcome(Resident *resident, uint64 ticket, Outcome outcome,
 							const Problem *problem);
 
+/* Tells sync() how far all views, stored tables and watches have come. */
+extern void publish_settled(Resident *resident);
+
 #endif

@@ -69,7 +69,7 @@ resident_drop_engine(Resident *resident)
 		return;
 	resident_exclude_searches(resident);
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	resident->slot->searchable = false;
+	resident->slot->shared.loaded_in = NULL;
 	slot_unlock(resident->slot);
 
 	foreach (cell, resident->views)
@@ -80,6 +80,8 @@ resident_drop_engine(Resident *resident)
 	resident->memory = NULL;
 	resident->keyed = NULL;
 	resident->edition = NULL;
+	resident->history = (History){0};
+	resident->history_needed_from = resident->history_end_at_tick = 0;
 	resident->has_idle_work = resident->idle_work_failed = false;
 	resident_admit_searches(resident);
 }
@@ -131,13 +133,21 @@ GraphFigures
 resident_figures(const Resident *resident)
 {
 	const Graph *graph = resident->keyed->graph;
+	uint64 bytes = memory_bytes(resident->memory) + memory_bytes(resident->edition->memory);
+	ListCell *cell;
 
+	foreach (cell, resident->views)
+	{
+		const ResidentView *view = lfirst(cell);
+
+		bytes +=
+			sizeof(ViewStatus) +
+			(view->options.background && view->memory != NULL ? memory_bytes(view->memory) : 0);
+	}
 	return (GraphFigures){.vertices = graph->vertices,
 						  .edges = graph->edges,
 						  .skipped_rows = resident->keyed->skipped_rows,
-						  .memory_bytes = memory_bytes(resident->memory) +
-										  list_length(resident->views) * sizeof(ViewStatus) +
-										  memory_bytes(resident->edition->memory),
+						  .memory_bytes = bytes,
 						  .layers = engine_layer_counts(graph)};
 }
 
@@ -149,7 +159,8 @@ resident_engine_views(const Resident *resident, int *count)
 
 	*count = 0;
 	foreach (cell, resident->views)
-		if (((ResidentView *) lfirst(cell))->view != NULL)
+		if (((ResidentView *) lfirst(cell))->view != NULL &&
+			((ResidentView *) lfirst(cell))->twin == NULL)
 			views[(*count)++] = ((ResidentView *) lfirst(cell))->view;
 	return views;
 }

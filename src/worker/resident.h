@@ -22,6 +22,24 @@ typedef struct Retry
 } Retry;
 
 typedef struct Follower Follower;
+typedef struct Twin Twin;
+
+/* Where a view's first computation runs. Each is what is left when the one before has not worked.
+ */
+typedef enum Footing
+{
+	FOOTING_SHARED, /* on the graph, until a batch needs that */
+	FOOTING_TWIN,
+	FOOTING_ALONE, /* on the graph, whose batches wait meanwhile */
+} Footing;
+
+/* The batch that a run followed. */
+typedef struct BatchFigures
+{
+	uint64 version;
+	uint64 changes;
+	double apply_ms;
+} BatchFigures;
 
 typedef struct ResidentView
 {
@@ -33,10 +51,16 @@ typedef struct ResidentView
 	MemoryContext context; /* holds this struct */
 	ViewStatus *status;
 
-	bool to_compute;
-	Memory *memory; /* set while its sources are held */
-	View *view;     /* NULL until it is computed, and after a failure */
-	bool ran;       /* its last run is not published yet */
+	bool to_compute; /* its first computation is due or running */
+	Footing footing;
+	bool is_running;        /* in a job */
+	uint64 last_run;        /* orders the turns of background views */
+	Memory *memory;         /* set while its sources are held */
+	Twin *twin;             /* in that memory, while the view runs on one */
+	View *view;             /* NULL until it is computed, and after a failure */
+	bool ran;               /* its last run is not published yet */
+	bool has_written_pages; /* for that run */
+	BatchFigures last_batch;
 	PublishedCopy copy;
 
 	Problem problem;
@@ -54,6 +78,7 @@ typedef struct Resident
 	MemoryContext context; /* holds this struct */
 	KeyType key;
 	uint64 fingerprint;
+	uint64 former_fingerprints[FORMER_FINGERPRINTS];
 	uint64 catalog_generation; /* in which the definitions were last read */
 	List *views;
 	bool followed; /* by the catalogs, it has a stored view or a watch */
@@ -62,6 +87,10 @@ typedef struct Resident
 	Memory *memory;
 	KeyedGraph *keyed;
 	Edition *edition;
+	History history;
+	uint64 history_needed_from; /* these three are retention.c's */
+	uint64 history_end_at_tick;
+	int history_empty_ticks;
 	/* The edition that readers get: during a load, still the one before. */
 	Edition *shown;
 
@@ -69,6 +98,9 @@ typedef struct Resident
 	uint64 served;
 	Outcome outcome;
 	Retry retry;
+	bool is_held;           /* by a job that no round may disturb: a load, or a computation under
+							   FOOTING_ALONE */
+	ResidentView *borrower; /* whose first computation is running on the graph itself */
 	bool holds_search_lock;
 	bool changed; /* a new version has to be published */
 	bool has_idle_work;
@@ -84,8 +116,7 @@ typedef struct Resident
 
 	/* The current round. */
 	StringInfoData snapshot; /* serialized */
-	uint64 batch_changes;
-	double apply_ms;
+	BatchFigures batch;
 } Resident;
 
 extern List *residents;
@@ -108,7 +139,7 @@ extern void resident_release(Resident *resident, bool evicted);
 
 extern GraphFigures resident_figures(const Resident *resident);
 
-/* The computed views, in the current context. */
+/* The computed views that are on the graph itself, in the current context. */
 extern View **resident_engine_views(const Resident *resident, int *count);
 
 /* Schedules the next try: after `first_ms` at first, and twice as long each time up to `most_ms`.

@@ -4,11 +4,16 @@
 #include "utils/inval.h"
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
+#include "utils/timestamp.h"
 
 #include "worker/backlog.h"
+#include "worker/compute.h"
+#include "worker/job.h"
 #include "worker/load.h"
 #include "worker/publish.h"
+#include "worker/retention.h"
 #include "worker/round.h"
+#include "worker/twin.h"
 #include "worker/views.h"
 
 typedef struct Round
@@ -57,12 +62,14 @@ round_is_awaited(const Resident *resident)
 bool
 round_is_due(const Resident *resident)
 {
+	if (resident->is_held || (resident->keyed == NULL && !job_may_begin(false)))
+		return false;
 	if (round_is_awaited(resident) || resident->catalog_generation != catalog_generation)
 		return true;
 	if (resident->keyed == NULL)
 		return retry_is_due(&resident->retry);
 	return slot_needs_load(resident->slot) || resident->changed || resident->backlog_bytes > 0 ||
-		   views_retry_is_due(resident);
+		   views_are_due(resident);
 }
 
 static bool
@@ -103,7 +110,7 @@ survey(Round *round)
 		return;
 	}
 	round->loads = resident->keyed == NULL || round->committed.unknown ||
-				   definition->fingerprint != resident->fingerprint ||
+				   !backlog_explains(resident, definition->fingerprint) ||
 				   reload_is_requested(resident);
 	if (!definition->captured)
 		round->outcome = OUTCOME_UNCAPTURED;
@@ -132,26 +139,30 @@ apply_batch(Round *round)
 {
 	Resident *resident = round->resident;
 
-	resident->batch_changes = round->committed.changes;
-	resident->apply_ms = 0;
+	resident->batch = (BatchFigures){.changes = round->committed.changes};
+	if (resident->batch.changes > 0)
+		views_reclaim_graph(resident);
 
 	bool computes = views_choose(resident);
 
-	if (!computes && resident->batch_changes == 0)
+	if (!computes && resident->batch.changes == 0)
 		return;
 	resident_exclude_searches(resident);
 
 	/* The other views learn by a batch, if need be an empty one, that the graph has more ids. */
-	round->has_batch = (computes && views_hold_sources(resident)) || resident->batch_changes > 0;
+	round->has_batch = (computes && views_hold_sources(resident)) || resident->batch.changes > 0;
 	if (!round->has_batch)
 		return;
 
 	double start = clock_ms();
 
-	keyed_graph_begin_batch(resident->keyed);
+	retention_make_room(resident, resident->batch.changes);
+	keyed_graph_begin_batch(resident->keyed, resident->batch.changes,
+							Min(resident->history.first, twins_kept_position(resident)));
 	committed_stage(resident, &round->committed);
 	round->loads = !keyed_graph_apply(resident->keyed);
-	resident->apply_ms = clock_ms() - start;
+	twins_note_applied(resident);
+	resident->batch.apply_ms = clock_ms() - start;
 	if (round->loads)
 		ereport(LOG, errmsg("incgraph graph with OID %u does not match its changes", resident->oid),
 				errdetail("It is loaded again. An expression in it may not be immutable."));
@@ -167,41 +178,57 @@ follow_changes(void *argument)
 		apply_batch(round);
 }
 
+/* The views that this round has chosen will count as computed in its version. */
 static void
-scan_table(void *argument)
+note_version(Resident *resident)
 {
-	Round *round = argument;
+	ListCell *cell;
 
-	if (!load_scan(round->resident))
-		round->outcome = OUTCOME_BLOCKED;
+	resident->batch.version = resident->version;
+	foreach (cell, resident->views)
+		if (((ResidentView *) lfirst(cell))->to_compute &&
+			!((ResidentView *) lfirst(cell))->is_running)
+			((ResidentView *) lfirst(cell))->last_batch = resident->batch;
 }
 
 static void
-build_graph(void *argument)
+choose_views(void *resident)
 {
-	Resident *resident = argument;
-
-	keyed_graph_build(resident->keyed);
-	resident->batch_changes = resident->keyed->loaded_rows;
 	views_choose(resident);
 	views_hold_sources(resident);
 }
 
-static bool
+/*
+ * The views are computed before the graph is published, since readers under `eventual` go on with
+ * the edition before until then.
+ */
+static void
 load(Round *round)
 {
 	Resident *resident = round->resident;
+	Job job = {.subject = resident};
 	double start = clock_ms();
 
 	pgstat_report_activity(STATE_RUNNING, "loading a graph");
-	if (!attempt(scan_table, round, &round->problem))
-		return false;
-	if (round->outcome == OUTCOME_BLOCKED)
-		return true;
-	if (!attempt(build_graph, resident, &round->problem))
-		return false;
-	resident->apply_ms = clock_ms() - start;
-	return true;
+	resident->is_held = true;
+	job_begin(&job);
+	round->outcome = load_graph(resident, &round->problem);
+	if (round->outcome == OUTCOME_CURRENT)
+	{
+		resident->batch = (BatchFigures){0, resident->keyed->loaded_rows, clock_ms() - start};
+		if (!attempt(choose_views, resident, &round->problem))
+			round->outcome = OUTCOME_FAILED;
+	}
+	if (round->outcome == OUTCOME_CURRENT)
+	{
+		resident->version++;
+		resident->changed = true;
+		note_version(resident);
+		compute_after_load(resident);
+	}
+	job_end(&job);
+	resident->is_held = false;
+	pgstat_report_activity(STATE_IDLE, NULL);
 }
 
 /* False if the graph has failed. */
@@ -212,17 +239,34 @@ advance(Round *round)
 	bool followed = attempt(follow_changes, round, &round->problem);
 
 	committed_free(&round->committed);
-	if (!followed || (round->outcome == OUTCOME_CURRENT && round->loads && !load(round)))
+	if (!followed)
 		return false;
 	if (round->outcome != OUTCOME_CURRENT)
 		return true;
 
-	if (round->loads || round->has_batch)
+	if (!round->loads)
 	{
-		resident->version++;
-		resident->changed = true;
+		resident->version += round->has_batch;
+		resident->changed |= round->has_batch;
+		note_version(resident);
+		if (round->has_batch)
+			views_update(resident);
 	}
-	views_run(resident, round->has_batch);
+	else if (job_may_begin(false))
+		load(round);
+	else
+	{
+		/* The round is left unfinished, and is due again once a job may begin. */
+		resident_drop_engine(resident);
+		LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+		resident->slot->reload = true;
+		slot_unlock(resident->slot);
+		resident->retry.at = GetCurrentTimestamp();
+		return true;
+	}
+	if (round->outcome != OUTCOME_CURRENT)
+		return round->outcome != OUTCOME_FAILED;
+
 	resident->has_idle_work |= resident->changed;
 	if (!publish_current(resident, round->ticket, &round->problem))
 		return false;
@@ -268,9 +312,17 @@ round_run(Resident *resident)
 		}
 		publish_outcome(resident, round.ticket, round.outcome, NULL);
 	}
-	if (round.loads)
-		pgstat_report_activity(STATE_IDLE, NULL);
 	return round.outcome != OUTCOME_UNKNOWN;
+}
+
+void
+round_publish(Resident *resident)
+{
+	Round round = {resident, resident->served};
+
+	resident->has_idle_work = true;
+	if (!publish_current(resident, round.ticket, &round.problem))
+		fail(&round);
 }
 
 static void

@@ -16,6 +16,9 @@ extern bool round_is_due(const Resident *resident);
 /* Outside a transaction. False if the graph is gone, and the resident is to be released. */
 extern bool round_run(Resident *resident);
 
+/* Publishes what a job has computed since the last round. */
+extern void round_publish(Resident *resident);
+
 /* One short step of the work that no reader waits for. */
 extern void round_idle(Resident *resident);
 

@@ -1,32 +1,32 @@
 #include "postgres.h"
 
-#include "storage/lmgr.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
-#include "utils/snapmgr.h"
 
-#include "follow/outside_rows.h"
 #include "shared/arena.h"
+#include "support/settings.h"
 #include "worker/follower.h"
 #include "worker/host.h"
+#include "worker/job.h"
 #include "worker/process.h"
+#include "worker/twin.h"
 #include "worker/views.h"
 
-typedef struct ViewStep
-{
-	Resident *resident;
-	ResidentView *view;
-} ViewStep;
+/* A generous guess at what a change takes in the graph and its views. */
+#define MOST_BYTES_PER_CHANGE 512
 
-typedef struct Lookup
+typedef struct DefinitionLookup
 {
 	Oid oid;
 	const ViewDefinition *definition;
-} Lookup;
+} DefinitionLookup;
 
 void
 views_reset(Resident *resident, ResidentView *view)
 {
+	job_cancel(view);
+	if (resident->borrower == view)
+		resident->borrower = NULL;
 	if (view->follower != NULL)
 		follower_reset(resident, view);
 	if (view->memory != NULL)
@@ -37,8 +37,9 @@ views_reset(Resident *resident, ResidentView *view)
 		resident->changed = true;
 	}
 	view->memory = NULL;
+	view->twin = NULL;
 	view->view = NULL;
-	view->to_compute = view->ran = view->blocked = false;
+	view->to_compute = view->is_running = view->ran = view->blocked = false;
 	view->problem.sqlstate = 0;
 	view->hopeless_in = 0;
 }
@@ -48,6 +49,7 @@ views_fail(Resident *resident, ResidentView *view, const Problem *problem)
 {
 	views_reset(resident, view);
 	view->problem = *problem;
+	view->footing = FOOTING_SHARED;
 	view->retry.at = 0;
 	if (view->follower != NULL)
 		retry_later(&view->retry, 1000, 60000);
@@ -61,7 +63,7 @@ views_trim(Resident *resident)
 	int count;
 	View **views = resident_engine_views(resident, &count);
 
-	if (resident->keyed != NULL)
+	if (resident->keyed != NULL && resident->borrower == NULL)
 		engine_trim(resident->keyed->graph, views, count);
 	pfree(views);
 }
@@ -136,7 +138,7 @@ views_remove(Resident *resident, ResidentView *view)
 static void
 look_up(void *argument)
 {
-	Lookup *lookup = argument;
+	DefinitionLookup *lookup = argument;
 	ViewDeclaration declaration;
 
 	if (view_declaration_read(lookup->oid, &declaration))
@@ -152,7 +154,7 @@ sound_definitions(Oid graph, bool *all_sound)
 
 	foreach (cell, view_list(graph))
 	{
-		Lookup lookup = {lfirst_oid(cell)};
+		DefinitionLookup lookup = {lfirst_oid(cell)};
 
 		*all_sound &= attempt(look_up, &lookup, NULL);
 		if (lookup.definition != NULL && lookup.definition->declared.graph == graph)
@@ -213,7 +215,7 @@ views_read_catalog(Resident *resident)
 			view = add_view(resident, definition);
 		view->options.engine.strategy = definition->options.engine.strategy;
 		all_sound &= follower_configure(resident, view, definition);
-		if (view->view == NULL)
+		if (view->view == NULL || view->twin != NULL)
 			continue;
 		resident->has_idle_work |= view->view->options.strategy != view->options.engine.strategy;
 		view->view->options.strategy = view->options.engine.strategy;
@@ -227,17 +229,23 @@ views_read_catalog(Resident *resident)
 }
 
 bool
-views_retry_is_due(const Resident *resident)
+views_are_due(const Resident *resident)
 {
 	ListCell *cell;
 
-	foreach (cell, resident->views)
-		if (retry_is_due(&((ResidentView *) lfirst(cell))->retry))
+	foreach (cell, resident->borrower == NULL ? resident->views : NIL)
+	{
+		ResidentView *view = lfirst(cell);
+
+		if (view->view == NULL && !view->to_compute &&
+			(retry_is_due(&view->retry) || pg_atomic_read_u32(&view->status->retry) != 0 ||
+			 (view->problem.sqlstate == 0 && !view->blocked)))
 			return true;
+	}
 	return false;
 }
 
-/* Trying a failed view delays its neighbours, so it takes a reader who asks, or a long pause. */
+/* Trying a failed view is likely to be wasted, so it takes a reader who asks, or a long pause. */
 static bool
 is_worth_computing(const Resident *resident, ResidentView *view)
 {
@@ -245,8 +253,8 @@ is_worth_computing(const Resident *resident, ResidentView *view)
 	bool due = retry_is_due(&view->retry);
 
 	if (view->problem.sqlstate == 0)
-		return true;
-	if (view->hopeless_in != resident->version || resident->batch_changes > 0)
+		return !view->blocked || due;
+	if (view->hopeless_in != resident->version || resident->batch.changes > 0)
 		return asked || due;
 	view->retry.at = view->follower != NULL ? view->retry.at : 0;
 	if (due && view->follower != NULL)
@@ -254,18 +262,20 @@ is_worth_computing(const Resident *resident, ResidentView *view)
 	return false;
 }
 
+/* New sources might make the graph grow, so none is chosen while a computation runs on it. */
 bool
 views_choose(Resident *resident)
 {
 	bool any = false;
 	ListCell *cell;
 
-	foreach (cell, resident->views)
+	foreach (cell, resident->borrower == NULL ? resident->views : NIL)
 	{
 		ResidentView *view = lfirst(cell);
 
-		view->to_compute = view->view == NULL && is_worth_computing(resident, view);
-		any |= view->to_compute;
+		if (view->view != NULL || view->to_compute || !is_worth_computing(resident, view))
+			continue;
+		view->to_compute = any = true;
 	}
 	return any;
 }
@@ -282,88 +292,92 @@ views_hold_sources(Resident *resident)
 
 		if (!view->to_compute || view->memory != NULL)
 			continue;
-		view->memory = memory_create_child(resident->keyed->graph->memory);
+		view->memory = view->options.background
+						   ? memory_create(worker_background_host())
+						   : memory_create_child(resident->keyed->graph->memory);
 		keyed_graph_hold_sources(resident->keyed, view->options.sources, view->memory,
 								 &view->options.engine);
 	}
 	return resident->keyed->graph->id_limit != id_limit;
 }
 
-/* Starting over instead of waiting for the stored rows would move the user's data. */
-static bool
-can_read_stored_rows(const ResidentView *view)
-{
-	return ConditionalLockRelationOid(view->oid, AccessShareLock) &&
-		   view_definition_get(view->oid)->fingerprint == view->fingerprint;
-}
-
-static void
-compute(void *argument)
-{
-	Resident *resident = ((ViewStep *) argument)->resident;
-	ResidentView *view = ((ViewStep *) argument)->view;
-	bool resumes = view->stored && view->algorithm->resume != NULL;
-
-	view->blocked = resumes && !can_read_stored_rows(view);
-	if (view->blocked)
-		return;
-
-	Snapshot snapshot = resumes ? RegisterSnapshot(GetLatestSnapshot()) : NULL;
-	View *made =
-		view_create(resident->keyed->graph, view->memory, view->algorithm, &view->options.engine);
-
-	follower_state_needs(view, made);
-	view_compute_or_resume(made, resident->keyed, resumes ? view->oid : InvalidOid, snapshot);
-	UnregisterSnapshot(snapshot);
-	view->view = made;
-}
-
-static void
-update(void *argument)
-{
-	const ResidentView *view = ((ViewStep *) argument)->view;
-
-	follower_state_needs(view, view->view);
-	view_update(view->view);
-}
-
-static void
-run_view(Resident *resident, ResidentView *view)
-{
-	ViewStep step = {resident, view};
-	bool computes = view->to_compute;
-	Problem problem;
-
-	view->to_compute = false;
-	activity.view = view->oid;
-	if (!attempt(computes ? compute : update, &step, &problem))
-	{
-		views_fail(resident, view, &problem);
-		if (worker_host_take_hopeless() && computes)
-			view->hopeless_in = resident->version;
-		views_trim(resident);
-	}
-	else if (view->blocked)
-		retry_later(&view->retry, 10, 250);
-	else
-	{
-		view->problem.sqlstate = 0;
-		view->retry.at = 0;
-		view->ran = resident->changed = true;
-	}
-	activity.view = InvalidOid;
-}
-
 void
-views_run(Resident *resident, bool after_batch)
+views_give_up_twin(Resident *resident, ResidentView *view)
 {
+	views_reset(resident, view);
+	view->footing = FOOTING_ALONE;
+	ereport(LOG,
+			errmsg("incgraph has no room to copy the graph with OID %u, so its reads wait for the "
+				   "view with OID %u",
+				   resident->oid, view->oid),
+			errhint(SETTINGS_HINT("incgraph.max_memory")));
+}
+
+/* A twin must not take the memory that the batch needs, as the whole graph would fail. */
+void
+views_reclaim_graph(Resident *resident)
+{
+	int64 room = settings_max_memory() - (int64) pg_atomic_read_u64(&registry->memory_bytes);
 	ListCell *cell;
 
 	foreach (cell, resident->views)
 	{
 		ResidentView *view = lfirst(cell);
 
-		if (view->to_compute || (after_batch && view->view != NULL))
-			run_view(resident, view);
+		if (view == resident->borrower)
+		{
+			views_reset(resident, view);
+			view->footing = FOOTING_TWIN;
+		}
+		else if (view->twin != NULL && !view->options.background &&
+				 room < (int64) (memory_bytes(view->twin->memory) +
+								 resident->batch.changes * MOST_BYTES_PER_CHANGE))
+			views_give_up_twin(resident, view);
 	}
+}
+
+static void
+update(void *argument)
+{
+	const ResidentView *view = argument;
+
+	follower_state_needs(view, view->view);
+	view_update(view->view);
+}
+
+void
+views_update(Resident *resident)
+{
+	Problem problem;
+	ListCell *cell;
+
+	foreach (cell, resident->views)
+	{
+		ResidentView *view = lfirst(cell);
+
+		if (view->view == NULL || view->twin != NULL)
+			continue;
+		activity.view = view->oid;
+		view->last_batch = resident->batch;
+		view->ran = attempt(update, view, &problem);
+		if (!view->ran)
+		{
+			(void) worker_host_take_hopeless();
+			views_fail(resident, view, &problem);
+			views_trim(resident);
+		}
+		activity.view = InvalidOid;
+	}
+}
+
+uint64
+views_current_to(const Resident *resident, const ResidentView *view)
+{
+	const Twin *twin = view->twin;
+
+	if (view->view == NULL)
+		return view->problem.sqlstate != 0 && !view->to_compute ? resident->served : 0;
+	return twin != NULL && twin->published_position != resident->keyed->position
+			   ? twin->published_ticket
+			   : resident->served;
 }

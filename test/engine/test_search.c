@@ -4,10 +4,14 @@
 #include "harness/grow.h"
 #include "harness/harness.h"
 
-static SearchGraph
-search_graph(const Graph *graph)
+static Patch
+unpatched(const Graph *graph, Memory *memory)
 {
-	return (SearchGraph){graph->out, graph->in, graph->id_limit};
+	Patch patch;
+
+	patch_init(&patch, memory, graph->directed, graph->id_limit);
+	patch.base = patch_base_of(graph);
+	return patch;
 }
 
 static bool
@@ -69,12 +73,12 @@ static void
 expect_path(World *world, Vertex source, Vertex target, long double expected)
 {
 	Memory *memory = memory_create_child(world->memory);
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 	VisitVector path = search_shortest_path(&graph, memory, source, target);
 	bool *seen = memory_zeroed(memory, graph.id_limit);
 	double sum = 0;
 
-	EXPECT((path.count == 0) == (expected < 0));
+	EXPECT((path.count == 0) == (expected < 0 || !graph_has_vertex(world->graph, source)));
 	for (size_t i = 0; i < path.count; i++)
 	{
 		Vertex vertex = path.items[i].vertex;
@@ -95,7 +99,7 @@ static void
 expect_neighbors(World *world, Vertex start, uint32_t hops, SearchDirection direction)
 {
 	Memory *memory = memory_create_child(world->memory);
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 	VisitVector visits = search_neighbors(&graph, memory, start, hops, direction);
 	long double *depths = distances_from(world->graph, start, direction, true);
 
@@ -120,7 +124,7 @@ test_smallest_graphs(void)
 
 	world_load(world);
 
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 
 	EXPECT(search_shortest_path(&graph, world->memory, 0, 0).count == 0);
 	EXPECT(search_neighbors(&graph, world->memory, 0, 1, SEARCH_BOTH).count == 0);
@@ -177,7 +181,7 @@ static void
 search_far(void *context)
 {
 	World *world = context;
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 
 	(void) search_shortest_path(&graph, world->memory, 0, graph.id_limit - 1);
 }
@@ -186,7 +190,7 @@ static void
 list_all(void *context)
 {
 	World *world = context;
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 
 	(void) search_neighbors(&graph, world->memory, 0, UINT32_MAX, SEARCH_BOTH);
 }
@@ -200,7 +204,7 @@ test_cost_and_cancelling(void)
 		table_insert(world->table, key, key + 1, 1);
 	world_load(world);
 
-	SearchGraph graph = search_graph(world->graph);
+	Patch graph = unpatched(world->graph, world->memory);
 
 	world->host.peak_bytes = world->host.bytes;
 	EXPECT(search_shortest_path(&graph, world->memory, 1000, 1100).count == 101);

@@ -5,7 +5,7 @@ use warnings;
 use IncgraphTest;
 use Test::More;
 
-my $node = start_node('main', "incgraph.queue_size = '64kB'");
+my $node = start_node('main', "incgraph.queue_size = '64kB'", 'max_logical_replication_workers = 0', 'max_worker_processes = 1');
 my $grid = 'SELECT v AS source, v + step AS target FROM generate_series(1, 20000) v, unnest(ARRAY[1, 100]) step';
 
 sub states { return sql($node, "SELECT string_agg(state, ' ' ORDER BY graph) FROM incgraph.graphs") }
@@ -15,7 +15,8 @@ is(shared($node, "INSERT INTO edge (source, target, weight) SELECT *, 9 FROM ($g
 	'20100', 'a transaction that does not fit in the queue');
 is(sql($node, 'SELECT loads FROM incgraph.graphs'), '2', 'loads the graph once more');
 
-# A trigger on a stored view keeps the worker from its queue, until the lock below is let go.
+# With no slot for a helper, a trigger on a stored view keeps the worker from its queue, until the
+# lock below is let go.
 my $holder = $node->background_psql('postgres');
 sql($node, q{
 	SELECT incgraph.create_view('kept', 'g', 'bfs', '{"source": 1}', stored => true);
@@ -32,6 +33,9 @@ is(sql($node, "SELECT pending_changes > 0 AND lag > '0' FROM incgraph.graphs"), 
 $holder->quit;
 is(shared($node, 'SELECT count(*) FROM dist'), '23100', 'and nothing is lost');
 sql($node, 'DROP TABLE edge CASCADE');
+
+$node->append_conf('postgresql.conf', 'max_worker_processes = 8');
+$node->restart;
 
 # Room for two of three graphs.
 sql($node, "CREATE TABLE edge AS $grid");
@@ -55,7 +59,8 @@ configure($node, 'incgraph.max_memory', '1GB');
 is(shared($node, "SELECT DISTINCT component FROM cc$_"), '1', 'until the limit is raised') for 1 .. 3;
 sql($node, 'DROP TABLE edge CASCADE');
 
-# A sliding window of ever new vertices, while a cursor stays open.
+# A sliding window of ever new vertices, while a cursor stays open and so the history is full.
+configure($node, 'incgraph.history_size', '256kB');
 sql($node, q{
 	CREATE TABLE edge (n int PRIMARY KEY, source text, target text);
 	SELECT incgraph.create_graph('g', 'edge');

@@ -25,9 +25,14 @@ sql($node, q{
 	SELECT incgraph.create_view(name, 'g', algorithm, options::jsonb, stored) FROM (VALUES
 		('dist', 'sssp', '{"source": [0, 100]}', false), ('twin', 'sssp', '{"source": [0, 100], "strategy": "layered"}', false),
 		('kept', 'sssp', '{"source": [0, 100]}', true), ('cc', 'components', '{}', true), ('rank', 'pagerank', '{}', false),
+		('late', 'sssp', '{"source": [0, 100], "background": true}', true), ('parts', 'components', '{}', false),
 		('near', 'knn', '{"k": 2}', false), ('color', 'coloring', '{}', true), ('shard', 'edge_partition', '{"parts": 3}', true)
 	) v (name, algorithm, options, stored);
 	SELECT incgraph.watch('dist', 'news');
+	CREATE FUNCTION cancelled_search() RETURNS void LANGUAGE plpgsql AS $$ BEGIN
+		PERFORM FROM incgraph.neighbors('g', 100, 9999, 'both') WHERE depth < 0;
+		PERFORM FROM incgraph.neighbors('g', 100, 9999 + pg_cancel_backend(pg_backend_pid())::int, 'both');
+	EXCEPTION WHEN query_canceled THEN END $$;
 	CREATE FUNCTION expect(holds boolean, what text) RETURNS void LANGUAGE plpgsql
 	AS $$ BEGIN IF holds IS NOT TRUE THEN RAISE LOG 'WRONG ANSWER: %', what; END IF; END $$;
 });
@@ -38,7 +43,17 @@ my $move = q{
 	UPDATE edge SET target = 100 + :a, weight = :a % 4 WHERE id = 100 + :client_id * 100 + :b;
 };
 my $fresh = q{SELECT expect(incgraph.value('dist', 2 * :client_id + 1) = (SELECT sum(weight) FROM edge WHERE id <= 2 * :client_id), 'fresh');};
+# Each compares a patched read with a recomputation from the table in the same snapshot.
+my $patched = q{
+	SELECT expect(incgraph.verify(view) = 0, 'patched ' || view) FROM unnest('{dist,parts,rank,near}'::regclass[]) view ORDER BY random() LIMIT 1;
+	SELECT expect(max(distance) = 1600000, 'patched search') FROM incgraph.shortest_path('g', 0, 16);};
+my $reached = q{
+	SELECT expect(count(*) = (SELECT count(*) FROM incgraph.neighbors('g', 100, 9999)) + 1, 'reached')
+	FROM (WITH RECURSIVE r (v) AS (SELECT 100 UNION SELECT target FROM edge, r WHERE source = v) TABLE r) r;};
 my %scripts = (
+	'own@10' => "BEGIN; $move $fresh $patched SAVEPOINT s; $move $patched ROLLBACK TO s; $fresh COMMIT;",
+	'behind@10' => "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT pg_sleep(0.005); $patched $reached $move $patched $reached COMMIT;",
+	'cancel@3' => "BEGIN ISOLATION LEVEL REPEATABLE READ; $move SELECT cancelled_search(); $reached $patched COMMIT;",
 	'write@40' => "BEGIN; $move COMMIT; $fresh",
 	'abort@5' => "BEGIN; $move SAVEPOINT s; DELETE FROM edge WHERE id = 2 * :client_id; ROLLBACK TO s; ROLLBACK;",
 	'prepare@5' => "BEGIN; $move PREPARE TRANSACTION 'p:client_id'; COMMIT PREPARED 'p:client_id'; $fresh",
@@ -55,7 +70,7 @@ my %scripts = (
 		BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT count(*) FROM edge;
 		SELECT expect(bool_and(distance = (SELECT sum(weight) FROM edge WHERE id < vertex)), 'snapshot')
 		FROM dist WHERE vertex BETWEEN 1 AND 16; COMMIT;},
-	'verify@2' => q{SELECT expect(incgraph.verify(view) = 0, 'verify ' || view) FROM incgraph.views ORDER BY random() LIMIT 1;});
+	'verify@2' => q{SELECT expect(incgraph.verify(view) = 0, 'verify ' || view) FROM incgraph.views WHERE algorithm <> 'cliques' ORDER BY random() LIMIT 1;});
 
 my $folder = PostgreSQL::Test::Utils::tempdir;
 for my $name (keys %scripts)
@@ -68,6 +83,8 @@ my ($transactions, $faults) = (0, 0);
 my @small_faults = (
 	'SELECT pg_terminate_backend(worker_pid) FROM incgraph.graphs',
 	'SELECT pg_terminate_backend(worker_pid) FROM incgraph.graphs',
+	"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE backend_type = 'incgraph helper'",
+	"SELECT incgraph.create_view('passing', 'g', 'cliques'); SELECT FROM passing; DROP FOREIGN TABLE passing",
 	"SELECT incgraph.reload('g')",
 	'INSERT INTO edge SELECT v, v, v + 1, 1 FROM generate_series(1000, 6000) v; DELETE FROM edge WHERE id >= 1000');
 my @large_faults = (

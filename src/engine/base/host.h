@@ -8,6 +8,7 @@
 #ifndef INCGRAPH_HOST_H
 #define INCGRAPH_HOST_H
 
+#include <signal.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -32,6 +33,10 @@ struct Host
 {
 	int threads;         /* 1 to MAX_THREADS; may change between calls into the engine */
 	TeamRunner run_team; /* may be NULL while threads is 1 */
+
+	/* May be NULL. While what it points at is not 0, regions end soon, so that the host is polled.
+	 */
+	const volatile sig_atomic_t *wants_poll;
 
 	/* Adds to the host's count of bytes; false once it is over the limit. Any thread may call. */
 	bool (*charge)(Host *host, int64_t bytes);

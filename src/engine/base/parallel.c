@@ -12,7 +12,8 @@
 #include <stdlib.h>
 #include <time.h>
 
-#define SLICE_MS 40.0 /* how long a region may keep the host from being polled */
+#define SLICE_MS 40.0        /* how long a region may keep the host from being polled */
+#define HURRIED_SLICE_MS 0.5 /* the same while the host wants to be */
 #define MESSAGE_BYTES 256
 
 /* A long loop takes several regions, and the host is polled between them. */
@@ -23,7 +24,8 @@ typedef struct ParallelLoop
 	size_t count;
 	size_t grain;
 
-	double deadline;       /* of the running region */
+	double began; /* the running region */
+	const volatile sig_atomic_t *wants_poll;
 	atomic_bool overdrawn; /* a task has passed the host's memory limit */
 
 	/* The first failure. */
@@ -62,8 +64,14 @@ parallel_active(void)
 bool
 parallel_should_pause(void)
 {
-	return member != NULL && (clock_ms() > member->loop->deadline ||
-							  atomic_load_explicit(&member->loop->overdrawn, memory_order_relaxed));
+	if (member == NULL)
+		return false;
+
+	const ParallelLoop *loop = member->loop;
+	bool hurried = loop->wants_poll != NULL && *loop->wants_poll;
+
+	return clock_ms() > loop->began + (hurried ? HURRIED_SLICE_MS : SLICE_MS) ||
+		   atomic_load_explicit(&loop->overdrawn, memory_order_relaxed);
 }
 
 void
@@ -147,7 +155,8 @@ run_region(Host *host, ParallelLoop *loop)
 	sigset_t all;
 	sigset_t before;
 
-	loop->deadline = clock_ms() + SLICE_MS;
+	loop->began = clock_ms();
+	loop->wants_poll = host->wants_poll;
 
 	/* Any region may make new threads, which inherit this mask and so never run a handler. */
 	sigfillset(&all);

@@ -534,6 +534,12 @@ communities_read(Answer *answer, uint32_t slot, Cell *cells)
 	return cells[1].integer != NO_LABEL;
 }
 
+static void
+communities_rebind(View *view)
+{
+	((Grouping *) view->state)->graph = view->graph;
+}
+
 const Algorithm communities_algorithm = {
 	.name = "communities",
 	.description = "connected groups of high modularity, with labels that last",
@@ -547,5 +553,6 @@ const Algorithm communities_algorithm = {
 	.repair = communities_repair,
 	.resume = communities_resume,
 	.read = communities_read,
+	.rebind = communities_rebind,
 	.check = check_communities,
 };

@@ -11,11 +11,9 @@
  */
 #include "engine/base/parallel.h"
 #include "engine/components/membership.h"
+#include "engine/components/overlay.h"
 #include "engine/components/sets.h"
 #include "engine/view/builtin.h"
-
-#define NUMBERS_SHEET 0
-#define LABELS_SHEET 1
 
 #define NUMBERING_GRAIN 8192
 #define IDLE_IDS 4096
@@ -357,6 +355,12 @@ components_read(Answer *answer, uint32_t slot, Cell *cells)
 	return true;
 }
 
+static void
+components_rebind(View *view)
+{
+	((Components *) view->state)->heaps.graph = view->graph;
+}
+
 const Algorithm components_algorithm = {
 	.name = "components",
 	.description = "weakly connected components, each named by its smallest key",
@@ -365,6 +369,8 @@ const Algorithm components_algorithm = {
 	.key_columns = 1,
 	.compute = components_compute,
 	.repair = components_repair,
+	.repair_overlay = components_repair_overlay,
+	.rebind = components_rebind,
 	.idle = components_idle,
 	.read = components_read,
 	.check = check_components,

@@ -13,6 +13,13 @@ typedef uint32_t Vertex;
 #define NO_VERTEX UINT32_MAX
 #define MAX_VERTICES ((uint32_t) 1 << 30)
 
+/* The way in which edges are followed. In an undirected graph the two are alike. */
+typedef enum Flow
+{
+	FLOW_OUT, /* from tail to head */
+	FLOW_IN,
+} Flow;
+
 typedef struct Span
 {
 	uint32_t start;

@@ -116,10 +116,8 @@ graph_has_vertex(const Graph *graph, Vertex vertex)
 }
 
 static inline bool
-graph_key_less(const Graph *graph, Vertex a, Vertex b)
+key_order_less(const KeyOrder *order, Vertex a, Vertex b)
 {
-	const KeyOrder *order = &graph->order;
-
 	return order->integers != NULL ? order->integers[a] < order->integers[b]
 								   : order->compare(order->context, a, b) < 0;
 }
@@ -130,6 +128,12 @@ total_degree(const Graph *graph, Vertex vertex)
 {
 	return (uint64_t) graph->out.spans[vertex].degree +
 		   (graph->directed ? graph->in.spans[vertex].degree : 0);
+}
+
+static inline bool
+graph_key_less(const Graph *graph, Vertex a, Vertex b)
+{
+	return key_order_less(&graph->order, a, b);
 }
 
 static inline size_t

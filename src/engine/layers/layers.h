@@ -47,13 +47,6 @@
 
 #define LAYERS_CELL_BYTES 8
 
-/* The way in which a view's values cross edges. In an undirected graph the two are alike. */
-typedef enum Flow
-{
-	FLOW_OUT, /* from tail to head */
-	FLOW_IN,
-} Flow;
-
 /*
  * Where a vertex is. A member has its community, and its index among the members. An upper vertex
  * has NO_COMMUNITY, and its index in Layers.boundary, or NO_BOUNDARY if it is no boundary vertex.

@@ -25,6 +25,12 @@ read_row(Answer *answer, uint32_t slot, Cell *cells)
 	return true;
 }
 
+static void
+rebind(View *view)
+{
+	((EdgePartition *) view->state)->table.graph = view->graph;
+}
+
 const Algorithm edge_partition_algorithm = {
 	.name = "edge_partition",
 	.description = "a part for each pair of ends, in balance and with few copies of vertices",
@@ -39,5 +45,6 @@ const Algorithm edge_partition_algorithm = {
 	.estimate = partition_estimate,
 	.resume = partition_resume,
 	.read = read_row,
+	.rebind = rebind,
 	.check = check_edge_partition,
 };

@@ -251,7 +251,7 @@ update(PathSolver *solver, const Layers *layers)
 static bool
 upload(PathSolver *solver)
 {
-	static const Overlay overlay = {upper_tails, is_contracted, orphan_upper};
+	static const UpperLayerHooks overlay = {upper_tails, is_contracted, orphan_upper};
 
 	if (!paths_trim(solver, &overlay))
 		return false;

@@ -411,3 +411,12 @@ paths_repair(View *view)
 	(finished ? paths_publish_flat : paths_undo)(solver);
 	return finished;
 }
+
+void
+paths_rebind(View *view)
+{
+	PathSolver *solver = view->state;
+
+	solver->forward = flow_adjacency(view->graph, solver->flow);
+	solver->backward = flow_adjacency(view->graph, flow_reverse(solver->flow));
+}

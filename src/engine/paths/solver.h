@@ -25,6 +25,8 @@ extern void paths_compute(View *view, const PathKernels *kernels);
 extern bool paths_repair(View *view);
 extern bool paths_repair_layered(View *view);
 
+extern bool paths_repair_overlay(struct Overlay *overlay, const struct PatchBatch *batch);
+extern void paths_rebind(View *view);
 extern double paths_estimate(View *view, Strategy strategy);
 extern bool paths_idle(View *view);
 extern bool paths_catch_up(View *view, double recomputes);
@@ -38,6 +40,7 @@ extern bool paths_read_max(Answer *answer, uint32_t slot, Cell *cells);
 	.columns = {{"vertex", COLUMN_KEY}, {value_name, value_type}, {"parent", COLUMN_KEY}},         \
 	.column_count = 3, .key_columns = 1, .has_paths = true, .repair = paths_repair,                \
 	.repair_layered = paths_repair_layered, .moves_up = true, .estimate = paths_estimate,          \
-	.idle = paths_idle, .catch_up = paths_catch_up
+	.repair_overlay = paths_repair_overlay, .rebind = paths_rebind, .idle = paths_idle,            \
+	.catch_up = paths_catch_up
 
 #endif

@@ -171,15 +171,15 @@ extern bool paths_repair_in_order(PathSolver *solver);
 /* trim.c */
 
 /* The upper layer, as trimming sees it in a layered run. NULL stands for the real graph. */
-typedef struct Overlay
+typedef struct UpperLayerHooks
 {
 	Arcs (*tails)(const PathSolver *solver, Vertex vertex); /* the edges into a vertex */
 	Skip skip;
 	void (*orphan_children)(PathSolver *solver, Vertex vertex); /* of an invalidated vertex */
-} Overlay;
+} UpperLayerHooks;
 
 /* Finds all invalidated vertices, starting from the cuts; false if the budget ran out first. */
-extern bool paths_trim(PathSolver *solver, const Overlay *overlay);
+extern bool paths_trim(PathSolver *solver, const UpperLayerHooks *overlay);
 
 extern void paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, Skip skip);
 
@@ -187,7 +187,8 @@ extern void paths_orphan_children(PathSolver *solver, Vertex parent, Arcs arcs, 
  * Offers each invalidated vertex its initial value, or with `pull` the best of that and what its
  * valid neighbors give it.
  */
-extern void paths_replace_invalidated(PathSolver *solver, const Overlay *overlay, bool pull);
+extern void paths_replace_invalidated(PathSolver *solver, const UpperLayerHooks *overlay,
+									  bool pull);
 
 /* settle.c */
 

@@ -19,7 +19,7 @@
 typedef struct Trim
 {
 	PathSolver *solver;
-	const Overlay *overlay;
+	const UpperLayerHooks *overlay;
 	size_t next_cut;
 	size_t next_orphan;
 
@@ -35,19 +35,19 @@ typedef struct Trim
 typedef struct Pull
 {
 	PathSolver *solver;
-	const Overlay *overlay;
+	const UpperLayerHooks *overlay;
 	bool pull;
 } Pull;
 
 static inline Arcs
-tails_of(const PathSolver *solver, const Overlay *overlay, Vertex vertex)
+tails_of(const PathSolver *solver, const UpperLayerHooks *overlay, Vertex vertex)
 {
 	return overlay != NULL ? overlay->tails(solver, vertex)
 						   : adjacency_arcs(solver->backward, vertex);
 }
 
 static inline Skip
-skip_of(const Overlay *overlay)
+skip_of(const UpperLayerHooks *overlay)
 {
 	return overlay != NULL ? overlay->skip : NULL;
 }
@@ -125,7 +125,7 @@ static inline void
 step_alone(Trim *trim)
 {
 	PathSolver *solver = trim->solver;
-	const Overlay *overlay = trim->overlay;
+	const UpperLayerHooks *overlay = trim->overlay;
 	Vertex vertex = next_vertex(trim);
 	Arcs tails = trim->allowance > 0 ? tails_of(solver, overlay, vertex) : (Arcs){0};
 
@@ -215,7 +215,7 @@ step_in_parallel(Trim *trim)
 }
 
 bool
-paths_trim(PathSolver *solver, const Overlay *overlay)
+paths_trim(PathSolver *solver, const UpperLayerHooks *overlay)
 {
 	const View *view = solver->view;
 	Trim trim = {
@@ -269,7 +269,7 @@ pull_offers(void *context, size_t first, size_t end, int thread)
  * each other that are far from final.
  */
 void
-paths_replace_invalidated(PathSolver *solver, const Overlay *overlay, bool pull)
+paths_replace_invalidated(PathSolver *solver, const UpperLayerHooks *overlay, bool pull)
 {
 	Host *host = solver->view->host;
 	size_t count = solver->invalidated.count;

@@ -1,5 +1,5 @@
 /*
- * Shortest paths by a search from both ends, and neighbours by a breadth-first one.
+ * Shortest paths by a search from both ends, and neighbors by a breadth-first one.
  *
  * Each end scans, in a round, all of its frontier that lies within a step of the nearest entry, as
  * in delta-stepping. That needs no sorting, and the scans of a round overlap their cache misses,
@@ -16,7 +16,6 @@
 
 #define FIRST_SLOTS 64
 #define IDS_PER_SLOT 32 /* a table of more slots than ids / this gives way to an array by id */
-#define POLL_STEPS 32768
 #define LOOKAHEAD 8
 #define SKIPS_PER_ARC 8 /* passing over so many frontier entries costs as much as one arc */
 #define FREE_WASTE 1024 /* arcs */
@@ -32,11 +31,10 @@ typedef struct Label
 /* What the ends of one search share. */
 typedef struct Search
 {
+	Patch *graph;
 	Memory *memory;
-	uint32_t id_limit;
 	int ends;
 	Label *arrays; /* id_limit for each end: one block, as fresh pages cost more than the search */
-	uint64_t steps;
 } Search;
 
 /*
@@ -55,7 +53,7 @@ typedef struct Labels
 /* One end of a search for a path. */
 typedef struct End
 {
-	const Adjacency *adjacency;
+	Flow side;
 	Labels labels;
 	Heap frontier;
 	Heap round;
@@ -74,41 +72,30 @@ typedef struct Meeting
 	double distance;
 } Meeting;
 
-static inline void
-count_steps(Search *search, uint64_t steps)
-{
-	search->steps += steps;
-	if (search->steps >= POLL_STEPS)
-	{
-		search->steps = 0;
-		host_poll(memory_host(search->memory));
-	}
-}
-
 static Labels
 labels_create(Search *search, int end, size_t slots)
 {
 	Labels labels = {.search = search, .end = end};
 
-	if (slots <= search->id_limit / IDS_PER_SLOT)
+	if (slots <= search->graph->id_limit / IDS_PER_SLOT)
 	{
 		labels.slots = memory_alloc(search->memory, slots * sizeof(Label));
 		labels.mask = slots - 1;
 	}
 	else
 	{
-		slots = search->id_limit;
+		slots = search->graph->id_limit;
 		if (search->arrays == NULL)
 			search->arrays = memory_alloc(search->memory, search->ends * slots * sizeof(Label));
 		labels.slots = search->arrays + end * slots;
 	}
-	for (size_t first = 0; first < slots; first += POLL_STEPS)
+	for (size_t first = 0; first < slots; first += PAUSE_INTERVAL)
 	{
-		size_t last = slots - first < POLL_STEPS ? slots : first + POLL_STEPS;
+		size_t last = slots - first < PAUSE_INTERVAL ? slots : first + PAUSE_INTERVAL;
 
 		for (size_t slot = first; slot < last; slot++)
 			labels.slots[slot] = (Label){.distance = INFINITY};
-		count_steps(search, last - first);
+		patch_spend(search->graph, last - first);
 	}
 	return labels;
 }
@@ -155,25 +142,24 @@ labels_grow(Labels *labels, uint32_t more)
 	{
 		if (labels->slots[slot].distance < INFINITY)
 			*labels_claim(&grown, labels->slots[slot].vertex) = labels->slots[slot];
-		count_steps(labels->search, 1);
+		patch_spend(labels->search->graph, 1);
 	}
 	memory_free(labels->search->memory, labels->slots);
 	*labels = grown;
 }
 
-/* Takes a piece off a list, short enough to poll in time, and makes room for its ends. */
+/* A vertex's arcs, with room for their ends. All that can move the base comes before the look-up.
+ */
 static inline Arcs
-take_arcs(Arcs *rest, Labels *labels)
+take_arcs(Labels *labels, Flow side, Vertex vertex)
 {
-	Arcs piece = {rest->ends, rest->weights, rest->degree < POLL_STEPS ? rest->degree : POLL_STEPS};
+	Patch *graph = labels->search->graph;
+	Arcs arcs = patch_arcs(graph, side, vertex);
 
-	rest->ends += piece.degree;
-	rest->weights += piece.degree;
-	rest->degree -= piece.degree;
-	count_steps(labels->search, piece.degree);
-	if (labels->mask != 0 && labels->used + piece.degree > labels->mask / 2)
-		labels_grow(labels, piece.degree);
-	return piece;
+	if (labels->mask == 0 || labels->used + arcs.degree <= labels->mask / 2)
+		return arcs;
+	labels_grow(labels, arcs.degree);
+	return patch_arcs(graph, side, vertex);
 }
 
 /* Sums stop short of infinity, so that a path too heavy to weigh is still a path. */
@@ -184,9 +170,9 @@ add_weights(double a, double b)
 }
 
 static End
-end_create(Search *search, int number, const Adjacency *adjacency, Vertex start)
+end_create(Search *search, Flow side, Vertex start)
 {
-	End end = {.adjacency = adjacency, .labels = labels_create(search, number, FIRST_SLOTS)};
+	End end = {.side = side, .labels = labels_create(search, side, FIRST_SLOTS)};
 	Label *label = labels_claim(&end.labels, start);
 
 	label->distance = 0;
@@ -202,6 +188,7 @@ relax_arcs(End *end, Arcs arcs, HeapEntry from)
 {
 	VECTOR_RESERVE(end->labels.search->memory, end->frontier, end->frontier.count + arcs.degree);
 
+	const Span *spans = end->labels.search->graph->base.sides[end->side].spans;
 	HeapEntry *next = end->frontier.items + end->frontier.count;
 
 	for (uint32_t i = 0; i < arcs.degree; i++)
@@ -211,7 +198,7 @@ relax_arcs(End *end, Arcs arcs, HeapEntry from)
 		double through = add_weights(from.priority, arcs.weights[i]);
 		uint32_t nearer = through < before;
 
-		__builtin_prefetch(&end->adjacency->spans[arcs.ends[i]]);
+		__builtin_prefetch(spans + arcs.ends[i]);
 		label->distance = through < before ? through : before;
 		label->parent ^= (label->parent ^ from.item) & -nearer;
 		*next = (HeapEntry){.priority = through, .item = arcs.ends[i]};
@@ -225,22 +212,24 @@ scan_vertex(End *end, const End *other, HeapEntry entry, Meeting *meeting)
 {
 	Label *label = labels_find(&end->labels, entry.item);
 	double onward = labels_find(&other->labels, entry.item)->distance;
-	Arcs rest = adjacency_arcs(end->adjacency, entry.item);
 
 	if (entry.priority > label->distance)
 		return;
 	if (onward < INFINITY && add_weights(entry.priority, onward) < meeting->distance)
 		*meeting = (Meeting){entry.item, add_weights(entry.priority, onward)};
-	if (rest.degree == 0)
-		return;
 
-	end->waste += (uint64_t) label->scanned * 2 * rest.degree;
-	end->vertices++;
-	end->arcs += rest.degree;
-	end->weight += rest.weights[0];
+	bool again = label->scanned;
+
 	label->scanned = true;
-	while (rest.degree > 0)
-		relax_arcs(end, take_arcs(&rest, &end->labels), entry);
+
+	Arcs arcs = take_arcs(&end->labels, end->side, entry.item);
+
+	end->waste += (uint64_t) again * 2 * arcs.degree;
+	end->vertices += arcs.degree > 0;
+	end->arcs += arcs.degree;
+	end->weight += arcs.degree > 0 ? arcs.weights[0] : 0;
+	relax_arcs(end, arcs, entry);
+	patch_spend(end->labels.search->graph, 1 + arcs.degree);
 }
 
 /* Moves the entries within a step of the nearest from the frontier to the round. */
@@ -270,7 +259,7 @@ choose_round(End *end)
 	end->round.count = taken;
 	end->frontier.count = count - taken;
 	end->waste += count / SKIPS_PER_ARC;
-	count_steps(search, count);
+	patch_spend(search->graph, count);
 }
 
 static double
@@ -294,7 +283,7 @@ sort_frontier(End *end, size_t first)
 	for (size_t i = first; i < end->frontier.count; i++)
 	{
 		heap_sift_up(end->frontier.items, i, end->frontier.items[i]);
-		count_steps(end->labels.search, 1);
+		patch_spend(end->labels.search->graph, 1);
 	}
 	end->sorted = true;
 	end->nearest = end->frontier.count > 0 ? end->frontier.items[0].priority : INFINITY;
@@ -304,8 +293,6 @@ sort_frontier(End *end, size_t first)
 static void
 advance(End *end, const End *other, Meeting *meeting)
 {
-	const Adjacency *adjacency = end->adjacency;
-
 	if (end->sorted)
 	{
 		end->round.items[0] = heap_pop(&end->frontier);
@@ -321,17 +308,17 @@ advance(End *end, const End *other, Meeting *meeting)
 	{
 		if (i < end->round.count)
 		{
-			uint32_t start = adjacency->spans[round[i].item].start;
+			Arcs arcs = patch_base_arcs(end->labels.search->graph, end->side, round[i].item);
 
-			__builtin_prefetch(adjacency->ends + start);
-			__builtin_prefetch(adjacency->weights + start);
+			__builtin_prefetch(arcs.ends);
+			__builtin_prefetch(arcs.weights);
 			if (other->labels.mask == 0)
 				__builtin_prefetch(&other->labels.slots[round[i].item]);
 		}
 		if (i >= LOOKAHEAD)
 			scan_vertex(end, other, round[i - LOOKAHEAD], meeting);
 	}
-	count_steps(end->labels.search, end->round.count);
+	patch_spend(end->labels.search->graph, end->round.count);
 
 	if (end->sorted || end->waste > end->arcs + FREE_WASTE)
 		sort_frontier(end, end->sorted ? kept : 0);
@@ -354,7 +341,7 @@ first_meeting(End *forward, const End *backward, Meeting meeting)
 		if (onward < INFINITY && add_weights(label->distance, onward) <= meeting.distance)
 			meeting.vertex = vertex;
 		vertex = label->parent;
-		count_steps(forward->labels.search, 1);
+		patch_spend(forward->labels.search->graph, 1);
 	}
 	return meeting.vertex;
 }
@@ -366,14 +353,14 @@ trace_back(End *end, Vertex vertex, Memory *memory, VisitVector *path)
 {
 	for (Vertex parent; (parent = labels_find(&end->labels, vertex)->parent) != NO_VERTEX;)
 	{
-		Arcs arcs = adjacency_arcs(end->adjacency, parent);
+		Arcs arcs = patch_arcs(end->labels.search->graph, end->side, parent);
 		Visit visit = {parent, INFINITY};
 
 		for (uint32_t i = 0; i < arcs.degree; i++)
 			if (arcs.ends[i] == vertex && arcs.weights[i] < visit.distance)
 				visit.distance = arcs.weights[i];
 		VECTOR_PUSH(memory, *path, visit);
-		count_steps(end->labels.search, arcs.degree);
+		patch_spend(end->labels.search->graph, arcs.degree);
 		vertex = parent;
 	}
 }
@@ -405,16 +392,16 @@ trace_path(End *forward, End *backward, Vertex meeting, Memory *memory)
 }
 
 VisitVector
-search_shortest_path(const SearchGraph *graph, Memory *memory, Vertex source, Vertex target)
+search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target)
 {
 	VisitVector path = {0};
 
-	if (source >= graph->id_limit || target >= graph->id_limit)
+	if (!patch_has_vertex(graph, source) || !patch_has_vertex(graph, target))
 		return path;
 
-	Search search = {.memory = memory_create_child(memory), .id_limit = graph->id_limit, .ends = 2};
-	End forward = end_create(&search, 0, &graph->out, source);
-	End backward = end_create(&search, 1, &graph->in, target);
+	Search search = {.memory = memory_create_child(memory), .graph = graph, .ends = 2};
+	End forward = end_create(&search, FLOW_OUT, source);
+	End backward = end_create(&search, FLOW_IN, target);
 	Meeting meeting = {NO_VERTEX, INFINITY};
 
 	/* Any path that is yet to be found has a vertex that neither end has scanned for good. */
@@ -433,49 +420,45 @@ search_shortest_path(const SearchGraph *graph, Memory *memory, Vertex source, Ve
 }
 
 static void
-visit_neighbors(const Adjacency *adjacency, Labels *labels, Visit from, Memory *memory,
-				VisitVector *visits)
+visit_neighbors(Labels *labels, Flow side, Visit from, Memory *memory, VisitVector *visits)
 {
-	for (Arcs rest = adjacency_arcs(adjacency, from.vertex); rest.degree > 0;)
+	Arcs arcs = take_arcs(labels, side, from.vertex);
+
+	for (uint32_t i = 0; i < arcs.degree; i++)
 	{
-		Arcs arcs = take_arcs(&rest, labels);
+		Label *label = labels_claim(labels, arcs.ends[i]);
 
-		for (uint32_t i = 0; i < arcs.degree; i++)
+		if (label->distance == INFINITY)
 		{
-			Label *label = labels_claim(labels, arcs.ends[i]);
-
-			if (label->distance == INFINITY)
-			{
-				label->distance = from.distance + 1;
-				VECTOR_PUSH(memory, *visits, (Visit){arcs.ends[i], label->distance});
-			}
+			label->distance = from.distance + 1;
+			VECTOR_PUSH(memory, *visits, (Visit){arcs.ends[i], label->distance});
 		}
 	}
+	patch_spend(labels->search->graph, 1 + arcs.degree);
 }
 
 VisitVector
-search_neighbors(const SearchGraph *graph, Memory *memory, Vertex start, uint32_t hops,
+search_neighbors(Patch *graph, Memory *memory, Vertex start, uint32_t hops,
 				 SearchDirection direction)
 {
 	VisitVector visits = {0};
 
-	if (start >= graph->id_limit)
+	if (!patch_has_vertex(graph, start))
 		return visits;
 
-	Search search = {.memory = memory_create_child(memory), .id_limit = graph->id_limit, .ends = 1};
+	Search search = {.memory = memory_create_child(memory), .graph = graph, .ends = 1};
 	Labels labels = labels_create(&search, 0, FIRST_SLOTS);
 	Visit from = {start, 0};
 
-	if (graph->in.spans == graph->out.spans)
+	if (!graph->directed)
 		direction = SEARCH_OUT;
 	labels_claim(&labels, start)->distance = 0;
 	for (size_t next = 0; from.distance < hops; from = visits.items[next++])
 	{
 		if (direction != SEARCH_IN)
-			visit_neighbors(&graph->out, &labels, from, memory, &visits);
+			visit_neighbors(&labels, FLOW_OUT, from, memory, &visits);
 		if (direction != SEARCH_OUT)
-			visit_neighbors(&graph->in, &labels, from, memory, &visits);
-		count_steps(&search, 1);
+			visit_neighbors(&labels, FLOW_IN, from, memory, &visits);
 		if (next == visits.count)
 			break;
 	}

@@ -1,18 +1,11 @@
 /*
- * One-off searches. They only read the adjacency, so they run in any process, and their time and
- * memory follow what they visit, not the size of the graph.
+ * One-off searches of a patched graph. Their time and memory follow what they visit, not the size
+ * of the graph, and they let the patch's base move on every few thousand steps.
  */
 #ifndef INCGRAPH_SEARCH_SEARCH_H
 #define INCGRAPH_SEARCH_SEARCH_H
 
-#include "engine/graph/adjacency.h"
-
-typedef struct SearchGraph
-{
-	Adjacency out;
-	Adjacency in; /* the same arrays as `out` if the graph is undirected */
-	uint32_t id_limit;
-} SearchGraph;
+#include "engine/patch/patch.h"
 
 typedef enum SearchDirection
 {
@@ -24,17 +17,16 @@ typedef enum SearchDirection
 typedef struct Visit
 {
 	Vertex vertex;
-	double distance; /* by weight on a path, by hops among neighbours */
+	double distance; /* by weight on a path, by hops among neighbors */
 } Visit;
 
 typedef VECTOR(Visit) VisitVector;
 
 /* A lightest path, source first, or nothing if there is none. The result lies in `memory`. */
-extern VisitVector search_shortest_path(const SearchGraph *graph, Memory *memory, Vertex source,
-										Vertex target);
+extern VisitVector search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target);
 
 /* The vertices within `hops` edges of `start`, without it, nearest first. */
-extern VisitVector search_neighbors(const SearchGraph *graph, Memory *memory, Vertex start,
-									uint32_t hops, SearchDirection direction);
+extern VisitVector search_neighbors(Patch *graph, Memory *memory, Vertex start, uint32_t hops,
+									SearchDirection direction);
 
 #endif

@@ -10,6 +10,7 @@
  * This file only declares the program, and solver.c keeps it solved. For what happens when an edge
  * is deleted or inserted, see batch.c.
  */
+#include "engine/patch/overlay.h"
 #include "engine/sums/check.h"
 #include "engine/sums/solver.h"
 #include "engine/view/builtin.h"
@@ -47,21 +48,36 @@ static const IncgraphProgram program = {
  * With sources, the errors sum to at most the residuals' sum over 1 - damping, and normalizing
  * doubles that too.
  */
-static void
-compute(View *view)
+static SumRule
+rule_for(const Options *chosen)
 {
-	const double *values = view->options.values;
+	const double *values = chosen->values;
 	double tolerance = values[TOLERANCE];
-	bool personalized = view->options.source_count > 0;
-	SumRule rule = {
+	bool personalized = chosen->source_count > 0;
+
+	return (SumRule){
 		.bound = personalized ? BOUND_TOTAL : BOUND_EACH,
 		.allowance = tolerance * (personalized ? 1 - values[DAMPING] : 1) / (2 + tolerance),
 		.contraction = values[DAMPING],
 		.weighted = values[WEIGHTED] != 0,
 		.normalized = true,
 	};
+}
+
+static void
+compute(View *view)
+{
+	SumRule rule = rule_for(&view->options);
 
 	sums_compute(view, &rule);
+}
+
+static bool
+repair_overlay(Overlay *overlay, const PatchBatch *batch)
+{
+	SumRule rule = rule_for(&overlay->options);
+
+	return sums_repair_overlay(overlay, batch, &rule);
 }
 
 const Algorithm pagerank_algorithm = {
@@ -78,5 +94,6 @@ const Algorithm pagerank_algorithm = {
 	.compute = compute,
 	SUMS_METHODS,
 	.read = sums_read_probability,
+	.repair_overlay = repair_overlay,
 	.check = sums_check_pagerank,
 };

@@ -6,6 +6,7 @@
  * The program solves x = decay * Px with the sources fixed, so values flow against the edges. It is
  * one of the two accumulative programs of Yu et al., "Layph".
  */
+#include "engine/patch/overlay.h"
 #include "engine/sums/check.h"
 #include "engine/sums/solver.h"
 #include "engine/view/builtin.h"
@@ -42,18 +43,33 @@ static const IncgraphProgram program = {
 /*
  * A vertex inherits at most `decay` of its neighbors' error, so no error is over r / (1 - decay).
  */
-static void
-compute(View *view)
+static SumRule
+rule_for(const Options *chosen)
 {
-	const double *values = view->options.values;
-	SumRule rule = {
+	const double *values = chosen->values;
+
+	return (SumRule){
 		.bound = BOUND_EACH,
 		.allowance = values[TOLERANCE] * (1 - values[DECAY]),
 		.contraction = values[DECAY],
 		.weighted = values[WEIGHTED] != 0,
 	};
+}
+
+static void
+compute(View *view)
+{
+	SumRule rule = rule_for(&view->options);
 
 	sums_compute(view, &rule);
+}
+
+static bool
+repair_overlay(Overlay *overlay, const PatchBatch *batch)
+{
+	SumRule rule = rule_for(&overlay->options);
+
+	return sums_repair_overlay(overlay, batch, &rule);
 }
 
 const Algorithm php_algorithm = {
@@ -70,5 +86,6 @@ const Algorithm php_algorithm = {
 	.compute = compute,
 	SUMS_METHODS,
 	.read = sums_read_probability,
+	.repair_overlay = repair_overlay,
 	.check = sums_check_php,
 };

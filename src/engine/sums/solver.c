@@ -29,23 +29,40 @@
 /* An estimate looks at so many inserted edges, and as many deleted ones. */
 #define SAMPLED_EDGES 32
 
+static void
+bind_to_graph(Sum *sum)
+{
+	const Graph *graph = sum->view->graph;
+	bool along = sum->rule.reversed == sum->program->backward;
+
+	sum->graph = graph;
+	sum->downstream = along ? &graph->out : &graph->in;
+	sum->upstream = along ? &graph->in : &graph->out;
+}
+
+void
+sums_rebind(View *view)
+{
+	Sum *sum = view->state;
+
+	bind_to_graph(sum);
+	if (sum->gauge != NULL)
+		bind_to_graph(sum->gauge);
+}
+
 static Sum *
 create(View *view, const SumRule *rule)
 {
 	const IncgraphProgram *program = view->algorithm->program;
-	const Graph *graph = view->graph;
 	Sum *sum = memory_zeroed(view->memory, sizeof(Sum));
-	bool along = rule->reversed == program->backward;
 
 	sum->view = view;
-	sum->graph = graph;
 	sum->program = program;
 	sum->rule = *rule;
 	/* The best over-relaxation for a symmetric matrix (Young). */
 	if (sum_is_proportional(sum))
 		sum->overshoot = 2 / (1 + sqrt(1 - rule->contraction * rule->contraction)) - 1;
-	sum->downstream = along ? &graph->out : &graph->in;
-	sum->upstream = along ? &graph->in : &graph->out;
+	bind_to_graph(sum);
 	for (int is_source = 0; is_source < 2; is_source++)
 		sum->initial[is_source] = program->initial(is_source, view->options.values);
 	return sum;

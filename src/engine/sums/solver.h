@@ -63,8 +63,13 @@ extern void sums_compute(View *view, const SumRule *rule);
 /* Fields of an Algorithm: see SUMS_METHODS. */
 extern bool sums_repair(View *view);
 extern bool sums_repair_layered(View *view);
+extern void sums_rebind(View *view);
 extern bool sums_idle(View *view);
 extern double sums_estimate(View *view, Strategy strategy);
+
+/* For Algorithm.repair_overlay, unless the rule's bound is BOUND_ERROR. */
+extern bool sums_repair_overlay(struct Overlay *overlay, const struct PatchBatch *batch,
+								const SumRule *rule);
 
 /* Algorithm.read, for probabilities. It clamps a value whose error takes it outside [0, 1]. */
 extern bool sums_read_probability(Answer *answer, uint32_t slot, Cell *cells);
@@ -77,7 +82,7 @@ extern double sums_multiply(double a, double b);
 /* The fields of an Algorithm that are the same for every sum. */
 #define SUMS_METHODS                                                                               \
 	.repair = sums_repair, .repair_layered = sums_repair_layered, .moves_up = true,                \
-	.idle = sums_idle, .estimate = sums_estimate
+	.rebind = sums_rebind, .idle = sums_idle, .estimate = sums_estimate
 
 /* Adds the solver's options, columns and methods to a user's program. Returns NULL: no fault. */
 extern const char *sums_adopt(ProgramAlgorithm *result);

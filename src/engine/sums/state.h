@@ -29,6 +29,7 @@
 #define THRESHOLD_SHARE 0.75 /* residuals that are too small to push */
 #define HUB_SHARE 0.15       /* what hubs have not sent */
 #define ROUNDING_SHARE 0.04  /* rounding errors in the residuals */
+#define OVERLAY_SHARE 0.05   /* left to readers, who repair the published values in overlay.c */
 
 /* A residual this small, relative to its vertex's value, cannot be told from rounding. */
 #define ROUNDING_FLOOR (2 * DBL_EPSILON)

@@ -239,7 +239,7 @@ pass(Sweep *sweep, RangeTask task)
 	Host *host = sweep->sum->view->host;
 	size_t count = sweep->sum->graph->id_limit;
 	uint64_t cost = sum_sweep_cost(sweep->sum);
-	size_t grains = cost / GREATEST_GRAIN_COST + 1;
+	size_t grains = cost / (host->threads > 1 ? GREATEST_GRAIN_COST : POLL_INTERVAL) + 1;
 	SweepFindings all = {0};
 
 	memset(sweep->found, 0, host->threads * sizeof(SweepFindings));

@@ -13,6 +13,8 @@
 #define MAX_SOURCES 100000
 
 typedef struct View View;
+struct Overlay;
+struct PatchBatch;
 
 typedef enum Strategy
 {
@@ -103,6 +105,15 @@ typedef struct Algorithm
 
 	/* Optional. Runs in place of the first compute, and keeps what it can of the stored rows. */
 	void (*resume)(View *view, const Rows *rows);
+
+	/*
+	 * Optional. Repairs the published rows for a reader's patch (patch/overlay.h), and returns
+	 * false to give way. Without it, such a reader computes the view on a copy of the graph.
+	 */
+	bool (*repair_overlay)(struct Overlay *overlay, const struct PatchBatch *batch);
+
+	/* Needed if the state points into view->graph between runs: view_move() has replaced that. */
+	void (*rebind)(View *view);
 
 	/* Fills the cells of the row in a slot below summary.slots; false if it holds none. */
 	bool (*read)(Answer *answer, uint32_t slot, Cell *cells);

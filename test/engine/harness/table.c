@@ -199,6 +199,15 @@ note_change(Table *table, TableRow row, int sign)
 	edge.target = mention(table, row.target, sign);
 	if (table->graph != NULL)
 		graph_stage_row(table->graph, &edge, sign);
+	if (table->observer != NULL)
+		table->observer(table->observer_context, &edge, sign);
+}
+
+void
+table_observe(Table *table, TableObserver observer, void *context)
+{
+	table->observer = observer;
+	table->observer_context = context;
 }
 
 void

@@ -17,6 +17,8 @@ typedef struct TableRow
 	double reverse_weight;
 } TableRow;
 
+typedef void (*TableObserver)(void *context, const EdgeRow *row, int sign);
+
 typedef struct Table
 {
 	bool directed;
@@ -31,10 +33,15 @@ typedef struct Table
 	uint32_t *mentions; /* by id: the row ends that name it */
 
 	struct TableIds *ids;
+	TableObserver observer;
+	void *observer_context;
 } Table;
 
 extern Table *table_create(bool directed);
 extern void table_destroy(Table *table);
+
+/* From now on the observer is told of each row that comes or goes. */
+extern void table_observe(Table *table, TableObserver observer, void *context);
 
 extern void table_insert_row(Table *table, TableRow row);
 extern void table_insert(Table *table, int64_t source, int64_t target, double weight);

@@ -1,64 +1,20 @@
+/*
+ * A writer queues its changes for the worker, as a chunk, before its commit becomes visible. The
+ * worker applies a chunk once that has happened, and until then lists its transaction as undecided.
+ * So a reader can tell from the graph's slot whether the current version lacks a commit that it
+ * sees.
+ *
+ * If it may, the reader draws a ticket and sleeps. A ticket is served by a round of the worker's
+ * that began after it was drawn, and so with a later snapshot than the reader's.
+ */
 #include "postgres.h"
 
 #include "access/xact.h"
-#include "storage/ipc.h"
 #include "utils/inval.h"
 
-#include "read/pin.h"
+#include "read/fresh.h"
 #include "read/waiting.h"
 #include "shared/view_status.h"
-
-static dlist_head taken_pins = DLIST_STATIC_INIT(taken_pins);
-
-void
-pin_release(Pin *pin)
-{
-	if (pin->version == NULL)
-		return;
-	pg_atomic_fetch_sub_u32(&pin->version->pins, 1);
-	pin->version = NULL;
-	dlist_delete(&pin->node);
-	mapping_release(pin->mapping);
-}
-
-static void
-release_on_reset(void *pin)
-{
-	pin_release(pin);
-}
-
-static void
-release_on_exit(int code, Datum argument)
-{
-	while (!dlist_is_empty(&taken_pins))
-		pin_release(dlist_head_element(Pin, node, &taken_pins));
-}
-
-Pin *
-pin_create(MemoryContext context)
-{
-	Pin *pin = MemoryContextAllocZero(context, sizeof(Pin));
-
-	pin->on_reset = (MemoryContextCallback){.func = release_on_reset, .arg = pin};
-	MemoryContextRegisterResetCallback(context, &pin->on_reset);
-	return pin;
-}
-
-void
-pin_take(Pin *pin, const GraphSlot *slot, Version *version)
-{
-	static bool guards_exit;
-
-	if (!guards_exit)
-		before_shmem_exit(release_on_exit, (Datum) 0);
-	guards_exit = true;
-
-	pin->mapping = mapping_of(slot);
-	pin->version = mapping_reach(pin->mapping, version);
-	pg_atomic_fetch_add_u32(&pin->version->pins, 1);
-	mapping_hold(pin->mapping);
-	dlist_push_head(&taken_pins, &pin->node);
-}
 
 /*
  * Whether the current version lacks nothing that the snapshot sees, or with none, nothing at all.
@@ -108,6 +64,18 @@ is_new_enough(const GraphSlot *slot, Currency currency, Snapshot snapshot)
 		   lacks_nothing(slot, currency == CURRENCY_SNAPSHOT ? snapshot : NULL);
 }
 
+/* The worker publishes rounds meanwhile, and one of them will bring the view or its failure. */
+static bool
+is_being_computed(const GraphSlot *slot, const ViewDefinition *view)
+{
+	ViewStatus *status = view != NULL ? view_status_find(slot, view->declared.view) : NULL;
+
+	return status != NULL && status->fingerprint == view->fingerprint &&
+		   status->state != GRAPH_READY && !status->blocked &&
+		   (status->state == GRAPH_LOADING || status->computing ||
+			pg_atomic_read_u32(&status->retry) != 0);
+}
+
 /* Unlocks the slot. */
 static void
 raise_if_failed(GraphSlot *slot, const ViewDefinition *view)
@@ -130,7 +98,7 @@ latest_fingerprint(Oid graph)
 }
 
 Obstacle
-pin_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, Snapshot snapshot)
+fresh_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, Snapshot snapshot)
 {
 	Waiting waiting = {.graph = graph, .view = view != NULL ? view->declared.view : InvalidOid};
 	uint64 fingerprint = graph_definition_get(graph)->fingerprint;
@@ -144,9 +112,14 @@ pin_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, Sn
 
 		if (slot != NULL)
 			pg_atomic_write_u64(&slot->last_read, GetCurrentStatementStartTimestamp());
-		if (version != NULL &&
-			(view == NULL ||
-			 version_view(version, view->declared.view, view->fingerprint) != NULL) &&
+
+		bool has_view =
+			version != NULL &&
+			(view == NULL || version_view(version, view->declared.view, view->fingerprint) != NULL);
+
+		/* No wait is needed for a version under our own definition that is known to be new enough.
+		 */
+		if (has_view &&
 			(currency == CURRENCY_ANY || (version->fingerprint == fingerprint &&
 										  (served || is_new_enough(slot, currency, snapshot)))))
 		{
@@ -154,7 +127,7 @@ pin_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, Sn
 			slot_unlock(slot);
 			break;
 		}
-		if (!served)
+		if (!served || is_being_computed(slot, view))
 		{
 			obstacle = waiting_step(&waiting, slot);
 			continue;
