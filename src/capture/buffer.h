@@ -30,8 +30,10 @@ extern void buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *grap
  */
 extern void buffer_touch(Oid graph, bool start);
 
-/* The partition has just joined the graph without rows, so no load is needed. buffer_touch()
- * follows. */
+/*
+ * The partition has just joined the graph without rows, so no load is needed. buffer_touch()
+ * follows.
+ */
 extern void buffer_add_empty_partition(const GraphDefinition *graph, const GraphTable *partition);
 
 /* Whether the triggers have seen this transaction change the graph's rows. */

@@ -22,7 +22,8 @@ extern void row_reader_reset(RowReader *reader);
 
 extern void warn_of_suspect_rows(Oid graph, uint64 count);
 
-/* Shows each row of the graph to `visit`, until that returns false. The tables are locked already.
+/*
+ * Shows each row of the graph to `visit`, until that returns false. The tables are locked already.
  */
 extern void rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 					  bool (*visit)(const GraphRow *row, void *context), void *context);

@@ -82,7 +82,8 @@ remove_invalid_entries(DefinitionCache *cache)
 	}
 }
 
-/* No lock keeps the catalogs still, so the entry is valid only if nothing in it changed meanwhile.
+/*
+ * No lock keeps the catalogs still, so the entry is valid only if nothing in it changed meanwhile.
  */
 static void
 build_entry(DefinitionCache *cache, Entry *entry)

@@ -36,7 +36,8 @@ typedef struct GraphTable
 	uint64 fingerprint; /* its term in the graph's, which is a sum */
 	Oid trigger;        /* the one row trigger that captures for this graph */
 
-	/* Set while it is being detached: only snapshots that do not see this transaction include it.
+	/*
+	 * Set while it is being detached: only snapshots that do not see this transaction include it.
 	 */
 	TransactionId detached_by;
 } GraphTable;

@@ -145,8 +145,10 @@ survey_node(Node *node, Survey *survey)
 	}
 	if (IsA(node, RowExpr) || IsA(node, CoerceViaIO) || IsA(node, FuncExpr))
 		survey_type(survey, exprType(node));
-	/* Reading text as a type may check the constraints of a domain somewhere inside it.
-	 * XML follows the time zone. */
+	/*
+	 * Reading text as a type may check the constraints of a domain somewhere inside it. XML follows
+	 * the time zone.
+	 */
 	survey->runs_user_code |=
 		IsA(node, CoerceToDomain) || IsA(node, CoerceViaIO) || IsA(node, XmlExpr);
 	check_functions_in_node(node, survey_function, survey);

@@ -248,7 +248,8 @@ tend_triggers(Oid table, Node *statement)
 	const AlterTableCmd *command = partition_command(statement);
 	Oid partition = named_partition(command);
 
-	/* Truncate triggers only for new partitions: in a restore, the dump's own may be yet to come.
+	/*
+	 * Truncate triggers only for new partitions: in a restore, the dump's own may be yet to come.
 	 */
 	if (!IsA(statement, AlterTableStmt) && !IsA(statement, CreateTrigStmt))
 		triggers_cover_truncate(table);
@@ -499,7 +500,8 @@ prepare_drop(const DropStmt *drop)
 				drop_view_of_dropped_graph(declaration.view);
 }
 
-/* A wrong guess at the parent, which is not locked yet, only leaves the command without the right.
+/*
+ * A wrong guess at the parent, which is not locked yet, only leaves the command without the right.
  */
 static void
 prepare_partitions(Node *statement, const Node *whole)

@@ -44,8 +44,10 @@ extern void difference_end(Difference *difference);
 extern void difference_add_slot(Difference *difference, ViewResult *before, ViewResult *after,
 								uint32 slot, double *reported);
 
-/* Adds all that a table, which is locked, lacks of a result. With a tolerance, fills `reported` by
- * slot. */
+/*
+ * Adds all that a table, which is locked, lacks of a result. With a tolerance, fills `reported` by
+ * slot.
+ */
 extern void difference_add_table(Difference *difference, Oid table, Snapshot snapshot,
 								 ViewResult *result, double *reported);
 

@@ -9,8 +9,10 @@
 
 typedef struct WatchSet WatchSet;
 
-/* The definition's watches, under `parent`. It returns `old`, which may be NULL, if that is
- * still right. */
+/*
+ * The definition's watches, under `parent`. It returns `old`, which may be NULL, if that is still
+ * right.
+ */
 extern WatchSet *watch_set_update(WatchSet *old, const ViewDefinition *definition,
 								  MemoryContext parent);
 extern void watch_set_free(WatchSet *set);
@@ -22,7 +24,8 @@ extern bool watch_set_is_whole(const WatchSet *set);
 /* How many vertices the watches name together; UINT32_MAX if one of them wants every row. */
 extern uint32 watch_set_size(const WatchSet *set);
 
-/* Adds the slots in which a result has the rows of those vertices. Its rows have to be by vertex.
+/*
+ * Adds the slots in which a result has the rows of those vertices. Its rows have to be by vertex.
  */
 extern void watch_set_mark_slots(const WatchSet *set, ViewResult *result, Marks *slots);
 

@@ -117,7 +117,8 @@ fresh_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency, 
 			version != NULL &&
 			(view == NULL || version_view(version, view->declared.view, view->fingerprint) != NULL);
 
-		/* No wait is needed for a version under our own definition that is known to be new enough.
+		/*
+		 * No wait is needed for a version under our own definition that is known to be new enough.
 		 */
 		if (has_view &&
 			(currency == CURRENCY_ANY || (version->fingerprint == fingerprint &&

@@ -21,7 +21,8 @@ typedef enum Currency
 extern Obstacle fresh_await(Pin *pin, Oid graph, const ViewDefinition *view, Currency currency,
 							Snapshot snapshot);
 
-/* Without waiting: the number of the current version if it equals the table at the snapshot, or 0.
+/*
+ * Without waiting: the number of the current version if it equals the table at the snapshot, or 0.
  */
 extern uint64 version_equal_to(const GraphDefinition *graph, Snapshot snapshot);
 

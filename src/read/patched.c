@@ -8,7 +8,8 @@
 #include "read/patched.h"
 #include "read/private.h"
 
-/* A repair gives way after so many steps for each vertex and edge: about what copying would cost.
+/*
+ * A repair gives way after so many steps for each vertex and edge: about what copying would cost.
  */
 #define STEPS_PER_ELEMENT 8
 #define LEAST_STEPS 1000000

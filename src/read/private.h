@@ -28,7 +28,8 @@ extern KeyedGraph *private_keyed_graph(PrivateGraph *private_graph);
 extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
 							  Snapshot snapshot, ViewResult *result);
 
-/* Raises an error if incgraph.max_private_edges forbids so many edges, unless there is no obstacle.
+/*
+ * Raises an error if incgraph.max_private_edges forbids so many edges, unless there is no obstacle.
  */
 extern void private_check_size(Oid graph, uint64 edges, Obstacle obstacle);
 

@@ -426,7 +426,8 @@ read_shared(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewR
 	if (!is_published)
 		reader->why = OBSTACLE_DEFINITION;
 
-	/* A stored placement resumes from its rows, and only a graph that comes from the table can do
+	/*
+	 * A stored placement resumes from its rows, and only a graph that comes from the table can do
 	 * that.
 	 */
 	if ((view->declared.stored && view->algorithm->resume != NULL) ||

@@ -60,8 +60,10 @@ statement_is_running(Statement statement, Snapshot own)
 	return any_registered(own, has_number, statement.number);
 }
 
-/* An idle cursor's snapshot is not active. Of the running queries, only the portal's is known to
- * just read. */
+/*
+ * An idle cursor's snapshot is not active. Of the running queries, only the portal's is known to
+ * just read.
+ */
 static bool
 may_have_written_before(Snapshot snapshot, CommandId command)
 {

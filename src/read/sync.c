@@ -86,7 +86,8 @@ sync_graph(Oid graph, Synced *synced)
 	return obstacle;
 }
 
-/* A live view says what is wrong when it is read, but a stored or watched one would just look old.
+/*
+ * A live view says what is wrong when it is read, but a stored or watched one would just look old.
  */
 static void
 warn_of_views(Oid graph, bool has_trouble, bool has_own_changes)

@@ -172,7 +172,8 @@ catch_between_writes(const ViewDefinition *view, Pin *pin)
 static uint64
 verify_stored(const ViewDefinition *view)
 {
-	/* It keeps from vacuum the rows of any later snapshot. Stored rows never show our own writes.
+	/*
+	 * It keeps from vacuum the rows of any later snapshot. Stored rows never show our own writes.
 	 */
 	Snapshot committed = RegisterSnapshot(GetLatestSnapshot());
 	Pin *pin = pin_create(CurrentMemoryContext);

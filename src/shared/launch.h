@@ -9,7 +9,8 @@
 
 #include "shared/registry.h"
 
-/* As the SQL functions name it, so that workers load the same file as sessions under any settings.
+/*
+ * As the SQL functions name it, so that workers load the same file as sessions under any settings.
  */
 #define SESSIONS_LIBRARY "$libdir/incgraph"
 
@@ -43,8 +44,10 @@ extern bool launch_is_in_worker(void);
  */
 extern bool launch_is_by_first_release(void);
 
-/* If the database has no worker and can get none, the longest idle one of another is asked to
- * leave. */
+/*
+ * If the database has no worker and can get none, the longest idle one of another is asked to
+ * leave.
+ */
 extern LaunchResult launch_assign(Oid graph);
 
 /* For any worker, while registry->wants_worker: tries again for the graphs that were refused. */
@@ -62,7 +65,8 @@ extern void launch_note_restore(Oid graph);
 /* Whether a graph that has no slot could get none. */
 extern bool launch_is_out_of_slots(void);
 
-/* The caller holds the slot's lock. The latch may be NULL, and is to be set once the lock is free.
+/*
+ * The caller holds the slot's lock. The latch may be NULL, and is to be set once the lock is free.
  */
 extern Latch *launch_latch(const GraphSlot *slot);
 

@@ -33,7 +33,8 @@ extern bool search_lock_is_wanted(Oid graph); /* by the worker, while we share i
 extern bool search_lock_exclusive(Oid graph, bool wait);
 extern void search_unlock_exclusive(Oid graph);
 
-/* Until the transaction ends, no other helper or worker writes the stored view. False if one does.
+/*
+ * Until the transaction ends, no other helper or worker writes the stored view. False if one does.
  */
 extern bool stored_view_try_lock(Oid view);
 

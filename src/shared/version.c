@@ -29,7 +29,8 @@ version_view(const Version *version, Oid view, uint64 fingerprint)
 	return NULL;
 }
 
-/* The oldest transaction that is running for `snapshot`, and may have ended in the serialized one.
+/*
+ * The oldest transaction that is running for `snapshot`, and may have ended in the serialized one.
  */
 static FullTransactionId
 oldest_ended_since(Snapshot snapshot, const char *serialized)

@@ -9,8 +9,10 @@
 #include "keys/dictionary.h"
 #include "shared/pages.h"
 
-/* So many fingerprints are remembered from before empty partitions came, for writers that were
- * open. */
+/*
+ * So many fingerprints are remembered from before empty partitions came, for writers that were
+ * open.
+ */
 #define FORMER_FINGERPRINTS 8
 
 typedef struct PublishedView

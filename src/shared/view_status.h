@@ -58,7 +58,8 @@ view_status_problem(const ViewStatus *status)
 	return status->follow_problem.sqlstate != 0 ? &status->follow_problem : NULL;
 }
 
-/* The caller holds the slot's lock. NULL if the worker does not know the view, or is out of reach.
+/*
+ * The caller holds the slot's lock. NULL if the worker does not know the view, or is out of reach.
  */
 static inline ViewStatus *
 view_status_find(const GraphSlot *slot, Oid view)

@@ -16,7 +16,8 @@ extern Oid required_relation(FunctionCallInfo fcinfo, int number, const char *na
 
 extern void require_ownership(Oid relation);
 
-/* Locks it until the transaction ends. Someone who does not own it cannot even queue for the lock.
+/*
+ * Locks it until the transaction ends. Someone who does not own it cannot even queue for the lock.
  */
 extern void lock_owned_relation(Oid relation, LOCKMODE mode);
 

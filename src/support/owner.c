@@ -10,8 +10,10 @@
 
 #include "support/owner.h"
 
-/* A kept time zone or locale may be unknown on another machine. Every session there then leaves it
- * out. */
+/*
+ * A kept time zone or locale may be unknown on another machine. Every session there then leaves it
+ * out.
+ */
 void
 fix_setting(const char *name, const char *value)
 {

@@ -27,7 +27,8 @@ typedef struct Committed
 /* Takes out what has ended in the snapshot, which was taken before the last drain. */
 extern void backlog_resolve(Resident *resident, Snapshot snapshot, Committed *committed);
 
-/* Whether the fingerprint is the graph's, or will be once some undecided transactions are applied.
+/*
+ * Whether the fingerprint is the graph's, or will be once some undecided transactions are applied.
  */
 extern bool backlog_explains(Resident *resident, uint64 fingerprint);
 

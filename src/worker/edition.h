@@ -45,8 +45,10 @@ extern void edition_note_load(Edition *edition, Snapshot snapshot);
 /* No slot points at it any more. It is freed when its last pin goes. Takes NULL. */
 extern void edition_retire(Edition *edition);
 
-/* Between begin and end, the slot has to say `publishing`. A view that no version has may come
- * earlier. */
+/*
+ * Between begin and end, the slot has to say `publishing`. A view that no version has may come
+ * earlier.
+ */
 extern void edition_begin(Edition *edition);
 extern void edition_write_keys(Edition *edition, Dictionary *keys);
 extern void edition_write_view(Edition *edition, PublishedCopy *copy, const View *view);

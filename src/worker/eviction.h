@@ -5,7 +5,8 @@
 #ifndef INCGRAPH_EVICTION_H
 #define INCGRAPH_EVICTION_H
 
-/* Evicts, and waits for other workers to, until the count is under the limit. False if it cannot.
+/*
+ * Evicts, and waits for other workers to, until the count is under the limit. False if it cannot.
  */
 extern bool eviction_make_room(void);
 

@@ -360,8 +360,10 @@ note_success(const Report *report, ResidentView *view)
 	follower->retry = view->retry = (Retry){0};
 }
 
-/* A foreign key between two stored views may need the other written first, so each gets its turns.
- * A helper that has ended earns one more. */
+/*
+ * A foreign key between two stored views may need the other written first, so each gets its turns.
+ * A helper that has ended earns one more.
+ */
 static void
 note_failure(const Report *report, const Resident *resident, ResidentView *view, bool known)
 {

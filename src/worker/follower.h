@@ -29,7 +29,8 @@ extern void follower_state_needs(const ResidentView *view, View *engine_view);
 /* After each run of the view. */
 extern void follower_note_run(ResidentView *view);
 
-/* Notifies the watches of the views that have no table. Outside a transaction, as are the next two.
+/*
+ * Notifies the watches of the views that have no table. Outside a transaction, as are the next two.
  */
 extern void followers_notify(void);
 

@@ -22,7 +22,8 @@ typedef enum HelperNews
 	HELPER_NEVER_RAN,
 } HelperNews;
 
-/* For the worker, in a transaction. `function` is the helper's main. NULL if no slot is to spare.
+/*
+ * For the worker, in a transaction. `function` is the helper's main. NULL if no slot is to spare.
  */
 extern Helper *helper_start(const char *function);
 
@@ -38,7 +39,8 @@ extern pid_t helper_pid(Helper *helper);
 /* Ends it, whatever it is doing. Takes NULL. */
 extern void helper_stop(Helper *helper, bool is_idle);
 
-/* For a helper's main. It calls `handle` for each request, outside a transaction, and never
+/*
+ * For a helper's main. It calls `handle` for each request, outside a transaction, and never
  * returns.
  */
 extern _Noreturn void helper_main(Datum argument, void (*handle)(Message request));

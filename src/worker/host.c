@@ -140,7 +140,8 @@ worker_host_start(void)
 	pg_atomic_init_u64(&own_bytes, 0);
 	background_host = host;
 
-	/* Idle threads that spin would take the cores from the server. libgomp reads this as it loads.
+	/*
+	 * Idle threads that spin would take the cores from the server. libgomp reads this as it loads.
 	 */
 	setenv("OMP_WAIT_POLICY", "passive", false);
 

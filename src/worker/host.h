@@ -17,8 +17,10 @@ extern void worker_host_configure(void);
 
 extern bool worker_host_over_limit(void);
 
-/* Whether the engine has given up since the last call for a reason that the same graph will give
- * again. */
+/*
+ * Whether the engine has given up since the last call for a reason that the same graph will give
+ * again.
+ */
 extern bool worker_host_take_hopeless(void);
 
 /* At exit: takes all that this worker holds off the cluster's count. */

@@ -111,7 +111,8 @@ yield(void)
 	double start = clock_ms();
 	sigjmp_buf *handler = PG_exception_stack;
 
-	/* An error between transactions is not the job's, and ends the worker as it does in its loop.
+	/*
+	 * An error between transactions is not the job's, and ends the worker as it does in its loop.
 	 */
 	allow_yield(job, false);
 	PG_exception_stack = NULL;

@@ -79,7 +79,8 @@ unfinished_graphs(void)
 		const Resident *resident = lfirst(cell);
 
 		if (resident->followed && resident->outcome != OUTCOME_FAILED &&
-			(resident->oid == activity.graph || jobs_are_running() || has_work(resident)))
+			(resident->oid == activity.graph || jobs_are_running() ||
+			 slot_needs_load(resident->slot) || has_work(resident)))
 			graphs = lappend_oid(graphs, resident->oid);
 	}
 	return graphs;
@@ -412,8 +413,10 @@ do_chores(bool is_tick)
 		eviction_serve();
 }
 
-/* Only that release's own library can serve its sessions, and it may have been replaced by this
- * one. */
+/*
+ * Only that release's own library can serve its sessions, and it may have been replaced by this
+ * one.
+ */
 static void
 pass_to_first_release(Datum argument)
 {

@@ -46,7 +46,8 @@ report_slot(const Report *report, uint32 index)
 	return report->all_slots ? index : report_slots(report)[index];
 }
 
-/* Each runs a transaction of its own, and sets the outcome. The first is for a view with no table.
+/*
+ * Each runs a transaction of its own, and sets the outcome. The first is for a view with no table.
  */
 extern void report_notify(Report *report, ViewResult *before, ViewResult *after, WatchSet *watches);
 extern void report_write(Report *report);

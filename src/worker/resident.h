@@ -24,7 +24,8 @@ typedef struct Retry
 typedef struct Follower Follower;
 typedef struct Twin Twin;
 
-/* Where a view's first computation runs. Each is what is left when the one before has not worked.
+/*
+ * Where a view's first computation runs. Each is what is left when the one before has not worked.
  */
 typedef enum Footing
 {
@@ -142,7 +143,8 @@ extern GraphFigures resident_figures(const Resident *resident);
 /* The computed views that are on the graph itself, in the current context. */
 extern View **resident_engine_views(const Resident *resident, int *count);
 
-/* Schedules the next try: after `first_ms` at first, and twice as long each time up to `most_ms`.
+/*
+ * Schedules the next try: after `first_ms` at first, and twice as long each time up to `most_ms`.
  */
 extern void retry_later(Retry *retry, int first_ms, int most_ms);
 extern bool retry_is_due(const Retry *retry);

@@ -274,7 +274,8 @@ advance(Round *round)
 	return true;
 }
 
-/* It is tried again when it is read, and by itself only if a stored view or a watch waits for it.
+/*
+ * It is tried again when it is read, and by itself only if a stored view or a watch waits for it.
  */
 static void
 fail(Round *round)

@@ -27,7 +27,8 @@ struct Twin
 /* From now on, no id that the graph has is given to another key. The twin lies under `parent`. */
 extern Twin *twin_create(const Resident *resident, Memory *parent);
 
-/* These two are steps of a job. The second leaves its batch in twin->graph, and returns its size.
+/*
+ * These two are steps of a job. The second leaves its batch in twin->graph, and returns its size.
  */
 extern void twin_copy_graph(Twin *twin, const Resident *resident);
 extern uint64 twin_catch_up(Twin *twin, const Resident *resident);

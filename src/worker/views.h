@@ -18,7 +18,8 @@ extern bool views_hold_sources(Resident *resident);
 /* Where memory is short, a first computation has to go without a twin. */
 extern void views_give_up_twin(Resident *resident, ResidentView *view);
 
-/* Before a batch: sends a first computation on the graph off to a twin, if there is room for one.
+/*
+ * Before a batch: sends a first computation on the graph off to a twin, if there is room for one.
  */
 extern void views_reclaim_graph(Resident *resident);
 

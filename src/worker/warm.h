@@ -4,7 +4,8 @@
 #ifndef INCGRAPH_WARM_H
 #define INCGRAPH_WARM_H
 
-/* Under shared_preload_libraries: has every database's graphs loaded once the server takes writes.
+/*
+ * Under shared_preload_libraries: has every database's graphs loaded once the server takes writes.
  */
 extern void warm_register(void);
 

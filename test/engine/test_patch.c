@@ -316,7 +316,8 @@ test_cost_follows_the_change(const Algorithm *algorithm, const char *options)
 	rig_end(&rig);
 }
 
-/* Each edge of the chain brings a smaller key, and so a new label for all that are joined so far.
+/*
+ * Each edge of the chain brings a smaller key, and so a new label for all that are joined so far.
  */
 static void
 test_descending_keys(void)

@@ -74,7 +74,8 @@ test_zero_cycle_and_overflow(void)
 	world_destroy(world);
 }
 
-/* A vertex that finds an equal parent keeps its subtree unread, and a lesser twin is no tree edge.
+/*
+ * A vertex that finds an equal parent keeps its subtree unread, and a lesser twin is no tree edge.
  */
 static void
 test_work_follows_the_change(void)

@@ -220,8 +220,10 @@ test_long_path_converges(void)
 	world_destroy(world);
 }
 
-/* The values are 1000 times the initial ones, and so would the errors be, were that not allowed
- * for. */
+/*
+ * The values are 1000 times the initial ones, and so would the errors be, were that not allowed
+ * for.
+ */
 static void
 test_slow_convergence(void)
 {

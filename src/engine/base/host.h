@@ -34,7 +34,8 @@ struct Host
 	int threads;         /* 1 to MAX_THREADS; may change between calls into the engine */
 	TeamRunner run_team; /* may be NULL while threads is 1 */
 
-	/* May be NULL. While what it points at is not 0, regions end soon, so that the host is polled.
+	/*
+	 * May be NULL. While what it points at is not 0, regions end soon, so that the host is polled.
 	 */
 	const volatile sig_atomic_t *wants_poll;
 

@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-/* Records are copied so many at a time: few enough for a lone change, and a scan still reads runs.
+/*
+ * Records are copied so many at a time: few enough for a lone change, and a scan still reads runs.
  */
 #define CHUNK_RECORDS 16
 

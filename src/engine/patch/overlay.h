@@ -49,8 +49,10 @@ extern Overlay *overlay_create(Patch *patch, Memory *memory, const Algorithm *al
  */
 extern bool overlay_update(Overlay *overlay, uint64_t steps);
 
-/* For algorithms: says what a sheet holds, before its first use. It may be one that is not
- * published. */
+/*
+ * For algorithms: says what a sheet holds, before its first use. It may be one that is not
+ * published.
+ */
 static inline void
 overlay_declare(Overlay *overlay, int sheet, uint32_t width, const void *blank)
 {

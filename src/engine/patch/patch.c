@@ -297,7 +297,8 @@ patch_former_arcs(Patch *patch, const ArcChange *run, size_t count, ArcList *lis
 	return arcs_of_list(list);
 }
 
-/* Each edge is loaded as a row of its own, and the counts of the real rows are put in afterwards.
+/*
+ * Each edge is loaded as a row of its own, and the counts of the real rows are put in afterwards.
  */
 Graph *
 patch_copy(Patch *patch, Memory *parent)

@@ -57,7 +57,8 @@ paths_next_round(PathSolver *solver)
 	if (waiting == 0)
 		return false;
 
-	/* Rounds grow until an eighth of their work is repeated, or they take a quarter of the queue.
+	/*
+	 * Rounds grow until an eighth of their work is repeated, or they take a quarter of the queue.
 	 */
 	if (resettled > settled / 8)
 		solver->round_size = solver->round_size * 3 / 4 + 2;

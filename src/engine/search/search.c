@@ -148,7 +148,8 @@ labels_grow(Labels *labels, uint32_t more)
 	*labels = grown;
 }
 
-/* A vertex's arcs, with room for their ends. All that can move the base comes before the look-up.
+/*
+ * A vertex's arcs, with room for their ends. All that can move the base comes before the look-up.
  */
 static inline Arcs
 take_arcs(Labels *labels, Flow side, Vertex vertex)
@@ -181,7 +182,8 @@ end_create(Search *search, Flow side, Vertex start)
 	return end;
 }
 
-/* Appends the ends that come nearer to the frontier. Which do is a coin toss, so nothing branches.
+/*
+ * Appends the ends that come nearer to the frontier. Which do is a coin toss, so nothing branches.
  */
 static inline void
 relax_arcs(End *end, Arcs arcs, HeapEntry from)
@@ -346,7 +348,8 @@ first_meeting(End *forward, const End *backward, Meeting meeting)
 	return meeting.vertex;
 }
 
-/* Appends the way from `vertex`, without it, to where the end started. Each has its arc's weight.
+/*
+ * Appends the way from `vertex`, without it, to where the end started. Each has its arc's weight.
  */
 static void
 trace_back(End *end, Vertex vertex, Memory *memory, VisitVector *path)

@@ -135,7 +135,8 @@ gather_backward(SumOverlay *sum, Arcs arcs)
 	return sum->rule.contraction * mean;
 }
 
-/* For each tail whose edges changed, takes back what the old ones carried and adds what the new do.
+/*
+ * For each tail whose edges changed, takes back what the old ones carried and adds what the new do.
  */
 static bool
 seed_changed_tails(SumOverlay *sum, const PatchBatch *batch)

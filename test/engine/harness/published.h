@@ -24,7 +24,8 @@ typedef struct Published
 	Snapshot unscaled; /* the same with a scale of 1; a row has changed if it differs here */
 } Published;
 
-/* Follows a run of the view, and ends the test if the view left out a mark or miscounts its rows.
+/*
+ * Follows a run of the view, and ends the test if the view left out a mark or miscounts its rows.
  */
 extern void published_update(Published *published, const View *view);
 extern void published_free(Published *published);
