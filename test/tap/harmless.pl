@@ -13,7 +13,7 @@ my $terminate = 'SELECT pg_terminate_backend(worker_pid, 60000) FROM incgraph.gr
 sub segments { return glob $node->data_dir . '/pg_dynshmem/*' }
 
 my %servers_own = map { $_ => 1 } segments();
-sql($node, $TRIANGLE . q{SELECT incgraph.create_view('kept', 'g', 'sssp', '{"source": 1}', stored => true)});
+sql($node, $TRIANGLE . $TO_3);
 
 # Each session reads from another worker and then idles, every other one inside its transaction.
 my (@idle, @counts);
@@ -87,7 +87,7 @@ sql($node, q{
 } . $terminate);
 is(sql($node, "BEGIN; COMMENT ON TYPE cell IS 'x'; ALTER TYPE cell RENAME ATTRIBUTE x TO y; SELECT count(*) FROM cells"),
 	'2', 'the reader computes by itself');
-sql($node, "DROP TABLE grid CASCADE; SELECT incgraph.sync('g')");
+sql($node, q{DROP TABLE grid CASCADE; SELECT incgraph.create_view('kept', 'g', 'sssp', '{"source": 1}', stored => true); SELECT incgraph.sync('g')});
 
 $holder->query_safe('BEGIN; LOCK kept');
 sql($node, 'DELETE FROM edge WHERE id = 4');
