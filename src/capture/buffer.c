@@ -361,7 +361,7 @@ buffer_common_place(Oid graph, BufferPlace a, BufferPlace b, const char **next)
 
 	BufferPlace common = count > 0 ? buffer->stretches[count - 1].end : (BufferPlace){0};
 
-	*next = b.changes > 0 ? buffer->changes + common.bytes : NULL;
+	*next = buffer != NULL && b.changes > 0 ? buffer->changes + common.bytes : NULL;
 	return common;
 }
 

@@ -148,6 +148,10 @@ read_query(GraphDefinition *definition, Query *query)
 	definition->composites = survey.composites;
 	definition->own_xid = survey.own_xid;
 	definition->functions = survey.functions;
+	for (int i = 0; i < list_length(survey.functions); i++)
+		definition->function_hashes = lappend_oid(
+			definition->function_hashes,
+			GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(list_nth_oid(survey.functions, i))));
 	add_to_fingerprint(definition,
 					   survey.fingerprint + (survey.runs_user_code ? survey.labels : 0));
 	if (!read_marker(definition, rt_fetch(lsecond_node(RangeTblRef, from)->rtindex, query->rtable)))
@@ -376,14 +380,9 @@ static bool
 involves_row(const void *definition, int syscache, uint32 hash)
 {
 	const GraphDefinition *graph = definition;
-	ListCell *cell;
 
-	if (syscache != PROCOID)
-		return graph->runs_user_code;
-	foreach (cell, graph->functions)
-		if (GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(lfirst_oid(cell))) == hash)
-			return true;
-	return false;
+	return syscache == PROCOID ? list_member_oid(graph->function_hashes, hash)
+							   : graph->runs_user_code;
 }
 
 const GraphDefinition *

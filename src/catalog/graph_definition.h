@@ -55,8 +55,9 @@ typedef struct GraphDefinition
 	/* Over the edge table's row. The reverse weight and the filter may be NULL. */
 	Expr *fields[FIELD_COUNT];
 	bool runs_user_code;
-	List *functions;  /* the users' that they call */
-	List *composites; /* the relations that lay out the composite types in them */
+	List *functions;       /* the users' that they call */
+	List *function_hashes; /* as invalidations name those, which come outside transactions too */
+	List *composites;      /* the relations that lay out the composite types in them */
 
 	GraphTable *tables; /* by oid */
 	int table_count;

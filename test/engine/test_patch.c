@@ -234,7 +234,7 @@ static void
 test_random_history(Plan plan)
 {
 	Rig rig;
-	Overlay *overlays[MAX_SUBJECTS];
+	Overlay *overlays[MAX_SUBJECTS] = {0};
 
 	rig_begin(&rig, plan);
 	add_views(rig.worker);

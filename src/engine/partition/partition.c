@@ -242,8 +242,9 @@ load_rows(View *view)
 		view->algorithm->options[PARTITION_METHOD].words[(int) options[PARTITION_METHOD]];
 	const PartitionMethod *method = methods[0];
 
-	for (int i = 1; strcmp(method->name, name) != 0; i++)
-		method = methods[i];
+	for (size_t i = 1; i < sizeof methods / sizeof methods[0]; i++)
+		if (strcmp(methods[i]->name, name) == 0)
+			method = methods[i];
 
 	Partition *partition = memory_zeroed(view->memory, method->kind->state_bytes);
 
