@@ -10,7 +10,6 @@ SELECT (SELECT count(*) FROM few) AS few, (SELECT count(*) FROM many) AS many;
 INSERT INTO edge SELECT v % 1000000, v / 7 FROM generate_series(1, 10000000) v;
 \set VERBOSITY sqlstate
 -- A new graph of this size is warned of.
-ANALYZE edge;
 BEGIN; SELECT incgraph.create_graph('crowding', 'edge'); ROLLBACK;
 SELECT count(*) FROM many;
 SELECT graph, error LIKE '%incgraph.max_memory%' AS names_the_setting FROM incgraph.graphs WHERE state = 'failed';
