@@ -79,7 +79,8 @@ is(shared($node, "BEGIN; INSERT INTO edge (source, target, weight) SELECT 3, -v,
 	SELECT count(*) FROM dist; ROLLBACK"), '100002', 'own changes are patched beyond what the queue takes');
 
 # First computations that batches keep interrupting, of which each ends on the graph itself.
-sql($node, "INSERT INTO edge (source, target, weight) SELECT v, v + s, 1 + v % 5 FROM generate_series(1, 8000) v, unnest('{1,2,90}'::int[]) s; $TO_3");
+sql($node, "INSERT INTO edge (source, target, weight) SELECT v, v + s, 1 + v % 5 FROM generate_series(1, 8000) v, unnest('{1,2,90}'::int[]) s;
+	CREATE INDEX ON edge (source); ANALYZE edge; $TO_3");
 $holder->query_until(qr/go/, q{\echo go
 	DO $$ BEGIN WHILE to_regclass('enough') IS NULL LOOP
 		UPDATE edge SET target = (random() * 9000)::int WHERE id = (SELECT 101000 + (random() * 20000)::int); COMMIT;
@@ -88,6 +89,16 @@ $holder->query_until(qr/go/, q{\echo go
 my %options = (knn => '{"k": 5}', pagerank => '{}', communities => '{}', cliques => '{}', components => '{"background": true}',
 	sswp => '{"source": 1, "strategy": "layered"}', edge_partition => '{"parts": 4}');
 shared($node, "SELECT incgraph.create_view('$_', 'g', '$_', '$options{$_}'); SELECT FROM $_ LIMIT 1") for sort keys %options;
+
+# These searches are long enough to let the writer's batches in, and to be cancelled halfway.
+my $agrees = q{SELECT (SELECT count(*) + 1 FROM incgraph.neighbors('g', 1, 99999)) = count(*)
+	FROM (WITH RECURSIVE r (v) AS (SELECT 1 UNION SELECT target FROM edge, r WHERE source = v) TABLE r) r;};
+my $cancelled = q{SAVEPOINT s; SET LOCAL statement_timeout = 30;
+	SELECT count(*) FROM generate_series(1, 100000) v, incgraph.neighbors('g', 1 + v % 2, 99999); ROLLBACK TO s;};
+my (undef, $answers, $errors) = $node->psql('postgres',
+	"SET incgraph.max_private_edges = 0; BEGIN ISOLATION LEVEL REPEATABLE READ;
+	INSERT INTO edge (source, target, weight) VALUES (1, -1, 1);" . "$cancelled $agrees" x 3, on_error_stop => 0);
+is($answers, "t\nt\nt", 'searches beside a writer see their snapshot, also after others were cancelled') or diag $errors;
 sql($node, 'CREATE TABLE enough ()');
 $holder->quit;
 is(wrong_rows($node), '0', 'views that were computed beside a writer verify');
