@@ -214,6 +214,7 @@ add_query(Settings *settings, Memory *memory, char *item)
 		if (algorithm->options[i].required && isnan(values[i]))
 			die("%s needs an option, as in %s:%s=8", algorithm->name, algorithm->name,
 				algorithm->options[i].name);
+	query.algorithm = algorithm_variant(algorithm, &query.options);
 	VECTOR_PUSH(memory, settings->queries, query);
 }
 

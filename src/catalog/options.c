@@ -249,6 +249,26 @@ raise_missing_option(const Algorithm *algorithm, const char *name, const char *v
 			errhint("Add it to the options. It takes %s.", values));
 }
 
+const Algorithm *
+options_variant(const Algorithm *algorithm, Jsonb *options)
+{
+	Options chosen = {0};
+	JsonbValue value;
+	char *name;
+
+	for (int i = 0; i < algorithm->option_count; i++)
+		chosen.values[i] = algorithm->options[i].fallback;
+	for (JsonbIterator *pairs = iterate_object(options); next_pair(&pairs, &name, &value);)
+	{
+		int index = option_index(algorithm, name);
+		double given = 0;
+
+		if (index >= 0 && read_value(&algorithm->options[index], &value, &given))
+			chosen.values[index] = given;
+	}
+	return algorithm_variant(algorithm, &chosen);
+}
+
 ParsedOptions
 options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options)
 {
@@ -339,7 +359,7 @@ options_merge(Jsonb *base, Jsonb *changes, const Algorithm *algorithm, const Key
 
 	Jsonb *merged = JsonbValueToJsonb(pushJsonbValue(&state, WJB_END_OBJECT, NULL));
 
-	options_parse(algorithm, key, merged);
+	options_parse(options_variant(algorithm, merged), key, merged);
 	return merged;
 }
 

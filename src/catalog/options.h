@@ -16,6 +16,9 @@ typedef struct ParsedOptions
 	bool background;
 } ParsedOptions;
 
+/* The form of the algorithm that the options select. Invalid ones count as absent. */
+extern const Algorithm *options_variant(const Algorithm *algorithm, Jsonb *options);
+
 extern ParsedOptions options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options);
 
 /*

@@ -238,7 +238,7 @@ check_rights(const ViewDeclaration *declared)
 }
 
 const Algorithm *
-view_algorithm(const ViewDeclaration *declared)
+view_named_algorithm(const ViewDeclaration *declared)
 {
 	const Algorithm *algorithm = OidIsValid(declared->program)
 									 ? algorithm_of_program(declared->program)
@@ -250,6 +250,12 @@ view_algorithm(const ViewDeclaration *declared)
 					   relation_name(declared->view), declared->algorithm_name),
 				errhint("Drop the view and create it again."));
 	return algorithm;
+}
+
+const Algorithm *
+view_algorithm(const ViewDeclaration *declared)
+{
+	return options_variant(view_named_algorithm(declared), declared->options);
 }
 
 /* A source that was valid can cease to be, as when an enum's label is renamed. */

@@ -59,7 +59,11 @@ extern ViewDeclaration view_declaration_get(Oid view);
 /* Raises an error unless it is a sound view whose owner has the right to it. */
 extern const ViewDefinition *view_definition_get(Oid view);
 
-/* Its algorithm alone. The rest of the definition need not be sound. */
+/*
+ * Its algorithm alone: the one that it names, and the variant of that which its options select. The
+ * rest of the definition need not be sound.
+ */
+extern const Algorithm *view_named_algorithm(const ViewDeclaration *declared);
 extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
 
 /* Becomes the view's owner, with the settings that it keeps, or else those of its graph. */

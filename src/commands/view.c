@@ -203,6 +203,7 @@ incgraph_create_view(PG_FUNCTION_ARGS)
 	else
 		algorithm = algorithm_of_program(view.program = program_function(view.algorithm_name));
 	view.options = options_merge(NULL, view.options, algorithm, key);
+	algorithm = options_variant(algorithm, view.options);
 
 	char *name = new_relation_sql_name(given_name);
 	TupleDesc columns = view_row_type(algorithm, key);
@@ -254,16 +255,32 @@ read_former_fingerprint(void *argument)
 	former->fingerprint = view_definition_get(former->view)->fingerprint;
 }
 
+static void
+require_same_columns(Oid view, const Algorithm *before, const Algorithm *after)
+{
+	bool same = before->column_count == after->column_count;
+
+	for (int i = 0; same && i < before->column_count; i++)
+		same = before->columns[i].type == after->columns[i].type &&
+			   strcmp(before->columns[i].name, after->columns[i].name) == 0;
+	if (!same)
+		ereport(ERROR, errcode(ERRCODE_INVALID_TABLE_DEFINITION),
+				errmsg("cannot change the columns of view \"%s\"", relation_name(view)),
+				errhint("Drop the view and create it again."));
+}
+
 Datum
 incgraph_alter_view(PG_FUNCTION_ARGS)
 {
 	Jsonb *changes = DatumGetJsonbP(required_argument(fcinfo, 1, "options"));
 	ViewDeclaration view = lock_view(owned_view_argument(fcinfo));
+	const Algorithm *before = view_algorithm(&view);
 	Former former = {view.view};
 
 	attempt(read_former_fingerprint, &former, NULL);
-	view.options = options_merge(view.options, changes, view_algorithm(&view),
+	view.options = options_merge(view.options, changes, view_named_algorithm(&view),
 								 &graph_definition_get(view.graph)->key);
+	require_same_columns(view.view, before, view_algorithm(&view));
 	drop_constraint(view.view, view.constraint);
 	write_definition(&view);
 

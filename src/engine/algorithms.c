@@ -16,3 +16,16 @@ const Algorithm *const algorithm_table[] = {
 	&edge_partition_algorithm,
 	NULL,
 };
+
+const Algorithm *
+algorithm_variant(const Algorithm *algorithm, const Options *options)
+{
+	for (int i = 0; i < MAX_VARIANTS; i++)
+	{
+		const Variant *variant = &algorithm->variants[i];
+
+		if (variant->algorithm != NULL && options->values[variant->option] == variant->value)
+			return algorithm_variant(variant->algorithm, options);
+	}
+	return algorithm;
+}

@@ -20,7 +20,7 @@ view_create(Graph *graph, Memory *memory, const Algorithm *algorithm, const Opti
 		.graph = graph,
 		.host = graph->host,
 		.memory = memory,
-		.algorithm = algorithm,
+		.algorithm = algorithm_variant(algorithm, options),
 		.options = *options,
 		.output.summary = {.scale = 1, .quality = {NAN, NAN, NAN, NAN, NAN}},
 		.cost = cost_create(memory),

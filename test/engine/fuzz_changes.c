@@ -2,6 +2,8 @@
  * A libFuzzer target. It reads its input as a table's life: rows change, batches end, and views of
  * any algorithm come, go and change their strategy. The harness checks every view at every batch.
  */
+#include <string.h>
+
 #include "harness/harness.h"
 #include "harness/roster.h"
 
@@ -110,7 +112,7 @@ add_view(Input *input, bool resume)
 
 	/* Stored rows may trail the table, and may have been made with other options. */
 	for (int i = 0; resume && i < world->subject_count; i++)
-		if (world->subjects[i]->view->algorithm == entry->algorithm)
+		if (strcmp(world->subjects[i]->view->algorithm->name, entry->algorithm->name) == 0)
 			stored = published_rows(&world->subjects[i]->published, memory);
 	if (input->pending)
 		commit(input);

@@ -57,6 +57,19 @@ typedef struct Check
 	Memory *memory; /* scratch, freed by the caller */
 } Check;
 
+/*
+ * Another form of an algorithm, which an option selects. It has the same name and options, and may
+ * differ in all else, such as its columns. It may have variants of its own, for a second option.
+ */
+typedef struct Variant
+{
+	int option;   /* a place in Algorithm.options */
+	double value; /* 1 for true, or the index of a word */
+	const struct Algorithm *algorithm;
+} Variant;
+
+#define MAX_VARIANTS 2
+
 typedef struct Algorithm
 {
 	const char *name;
@@ -65,6 +78,7 @@ typedef struct Algorithm
 	IncgraphSources sources;
 	const IncgraphOption *options; /* without `source` and `strategy` */
 	int option_count;
+	Variant variants[MAX_VARIANTS]; /* the first that fits is taken; unused ones are all zeroes */
 
 	Column columns[MAX_COLUMNS];
 	int column_count;
@@ -124,6 +138,9 @@ typedef struct Algorithm
 
 /* The built-in algorithms, ending with NULL. */
 extern const Algorithm *const algorithm_table[];
+
+/* The form that the options select. Views, readers and checkers see only that. */
+extern const Algorithm *algorithm_variant(const Algorithm *algorithm, const Options *options);
 
 /* An algorithm made from a user's vertex program. It points into itself, so it must not move. */
 typedef struct ProgramAlgorithm
