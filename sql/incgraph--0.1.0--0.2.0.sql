@@ -4,8 +4,32 @@
 
 -- A graph that calls users' code keeps the settings under which that runs, as name=value.
 
-CREATE FUNCTION graph_definition(directed boolean, settings text[])
+CREATE FUNCTION graph_definition(directed boolean, settings text[], acyclic boolean DEFAULT false)
 RETURNS boolean IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_marker';
+
+-- Two functions gain arguments. No command does that, and dropping them would lose their grants and fail
+-- where users' functions depend on them. So each takes over the signature of a model, and keeps its oid.
+
+CREATE FUNCTION create_graph_model(name text, edges regclass,
+                                   source text DEFAULT 'source', target text DEFAULT 'target',
+                                   weight text DEFAULT NULL, reverse_weight text DEFAULT NULL,
+                                   directed boolean DEFAULT true, filter text DEFAULT NULL,
+                                   acyclic boolean DEFAULT false, id text DEFAULT NULL, replace boolean DEFAULT false)
+RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_create_graph';
+
+CREATE FUNCTION create_view_model(name text, graph regclass, algorithm text,
+                                  options jsonb DEFAULT '{}', stored boolean DEFAULT false, replace boolean DEFAULT false)
+RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_create_view';
+
+UPDATE pg_catalog.pg_proc p
+SET pronargs = model.pronargs, proargtypes = model.proargtypes, proargnames = model.proargnames,
+    pronargdefaults = model.pronargdefaults, proargdefaults = model.proargdefaults
+FROM pg_catalog.pg_proc model
+WHERE (p.oid, model.oid) IN (
+    ('create_graph(text, regclass, text, text, text, text, boolean, text)'::pg_catalog.regprocedure, 'create_graph_model'::pg_catalog.regproc),
+    ('create_view(text, regclass, text, jsonb, boolean)'::pg_catalog.regprocedure, 'create_view_model'::pg_catalog.regproc));
+
+DROP FUNCTION create_graph_model, create_view_model;
 
 -- A read may have to evaluate a graph's expressions, and those need not be fit for a parallel query.
 
@@ -61,4 +85,4 @@ BEGIN
 END $$;
 
 -- A database may have withdrawn the default right to run new functions.
-GRANT EXECUTE ON FUNCTION graph_definition(boolean, text[]) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION graph_definition(boolean, text[], boolean) TO PUBLIC;

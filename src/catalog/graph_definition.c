@@ -76,7 +76,8 @@ is_plain_select(const Query *query)
 		   query->groupingSets == NIL && query->havingQual == NULL &&
 		   query->distinctClause == NIL && query->limitCount == NULL &&
 		   query->limitOffset == NULL && query->setOperations == NULL &&
-		   list_length(query->targetList) == FIELD_FILTER &&
+		   list_length(query->targetList) >= FIELD_ID &&
+		   list_length(query->targetList) <= FIELD_ID + 1 &&
 		   list_length(query->jointree->fromlist) == 2 &&
 		   IsA(linitial(query->jointree->fromlist), RangeTblRef) &&
 		   IsA(lsecond(query->jointree->fromlist), RangeTblRef);
@@ -107,14 +108,36 @@ read_marker(GraphDefinition *definition, const RangeTblEntry *entry)
 	Node *call = entry->rtekind == RTE_FUNCTION
 					 ? linitial_node(RangeTblFunction, entry->functions)->funcexpr
 					 : NULL;
-	Const *arguments[MOST_MARKER_ARGUMENTS];
+	Const *arguments[MOST_MARKER_ARGUMENTS] = {0};
 
-	if (marker_arguments(call, MARKER_GRAPH, arguments))
-		definition->settings =
-			arguments[1]->constisnull ? NIL : read_settings(definition, arguments[1]->constvalue);
-	else if (!marker_arguments(call, MARKER_BARE_GRAPH, arguments))
+	if (!marker_arguments(call, MARKER_GRAPH, arguments) &&
+		!marker_arguments(call, MARKER_BARE_GRAPH, arguments))
 		return false;
+	if (arguments[1] != NULL && !arguments[1]->constisnull)
+		definition->settings = read_settings(definition, arguments[1]->constvalue);
 	definition->directed = DatumGetBool(arguments[0]->constvalue);
+	definition->acyclic = arguments[2] != NULL && DatumGetBool(arguments[2]->constvalue);
+	return definition->directed || !definition->acyclic;
+}
+
+static Expr *
+query_field(const Query *query, GraphField field)
+{
+	if (field == FIELD_FILTER)
+		return (Expr *) query->jointree->quals;
+	return (int) field < list_length(query->targetList)
+			   ? list_nth_node(TargetEntry, query->targetList, field)->expr
+			   : NULL;
+}
+
+/* False if it has another type. The constant NULL counts as no expression. */
+static bool
+read_optional_field(Expr **field, Oid type)
+{
+	if (*field != NULL && exprType((Node *) *field) != type)
+		return false;
+	if (*field != NULL && IsA(*field, Const) && ((Const *) *field)->constisnull)
+		*field = NULL;
 	return true;
 }
 
@@ -136,9 +159,7 @@ read_query(GraphDefinition *definition, Query *query)
 
 	for (int field = 0; field < FIELD_COUNT; field++)
 	{
-		fields[field] = field == FIELD_FILTER
-							? (Expr *) query->jointree->quals
-							: list_nth_node(TargetEntry, query->targetList, field)->expr;
+		fields[field] = query_field(query, field);
 		ChangeVarNodes((Node *) fields[field], table_index, 1, 0);
 		if (!survey_expression(&survey, (Node *) fields[field]))
 			return false;
@@ -158,13 +179,14 @@ read_query(GraphDefinition *definition, Query *query)
 		return false;
 
 	Node *source = (Node *) fields[FIELD_SOURCE];
-	Node *reverse = (Node *) fields[FIELD_REVERSE_WEIGHT];
 
-	if (IsA(reverse, Const) && ((Const *) reverse)->constisnull)
-		fields[FIELD_REVERSE_WEIGHT] = NULL;
+	definition->has_ids = fields[FIELD_ID] != NULL;
+	add_to_fingerprint(definition, definition->acyclic << 1 | definition->has_ids);
 	return exprType((Node *) fields[FIELD_TARGET]) == exprType(source) &&
 		   key_layout_is_fixed(source, (Node *) fields[FIELD_TARGET]) &&
-		   exprType((Node *) fields[FIELD_WEIGHT]) == FLOAT8OID && exprType(reverse) == FLOAT8OID &&
+		   exprType((Node *) fields[FIELD_WEIGHT]) == FLOAT8OID &&
+		   read_optional_field(&fields[FIELD_REVERSE_WEIGHT], FLOAT8OID) &&
+		   read_optional_field(&fields[FIELD_ID], INT8OID) &&
 		   getBaseType(exprType(source)) == exprType(source) &&
 		   key_type_init(&definition->key, exprType(source), exprCollation(source));
 }

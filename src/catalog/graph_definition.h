@@ -1,7 +1,7 @@
 /*
  * What the catalogs say about a graph. A graph is an SQL view of the form
  *
- *     SELECT source, target, weight, reverse_weight
+ *     SELECT source, target, weight, reverse_weight [, id]
  *     FROM edge_table, incgraph.graph_definition(directed => ..., ...) WHERE filter
  *
  * The function in FROM marks it, makes it read-only and ties it to the extension. Reading a
@@ -22,6 +22,7 @@ typedef enum GraphField
 	FIELD_TARGET,
 	FIELD_WEIGHT,
 	FIELD_REVERSE_WEIGHT,
+	FIELD_ID,
 	FIELD_FILTER,
 	FIELD_COUNT,
 } GraphField;
@@ -48,11 +49,13 @@ typedef struct GraphDefinition
 	Oid owner;
 	Oid table;
 	bool directed;
+	bool acyclic;
+	bool has_ids; /* the view has the column id */
 	KeyType key;
 	List *settings;      /* for owner_enter() */
 	bool checks_invoker; /* the view has security_invoker */
 
-	/* Over the edge table's row. The reverse weight and the filter may be NULL. */
+	/* Over the edge table's row. The reverse weight, the id and the filter may be NULL. */
 	Expr *fields[FIELD_COUNT];
 	bool runs_user_code;
 	List *functions;       /* the users' that they call */

@@ -23,7 +23,7 @@ static const struct
 	int argument_count;
 	Oid arguments[MOST_MARKER_ARGUMENTS];
 } signatures[MARKER_COUNT] = {
-	[MARKER_GRAPH] = {"graph_definition", 2, {BOOLOID, TEXTARRAYOID}},
+	[MARKER_GRAPH] = {"graph_definition", 3, {BOOLOID, TEXTARRAYOID, BOOLOID}},
 	[MARKER_BARE_GRAPH] = {"graph_definition", 1, {BOOLOID}},
 	[MARKER_VIEW] = {"view_definition", 3, {REGCLASSOID, TEXTOID, JSONBOID}},
 	[MARKER_PROGRAM_VIEW] = {"view_definition", 3, {REGCLASSOID, REGPROCEDUREOID, JSONBOID}},
@@ -84,6 +84,7 @@ marker_arguments(Node *node, Marker marker, Const **arguments)
 
 	List *given = ((FuncExpr *) node)->args;
 
+	memset(arguments, 0, signatures[marker].argument_count * sizeof(Const *));
 	for (int i = 0; i < list_length(given); i++)
 	{
 		Node *argument = list_nth(given, i);
@@ -98,7 +99,7 @@ marker_arguments(Node *node, Marker marker, Const **arguments)
 			return false;
 		arguments[position] = (Const *) argument;
 	}
-	return list_length(given) == signatures[marker].argument_count;
+	return true;
 }
 
 /* Follows pg_depend from one object, and lists the other ends that are rows of `wanted`. */

@@ -11,7 +11,7 @@
 typedef enum Marker
 {
 	MARKER_GRAPH,        /* in the FROM list of a graph */
-	MARKER_BARE_GRAPH,   /* the same without settings */
+	MARKER_BARE_GRAPH,   /* the same with `directed` alone */
 	MARKER_VIEW,         /* in a CHECK constraint of a view */
 	MARKER_PROGRAM_VIEW, /* the same, for a user's vertex program */
 	MARKER_WATCH,        /* in a CHECK constraint of a view */
@@ -26,7 +26,10 @@ typedef enum Marker
 /* InvalidOid while the extension is not installed, or not updated to a version that has it. */
 extern Oid marker_function(Marker marker);
 
-/* If the node calls the marker with constants alone, stores them and returns true. */
+/*
+ * If the node calls the marker with constants alone, stores them and returns true. An argument that
+ * is left to its default is stored as NULL.
+ */
 extern bool marker_arguments(Node *node, Marker marker, Const **arguments);
 
 /* The oids of the rows of `catalog` that depend on an object. */

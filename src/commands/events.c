@@ -32,6 +32,7 @@
 
 #include "capture/buffer.h"
 #include "catalog/view_definition.h"
+#include "commands/existing_rows.h"
 #include "commands/expression.h"
 #include "commands/lent_right.h"
 #include "commands/triggers.h"
@@ -313,6 +314,16 @@ check_replaced_view(Oid view)
 }
 
 static void
+admit_attached_rows(Oid graph_oid, Node *statement)
+{
+	const GraphDefinition *graph = graph_definition_find(graph_oid);
+	const AlterTableCmd *command = partition_command(statement);
+
+	if (graph != NULL && command != NULL && command->subtype == AT_AttachPartition)
+		existing_rows_admit(graph_oid, ARRIVAL_BY_ATTACH);
+}
+
+static void
 tend_table(Oid table, Node *statement)
 {
 	List *graphs = graphs_over(table);
@@ -336,6 +347,7 @@ tend_table(Oid table, Node *statement)
 	foreach (cell, graphs)
 	{
 		announce_empty_partitions(lfirst_oid(cell), table, statement);
+		admit_attached_rows(lfirst_oid(cell), statement);
 		tell_worker(lfirst_oid(cell));
 	}
 

@@ -26,8 +26,8 @@ typedef struct Argument
 	const char *text;
 } Argument;
 
-static const char *const field_names[FIELD_COUNT] = {"source", "target", "weight", "reverse_weight",
-													 "filter"};
+static const char *const field_names[FIELD_COUNT] = {"source",         "target", "weight",
+													 "reverse_weight", "id",     "filter"};
 
 /* Positions in errors are about the argument, not about the statement that made the call. */
 static void
@@ -102,11 +102,13 @@ read_argument(ParseState *parser, const Argument *argument)
 	return expression;
 }
 
+/* An assignment would round an id that is no integer. */
 static Node *
 cast(ParseState *parser, Node *expression, Oid type, GraphField field)
 {
-	Node *result = coerce_to_target_type(parser, expression, exprType(expression), type, -1,
-										 COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
+	Node *result = coerce_to_target_type(
+		parser, expression, exprType(expression), type, -1,
+		field == FIELD_ID ? COERCION_IMPLICIT : COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
 
 	if (result == NULL)
 		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
@@ -176,7 +178,7 @@ static void
 cast_fields(ParseState *parser, Node *fields[FIELD_COUNT])
 {
 	Oid key = common_key_type(parser, fields);
-	Oid types[FIELD_COUNT] = {key, key, FLOAT8OID, FLOAT8OID, BOOLOID};
+	Oid types[FIELD_COUNT] = {key, key, FLOAT8OID, FLOAT8OID, INT8OID, BOOLOID};
 
 	for (int field = 0; field < FIELD_COUNT; field++)
 		if (fields[field] != NULL)

@@ -11,28 +11,21 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
-#include "utils/snapmgr.h"
 
 #include "capture/buffer.h"
-#include "capture/row_reader.h"
 #include "catalog/kept_settings.h"
 #include "catalog/view_definition.h"
+#include "commands/existing_rows.h"
 #include "commands/expression.h"
 #include "commands/triggers.h"
 #include "read/private.h"
 #include "read/reading.h"
-#include "shared/locks.h"
-#include "shared/segment.h"
 #include "support/calls.h"
-#include "support/settings.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_drop_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_reload);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_marker);
-
-/* Of shared memory, for a graph with one view. */
-#define USUAL_BYTES_PER_ROW 48
 
 /* The body of every function that marks a definition. */
 Datum
@@ -67,36 +60,6 @@ note_unused_weight(Oid table)
 	}
 }
 
-typedef struct RowCounts
-{
-	uint64 all;
-	uint64 suspect;
-} RowCounts;
-
-static bool
-count_row(const GraphRow *row, void *context)
-{
-	RowCounts *counts = context;
-
-	counts->all++;
-	counts->suspect += row->suspect;
-	return true;
-}
-
-/* Like building an index, this fails on a row that an expression cannot take. */
-static void
-try_existing_rows(Oid graph)
-{
-	const GraphDefinition *definition = graph_lock_tables(graph, true);
-	RowCounts counts = {0};
-
-	PushActiveSnapshot(GetLatestSnapshot());
-	rows_scan(definition, GetActiveSnapshot(), count_row, &counts);
-	PopActiveSnapshot();
-	warn_of_suspect_rows(graph, counts.suspect);
-	segment_warn_of_crowding(counts.all * USUAL_BYTES_PER_ROW + settings_queue_size());
-}
-
 /* The argument of graph_definition() that keeps this session's settings, after a comma. */
 static char *
 settings_sql(void)
@@ -115,24 +78,25 @@ settings_sql(void)
 						F_ARRAY_OUT, makeArrayResult(array, CurrentMemoryContext))));
 }
 
-static char *
-optional_text(FunctionCallInfo fcinfo, int number)
-{
-	return PG_ARGISNULL(number) ? NULL : text_to_cstring(PG_GETARG_TEXT_PP(number));
-}
-
 Datum
 incgraph_create_graph(PG_FUNCTION_ARGS)
 {
 	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
 	Oid table = required_relation(fcinfo, 1, "edges");
-	char *const texts[FIELD_COUNT] = {required_text(fcinfo, 2, "source"),
-									  required_text(fcinfo, 3, "target"), optional_text(fcinfo, 4),
-									  optional_text(fcinfo, 5), optional_text(fcinfo, 7)};
+	char *const texts[FIELD_COUNT] = {
+		required_text(fcinfo, 2, "source"), required_text(fcinfo, 3, "target"),
+		optional_text(fcinfo, 4),           optional_text(fcinfo, 5),
+		optional_text(fcinfo, 9),           optional_text(fcinfo, 7)};
 	bool directed = DatumGetBool(required_argument(fcinfo, 6, "directed"));
+	bool acyclic = added_flag(fcinfo, 8, "acyclic");
 	char *sql[FIELD_COUNT] = {[FIELD_WEIGHT] = "1::pg_catalog.float8",
 							  [FIELD_REVERSE_WEIGHT] = "NULL::pg_catalog.float8"};
 
+	if (acyclic && !directed)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("an acyclic graph has to be directed"),
+				errdetail("An undirected edge runs both ways, and so is a cycle."),
+				errhint("Leave out either directed => false or acyclic => true."));
 	require_ownership(table);
 	check_table(table);
 
@@ -147,17 +111,21 @@ incgraph_create_graph(PG_FUNCTION_ARGS)
 	relation_close(opened, NoLock);
 
 	run_sql(
-		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight"
-		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s) definition%s%s",
+		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight%s"
+		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s%s) definition%s%s",
 		name, sql[FIELD_SOURCE], sql[FIELD_TARGET], sql[FIELD_WEIGHT], sql[FIELD_REVERSE_WEIGHT],
-		relation_sql_name(table), directed ? "true" : "false", runs_user_code ? settings_sql() : "",
-		sql[FIELD_FILTER] != NULL ? " WHERE " : "",
+		sql[FIELD_ID] != NULL ? psprintf(", %s AS id", sql[FIELD_ID]) : "",
+		relation_sql_name(table), directed ? "true" : "false",
+		runs_user_code ? settings_sql()
+		: acyclic      ? ", settings => NULL"
+					   : "",
+		acyclic ? ", acyclic => true" : "", sql[FIELD_FILTER] != NULL ? " WHERE " : "",
 		sql[FIELD_FILTER] != NULL ? sql[FIELD_FILTER] : "");
 
 	Oid graph = relation_by_sql_name(name);
 
 	triggers_provide(graph);
-	try_existing_rows(graph);
+	existing_rows_admit(graph, ARRIVAL_BY_RULE);
 	if (texts[FIELD_WEIGHT] == NULL)
 		note_unused_weight(table);
 	PG_RETURN_OID(graph);

@@ -30,6 +30,20 @@ required_text(FunctionCallInfo fcinfo, int number, const char *name)
 	return TextDatumGetCString(required_argument(fcinfo, number, name));
 }
 
+char *
+optional_text(FunctionCallInfo fcinfo, int number)
+{
+	return number >= PG_NARGS() || PG_ARGISNULL(number)
+			   ? NULL
+			   : text_to_cstring(PG_GETARG_TEXT_PP(number));
+}
+
+bool
+added_flag(FunctionCallInfo fcinfo, int number, const char *name)
+{
+	return number < PG_NARGS() && DatumGetBool(required_argument(fcinfo, number, name));
+}
+
 Oid
 required_relation(FunctionCallInfo fcinfo, int number, const char *name)
 {

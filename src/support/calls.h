@@ -11,7 +11,13 @@
 extern Datum required_argument(FunctionCallInfo fcinfo, int number, const char *name);
 extern char *required_text(FunctionCallInfo fcinfo, int number, const char *name);
 
-/* The same for a regclass, which has to exist. */
+/* NULL for NULL, and for an argument that the function lacks until the extension is updated. */
+extern char *optional_text(FunctionCallInfo fcinfo, int number);
+
+/* A required boolean that the function gained in an update. Until then it is false. */
+extern bool added_flag(FunctionCallInfo fcinfo, int number, const char *name);
+
+/* A required regclass, which has to exist. */
 extern Oid required_relation(FunctionCallInfo fcinfo, int number, const char *name);
 
 extern void require_ownership(Oid relation);
