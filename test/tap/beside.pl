@@ -74,16 +74,21 @@ $holder->query_safe("DECLARE later CURSOR FOR SELECT (SELECT count(*) FROM incgr
 sql($node, "INSERT INTO edge (source, target, weight) VALUES (1, 2, 1); SELECT incgraph.sync('g')");
 is($holder->query_safe('FETCH later; COMMIT'), '1', "an earlier statement's patch expires without harm to the next");
 sql($node, 'DELETE FROM edge WHERE target = 2');
-configure($node, 'incgraph.history_size', '16MB');
+configure($node, 'incgraph.history_size', '1GB');
 is(shared($node, "BEGIN; INSERT INTO edge (source, target, weight) SELECT 3, -v, 1 FROM generate_series(1, 100000) v;
 	SELECT count(*) FROM dist; ROLLBACK"), '100002', 'own changes are patched beyond what the queue takes');
 
-# First computations that batches keep interrupting, of which each ends on the graph itself.
+# First computations that batches keep interrupting, of which each ends on the graph itself. The
+# writer's fresh reads keep it within the queue however slow the worker is, so that no load follows.
 sql($node, "INSERT INTO edge (source, target, weight) SELECT v, v + s, 1 + v % 5 FROM generate_series(1, 8000) v, unnest('{1,2,90}'::int[]) s;
 	CREATE INDEX ON edge (source); ANALYZE edge; $TO_3");
+my $loads = sql($node, 'SELECT loads FROM incgraph.graphs');
 $holder->query_until(qr/go/, q{\echo go
 	DO $$ BEGIN WHILE to_regclass('enough') IS NULL LOOP
-		UPDATE edge SET target = (random() * 9000)::int WHERE id = (SELECT 101000 + (random() * 20000)::int); COMMIT;
+		FOR turn IN 1..100 LOOP
+			UPDATE edge SET target = (random() * 9000)::int WHERE id = (SELECT 101000 + (random() * 20000)::int); COMMIT;
+		END LOOP;
+		PERFORM incgraph.value('dist', 1);
 	END LOOP; END $$;
 	});
 my %options = (knn => '{"k": 5}', pagerank => '{}', communities => '{}', cliques => '{}', components => '{"background": true}',
@@ -102,6 +107,7 @@ is($answers, "t\nt\nt", 'searches beside a writer see their snapshot, also after
 sql($node, 'CREATE TABLE enough ()');
 $holder->quit;
 is(wrong_rows($node), '0', 'views that were computed beside a writer verify');
+is(sql($node, 'SELECT loads FROM incgraph.graphs'), $loads, 'and the graph was not loaded again');
 my $labels = 'SELECT md5(string_agg(vertex || community::text, \'\' ORDER BY vertex)) FROM groups';
 my $before = sql($node, "SELECT FROM incgraph.create_view('groups', 'g', 'communities', stored => true); $labels");
 is(sql($node, "SELECT FROM incgraph.sync('g'); $labels"), $before, 'a view resumes from stored rows that a helper reads');

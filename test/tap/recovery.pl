@@ -60,9 +60,10 @@ sql($node, "SELECT incgraph.sync('g')");
 $locker->query_safe('BEGIN; LOCK edge');
 sql($node, "SELECT incgraph.reload('g')");
 like(error_of($node, "SET statement_timeout = 100; $TO_3"), qr/57014/, 'a wait for a load can be cancelled');
+
+# The timeout ends with the transaction of the statements that \; joins.
 my (undef, $after) = $node->psql('postgres',
-	"SET statement_timeout = 100; SELECT incgraph.watch('dist', 'c'); RESET statement_timeout; SELECT 'usable'",
-	on_error_stop => 0);
+	"SET LOCAL statement_timeout = 100 \\; SELECT incgraph.watch('dist', 'c'); SELECT 'usable'", on_error_stop => 0);
 is($after, 'usable', 'and a cancelled watch leaves the session usable');
 is(shared($node, "SET incgraph.consistency = eventual; $TO_3"), '5', 'an eventual read does not wait');
 $locker->query_safe('COMMIT');
