@@ -45,6 +45,32 @@ BEGIN
     END LOOP;
 END $$;
 
+-- Routes
+
+CREATE FUNCTION route(graph regclass, source bigint, target bigint)
+RETURNS TABLE (step int, vertex bigint, edge bigint, weight float8, distance float8)
+STABLE COST 1000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_route';
+
+CREATE FUNCTION route(view regclass, vertex bigint)
+RETURNS TABLE (step int, vertex bigint, edge bigint, weight float8, distance float8)
+STABLE COST 100 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_view_route';
+
+CREATE FUNCTION route(graph regclass, source text, target text)
+RETURNS TABLE (step int, vertex text, edge bigint, weight float8, distance float8)
+STABLE COST 1000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_route';
+
+CREATE FUNCTION route(view regclass, vertex text)
+RETURNS TABLE (step int, vertex text, edge bigint, weight float8, distance float8)
+STABLE COST 100 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_view_route';
+
+CREATE FUNCTION route(graph regclass, source uuid, target uuid)
+RETURNS TABLE (step int, vertex uuid, edge bigint, weight float8, distance float8)
+STABLE COST 1000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_route';
+
+CREATE FUNCTION route(view regclass, vertex uuid)
+RETURNS TABLE (step int, vertex uuid, edge bigint, weight float8, distance float8)
+STABLE COST 100 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_view_route';
+
 -- Event triggers
 
 DROP EVENT TRIGGER incgraph_ddl_start;
@@ -86,3 +112,5 @@ END $$;
 
 -- A database may have withdrawn the default right to run new functions.
 GRANT EXECUTE ON FUNCTION graph_definition(boolean, text[], boolean) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION route(regclass, bigint, bigint), route(regclass, text, text), route(regclass, uuid, uuid),
+                          route(regclass, bigint), route(regclass, text), route(regclass, uuid) TO PUBLIC;

@@ -168,6 +168,19 @@ read_weights(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 	row->suspect = doubtful && row_is_skipped(row);
 }
 
+/* Only edges have ids, so a row without one is the same whatever its id. */
+static inline void
+read_id(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
+{
+	bool is_null = true;
+	Datum value =
+		reader->graph->fields[FIELD_ID] != NULL ? read_field(reader, FIELD_ID, slot, &is_null) : 0;
+
+	row->id = !is_null && (row->weights[0] >= 0 || row->weights[1] >= 0)
+				  ? (EdgeId){DatumGetInt64(value), true}
+				  : NO_EDGE_ID;
+}
+
 static inline bool
 read_fields(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 {
@@ -187,6 +200,7 @@ read_fields(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 		row->weights[i] = NO_EDGE;
 	}
 	read_weights(reader, slot, row);
+	read_id(reader, slot, row);
 	return row->has_key[0] || row->has_key[1];
 }
 

@@ -9,11 +9,14 @@
 #define PROGRESS_ROWS 8192
 
 KeyedGraph *
-keyed_graph_create(const KeyType *key, bool directed, Memory *memory, Memory *blob_memory)
+keyed_graph_create(const KeyType *key, bool directed, bool has_ids, Memory *memory,
+				   Memory *blob_memory)
 {
 	KeyedGraph *keyed = memory_zeroed(memory, sizeof(KeyedGraph));
 
 	keyed->graph = graph_create(memory, directed);
+	if (has_ids)
+		graph_keep_edge_ids(keyed->graph);
 	keyed->keys = dictionary_create(key, memory, blob_memory);
 	dictionary_lend_order(keyed->keys, &keyed->graph->order);
 	return keyed;
@@ -34,7 +37,7 @@ load_row(KeyedLoad *load, const GraphRow *row)
 	KeyedGraph *keyed = load->keyed;
 	EdgeRow edge = intern_row(keyed, row);
 
-	graph_load_row(keyed->graph, &edge);
+	graph_load_row_with_id(keyed->graph, &edge, row->id);
 	keyed->skipped_rows += row_is_skipped(row);
 	keyed->loaded_edges += (row->weights[0] >= 0) + (row->weights[1] >= 0);
 	if (++keyed->loaded_rows % PROGRESS_ROWS == 0)
@@ -109,7 +112,7 @@ note_if_no_vertex(KeyedGraph *keyed, Vertex id)
 }
 
 static void
-stage_row(KeyedGraph *keyed, const EdgeRow *edge, int sign)
+stage_row(KeyedGraph *keyed, const EdgeRow *edge, EdgeId id, int sign)
 {
 	/* A key that comes and goes within the batch never becomes a vertex. */
 	if (sign < 0)
@@ -117,7 +120,7 @@ stage_row(KeyedGraph *keyed, const EdgeRow *edge, int sign)
 		note_if_no_vertex(keyed, edge->source);
 		note_if_no_vertex(keyed, edge->target);
 	}
-	graph_stage_row(keyed->graph, edge, sign);
+	graph_stage_row_with_id(keyed->graph, edge, id, sign);
 }
 
 /* A key that had gone may have kept its id, and now come back as 2.0 in place of 2.00. */
@@ -158,7 +161,7 @@ keyed_graph_stage(KeyedGraph *keyed, const GraphRow *rows, const int *signs, int
 		__builtin_prefetch(&graph->in.spans[edges[i].target]);
 	}
 	for (int i = 0; i < count; i++)
-		stage_row(keyed, &edges[i], signs[i]);
+		stage_row(keyed, &edges[i], rows[i].id, signs[i]);
 }
 
 bool

@@ -41,8 +41,8 @@ typedef struct KeyedLoad
 	uint64 seen;
 } KeyedLoad;
 
-extern KeyedGraph *keyed_graph_create(const KeyType *key, bool directed, Memory *memory,
-									  Memory *blob_memory);
+extern KeyedGraph *keyed_graph_create(const KeyType *key, bool directed, bool has_ids,
+									  Memory *memory, Memory *blob_memory);
 
 /* A load: every row, then its end, and then graph_load_finish(). */
 extern void keyed_load_row(KeyedLoad *load, const GraphRow *row);

@@ -1,6 +1,6 @@
 /*
- * A byte of flags, then the keys that are there, then the weights that need spelling out. Numbers
- * take seven bits a byte, so the usual change takes about a dozen bytes.
+ * A byte of flags, then the keys that are there, the weights that need spelling out, and the id if
+ * there is one. Numbers take seven bits a byte, so the usual change takes about a dozen bytes.
  */
 #include "postgres.h"
 
@@ -13,6 +13,7 @@
 #define FLAG_DELETE 0x01
 #define FLAG_HAS_KEY(i) (0x02 << (i))
 #define WEIGHT_SHIFT(i) (3 + 2 * (i))
+#define FLAG_HAS_ID 0x80
 #define MAX_NUMBER_BYTES 10
 
 typedef enum WeightForm
@@ -26,7 +27,8 @@ typedef enum WeightForm
 size_t
 change_size(const KeyType *key, const GraphRow *row)
 {
-	size_t size = 1 + 2 * (MAX_NUMBER_BYTES + sizeof(double));
+	size_t size =
+		1 + 2 * (MAX_NUMBER_BYTES + sizeof(double)) + (row->id.is_set ? MAX_NUMBER_BYTES : 0);
 
 	for (int i = 0; i < 2 && !key->by_value; i++)
 		size += row->has_key[i] ? key_size(key, row->keys[i]) : 0;
@@ -56,6 +58,19 @@ get_number(const char *bytes, uint64 *number)
 	}
 }
 
+/* The sign goes to the lowest bit, which keeps small negative numbers short. */
+static inline uint64
+fold_sign(uint64 number)
+{
+	return (number << 1) ^ (0 - (number >> 63));
+}
+
+static inline uint64
+unfold_sign(uint64 number)
+{
+	return (number >> 1) ^ (0 - (number & 1));
+}
+
 static inline char *
 put_bytes(char *bytes, const void *source, size_t size)
 {
@@ -73,9 +88,8 @@ get_bytes(const char *bytes, void *target, size_t size)
 static char *
 put_key(char *bytes, const KeyType *key, Datum value)
 {
-	/* The sign goes to the lowest bit, which keeps small negative numbers short. */
 	if (key->by_value)
-		return put_number(bytes, (value << 1) ^ (0 - (value >> 63)));
+		return put_number(bytes, fold_sign(value));
 
 	size_t size = key_size(key, value);
 
@@ -90,7 +104,7 @@ get_key(const char *bytes, const KeyType *key, Datum *value)
 	bytes = get_number(bytes, &number);
 	if (key->by_value)
 	{
-		*value = (number >> 1) ^ (0 - (number & 1));
+		*value = unfold_sign(number);
 		return bytes;
 	}
 	*value = PointerGetDatum(palloc(number));
@@ -125,6 +139,11 @@ change_encode(char *bytes, const KeyType *key, const GraphRow *row, int sign)
 		else if (form == WEIGHT_DOUBLE)
 			bytes = put_bytes(bytes, &row->weights[i], sizeof(double));
 	}
+	if (row->id.is_set)
+	{
+		flags |= FLAG_HAS_ID;
+		bytes = put_number(bytes, fold_sign((uint64) row->id.value));
+	}
 	*start = (char) flags;
 	return bytes;
 }
@@ -153,6 +172,14 @@ change_decode(const char *bytes, const KeyType *key, GraphRow *row, int *sign)
 		else if (form == WEIGHT_DOUBLE)
 			bytes = get_bytes(bytes, &row->weights[i], sizeof(double));
 	}
+	row->id = NO_EDGE_ID;
+	if (flags & FLAG_HAS_ID)
+	{
+		uint64 number;
+
+		bytes = get_number(bytes, &number);
+		row->id = (EdgeId){(int64) unfold_sign(number), true};
+	}
 	return bytes;
 }
 
@@ -171,5 +198,5 @@ rows_identical(const KeyType *key, const GraphRow *a, const GraphRow *b)
 		if (a->has_key[i] != b->has_key[i] || a->weights[i] != b->weights[i] ||
 			(a->has_key[i] && !datumIsEqual(a->keys[i], b->keys[i], key->by_value, key->length)))
 			return false;
-	return a->suspect == b->suspect;
+	return a->suspect == b->suspect && edge_ids_equal(a->id, b->id);
 }

@@ -15,6 +15,7 @@ typedef struct GraphRow
 	bool has_key[2];
 	double weights[2]; /* NO_EDGE unless there is an edge */
 	bool suspect;      /* it gives no edge, and that does not look deliberate */
+	EdgeId id;         /* NULL unless there is an edge */
 } GraphRow;
 
 /* Whether two rows are the same to the bit. */

@@ -109,6 +109,24 @@ incgraph_value(PG_FUNCTION_ARGS)
 	PG_RETURN_FLOAT8(cell_number(column, cells[1]));
 }
 
+List *
+view_path_upwards(FunctionCallInfo fcinfo, const ViewDefinition *view, ViewResult *result)
+{
+	Cell cells[MAX_COLUMNS];
+	List *upwards = NIL;
+
+	for (bool more = read_vertex(fcinfo, view, result, cells); more;
+		 more = result_read(result, cells[2].vertex, cells))
+	{
+		CHECK_FOR_INTERRUPTS();
+		upwards = lappend_oid(upwards, cells[0].vertex);
+		if ((uint64) list_length(upwards) > result_summary(result)->rows)
+			elog(ERROR, "the parents of view \"%s\" form a cycle",
+				 relation_name(view->declared.view));
+	}
+	return upwards;
+}
+
 Datum
 incgraph_path(PG_FUNCTION_ARGS)
 {
@@ -116,22 +134,14 @@ incgraph_path(PG_FUNCTION_ARGS)
 	const ReturnSetInfo *set = (ReturnSetInfo *) fcinfo->resultinfo;
 	Cell cells[MAX_COLUMNS];
 	ViewResult result;
-	List *upwards = NIL;
 
 	if (!view->algorithm->has_paths)
 		raise_wrong_view(view, "paths",
 						 "Use a view with a column \"parent\", such as one of sssp.");
 	InitMaterializedSRF(fcinfo, 0);
 
-	for (bool more = read_vertex(fcinfo, view, &result, cells); more;
-		 more = result_read(&result, cells[2].vertex, cells))
-	{
-		CHECK_FOR_INTERRUPTS();
-		upwards = lappend_oid(upwards, cells[0].vertex);
-		if ((uint64) list_length(upwards) > result_summary(&result)->rows)
-			elog(ERROR, "the parents of view \"%s\" form a cycle",
-				 relation_name(view->declared.view));
-	}
+	List *upwards = view_path_upwards(fcinfo, view, &result);
+
 	for (int step = 0; step < list_length(upwards); step++)
 	{
 		Vertex vertex = list_nth_oid(upwards, list_length(upwards) - 1 - step);

@@ -15,4 +15,8 @@ extern Reader *call_reader(FunctionCallInfo fcinfo);
 /* The SQL type of the vertex arguments, which comes second in each overload. */
 extern Oid call_vertex_type(FunctionCallInfo fcinfo);
 
+/* The path of the vertex in the second argument: the ids from it up to its source, or none. */
+extern List *view_path_upwards(FunctionCallInfo fcinfo, const ViewDefinition *view,
+							   ViewResult *result);
+
 #endif

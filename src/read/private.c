@@ -87,7 +87,8 @@ private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
 	Limit limit = {graph, obstacle};
 	const GraphDefinition *definition = graph_lock_tables(graph, true);
 	Memory *memory = private_memory_create(CurrentMemoryContext);
-	KeyedGraph *keyed = keyed_graph_create(&definition->key, definition->directed, memory, memory);
+	KeyedGraph *keyed = keyed_graph_create(&definition->key, definition->directed,
+										   definition->has_ids, memory, memory);
 
 	rows_load(definition, snapshot, &(KeyedLoad){keyed, check_size, &limit});
 	graph_load_finish(keyed->graph);

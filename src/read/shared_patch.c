@@ -5,6 +5,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "engine/patch/edge_ids.h"
 #include "keys/row.h"
 #include "read/serializable.h"
 #include "read/shared_patch.h"
@@ -104,6 +105,13 @@ record_at(SharedPatch *shared, uint64 position)
 	return *history_at(&shared->shared.history, position);
 }
 
+/* For the row of a record that has just been looked up. */
+static void
+count_id_at(SharedPatch *shared, uint64 position, const EdgeRow *row, int sign)
+{
+	patch_count_id(&shared->patch, row, history_id_at(&shared->shared.history, position), sign);
+}
+
 static bool
 find_shared_graph(SharedPatch *shared)
 {
@@ -126,8 +134,9 @@ find_shared_graph(SharedPatch *shared)
 
 	*base = shared->shared.base;
 	for (Adjacency *side = base->sides; side < base->sides + lengthof(base->sides); side++)
-		*side = (Adjacency){mapping_reach(mapping, side->spans), mapping_reach(mapping, side->ends),
-							mapping_reach(mapping, side->weights)};
+		*side =
+			(Adjacency){mapping_reach(mapping, side->spans), mapping_reach(mapping, side->ends),
+						mapping_reach(mapping, side->weights), mapping_reach(mapping, side->ids)};
 	base->mentions = mapping_reach(mapping, base->mentions);
 	shared->shared.history.records = mapping_reach(mapping, shared->shared.history.records);
 	return true;
@@ -148,6 +157,7 @@ lock(SharedPatch *shared)
 		HistoryRecord record = record_at(shared, shared->hidden);
 
 		patch_hide(&shared->patch, &record.row, history_sign(&record));
+		count_id_at(shared, shared->hidden, &record.row, -history_sign(&record));
 		host_poll_at(memory_host(shared->patch.memory), shared->hidden);
 	}
 }
@@ -169,9 +179,12 @@ yield_to_worker(Patch *patch)
 }
 
 static void
-undo(SharedPatch *shared, const HistoryRecord *record)
+undo(SharedPatch *shared, uint64 position)
 {
-	patch_change(&shared->patch, &record->row, -history_sign(record));
+	HistoryRecord record = record_at(shared, position);
+
+	patch_change(&shared->patch, &record.row, -history_sign(&record));
+	count_id_at(shared, position, &record.row, -history_sign(&record));
 	shared->undone++;
 }
 
@@ -209,7 +222,7 @@ undo_unseen_commits(SharedPatch *shared, Snapshot snapshot)
 		last = record.xid;
 		has_met_seen |= !unseen;
 		if (unseen)
-			undo(shared, &record);
+			undo(shared, end - 1);
 		if (!reaches && has_met_seen && record.opens_batch)
 			return;
 		patch_spend(&shared->patch, 1);
@@ -221,9 +234,7 @@ start(SharedPatch *shared, const Aim *aim)
 {
 	for (uint64 position = aim->through; position < shared->pin->version->history_end; position++)
 	{
-		HistoryRecord record = record_at(shared, position);
-
-		undo(shared, &record);
+		undo(shared, position);
 		patch_spend(&shared->patch, 1);
 	}
 	if (aim->exact != NULL)
@@ -247,11 +258,25 @@ add_later_commits(SharedPatch *shared, const Aim *aim)
 			if (*ends[i] != NO_VERTEX)
 				*ends[i] = shared_patch_intern(shared, key_reader_key(&later, *ends[i]));
 		patch_change(&shared->patch, &record.row, history_sign(&record));
+		count_id_at(shared, shared->through, &record.row, history_sign(&record));
 		patch_spend(&shared->patch, 1);
 	}
 }
 
-static RowChange
+/* Puts one of the transaction's changes into the patch (+1), or takes it back (-1). */
+static void
+show_own_change(SharedPatch *shared, size_t index, int way)
+{
+	const RowChange *change = &shared->own_changes.items[index];
+
+	patch_change(&shared->patch, &change->row, way * change->sign);
+	if (shared->shared.history.keeps_ids)
+		patch_count_id(&shared->patch, &change->row, shared->own_ids.items[index],
+					   way * change->sign);
+	patch_spend(&shared->patch, 1);
+}
+
+static void
 decode_own_change(SharedPatch *shared, const char **next)
 {
 	const KeyType *key = &shared->keys.type;
@@ -264,7 +289,13 @@ decode_own_change(SharedPatch *shared, const char **next)
 		if (row.has_key[i])
 			ends[i] = shared_patch_intern(shared, row.keys[i]);
 	row_free_keys(key, &row);
-	return (RowChange){{ends[0], ends[1], row.weights[0], row.weights[1]}, sign};
+	if (shared->shared.history.keeps_ids)
+	{
+		shared->own_ids.count = shared->own_changes.count;
+		VECTOR_PUSH(shared->patch.memory, shared->own_ids, row.id);
+	}
+	VECTOR_PUSH(shared->patch.memory, shared->own_changes,
+				(RowChange){{ends[0], ends[1], row.weights[0], row.weights[1]}, sign});
 }
 
 /* Takes back what has been rolled back, or what this statement does not see, and adds the rest. */
@@ -276,19 +307,11 @@ follow_own_changes(SharedPatch *shared, BufferPlace wanted)
 	BufferPlace common = buffer_common_place(shared->graph, shared->own, wanted, &next);
 
 	while (changes->count > common.changes)
-	{
-		const RowChange *change = &changes->items[--changes->count];
-
-		patch_change(&shared->patch, &change->row, -change->sign);
-		patch_spend(&shared->patch, 1);
-	}
+		show_own_change(shared, --changes->count, -1);
 	while (changes->count < wanted.changes)
 	{
-		RowChange change = decode_own_change(shared, &next);
-
-		VECTOR_PUSH(shared->patch.memory, *changes, change);
-		patch_change(&shared->patch, &change.row, change.sign);
-		patch_spend(&shared->patch, 1);
+		decode_own_change(shared, &next);
+		show_own_change(shared, changes->count - 1, 1);
 	}
 	shared->own = wanted;
 }

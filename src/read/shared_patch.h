@@ -48,6 +48,7 @@ typedef struct SharedPatch
 	SnapshotMark exact;
 	BufferPlace own;
 	RowChanges own_changes; /* the buffer's up to there, since a rollback takes them from it */
+	EdgeIdVector own_ids;   /* theirs, if the graph keeps edge ids */
 	uint64 undone;          /* changes in the version that it leaves out */
 
 	uint64 hidden; /* the position in the history up to which the base's changes are hidden */

@@ -29,7 +29,7 @@ history_begin_batch(History *history)
 }
 
 void
-history_add(History *history, const EdgeRow *row, int sign, FullTransactionId xid)
+history_add(History *history, const EdgeRow *row, EdgeId id, int sign, FullTransactionId xid)
 {
 	uint64 wide = U64FromFullTransactionId(xid);
 
@@ -52,19 +52,26 @@ history_add(History *history, const EdgeRow *row, int sign, FullTransactionId xi
 						.lead = lead,
 						.opens_batch = history->end == history->batch_start,
 						.deleted = sign < 0};
+	if (history->keeps_ids)
+		history_ids(history)[history->end % history->capacity] = id;
 	history->end++;
 }
 
 void
 history_resize(History *history, Memory *memory, uint64 capacity)
 {
-	HistoryRecord *records =
-		capacity > 0 ? memory_alloc_shared(memory, capacity * sizeof(HistoryRecord)) : NULL;
+	size_t width = history_change_bytes(history);
+	History ring = {.records = capacity > 0 ? memory_alloc_shared(memory, capacity * width) : NULL,
+					.capacity = capacity};
 
 	history_drop_before(history, history->end - Min(history->end, capacity));
 	for (uint64 position = history->first; capacity > 0 && position < history->end; position++)
-		records[position % capacity] = *history_at(history, position);
-	memory_free_shared(memory, history->records, history->capacity * sizeof(HistoryRecord));
-	history->records = records;
+	{
+		ring.records[position % capacity] = *history_at(history, position);
+		if (history->keeps_ids)
+			history_ids(&ring)[position % capacity] = history_id_at(history, position);
+	}
+	memory_free_shared(memory, history->records, history->capacity * width);
+	history->records = ring.records;
 	history->capacity = capacity;
 }

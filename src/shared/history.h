@@ -25,7 +25,8 @@ typedef struct HistoryRecord
 
 typedef struct History
 {
-	HistoryRecord *records;
+	HistoryRecord *records; /* if `keeps_ids`, as many edge ids follow them */
+	bool keeps_ids;
 	uint64 capacity;
 	uint64 first;
 	uint64 end;
@@ -50,6 +51,25 @@ history_at(const History *history, uint64 position)
 	return &history->records[position % history->capacity];
 }
 
+static inline EdgeId *
+history_ids(const History *history)
+{
+	return (EdgeId *) (history->records + history->capacity);
+}
+
+static inline EdgeId
+history_id_at(const History *history, uint64 position)
+{
+	return history->keeps_ids ? history_ids(history)[position % history->capacity] : NO_EDGE_ID;
+}
+
+/* What one change takes. */
+static inline size_t
+history_change_bytes(const History *history)
+{
+	return sizeof(HistoryRecord) + (history->keeps_ids ? sizeof(EdgeId) : 0);
+}
+
 static inline int
 history_sign(const HistoryRecord *record)
 {
@@ -62,7 +82,8 @@ extern FullTransactionId history_horizon_at(const History *history, const Histor
 /* The rest is for the worker. */
 
 extern void history_begin_batch(History *history);
-extern void history_add(History *history, const EdgeRow *row, int sign, FullTransactionId xid);
+extern void history_add(History *history, const EdgeRow *row, EdgeId id, int sign,
+						FullTransactionId xid);
 extern void history_drop_before(History *history, uint64 position);
 
 /* Moves to a ring of that size, which may be 0, and drops what does not fit. */

@@ -201,7 +201,7 @@ stage_chunk(Resident *resident, const BacklogEntry *entry)
 		keyed_graph_stage(resident->keyed, rows, signs, count, edges);
 		for (int i = 0; i < count; i++)
 		{
-			history_add(&resident->history, &edges[i], signs[i], entry->chunk.xid);
+			history_add(&resident->history, &edges[i], rows[i].id, signs[i], entry->chunk.xid);
 			row_free_keys(&resident->key, &rows[i]);
 		}
 		twins_note_rows(resident, edges, signs, count);

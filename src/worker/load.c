@@ -80,8 +80,9 @@ begin_graph(const ScanHeader *header, void *context)
 	resident->memory = memory_create(worker_host());
 	resident->edition = edition_create();
 	edition_note_load(resident->edition, snapshot);
-	resident->keyed = keyed_graph_create(&resident->key, header->directed, resident->memory,
-										 resident->edition->memory);
+	resident->keyed = keyed_graph_create(&resident->key, header->directed, header->has_ids,
+										 resident->memory, resident->edition->memory);
+	resident->history.keeps_ids = header->has_ids;
 	load->rows = (KeyedLoad){resident->keyed, show_progress, resident};
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);

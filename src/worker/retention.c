@@ -30,7 +30,7 @@ void
 retention_make_room(Resident *resident, uint64 changes)
 {
 	History *history = &resident->history;
-	uint64 most = (uint64) settings.history_size_kb * 1024 / sizeof(HistoryRecord);
+	uint64 most = (uint64) settings.history_size_kb * 1024 / history_change_bytes(history);
 	uint64 capacity = Max(history->capacity, LEAST_CAPACITY);
 
 	history_drop_before(history, resident->history_needed_from);
@@ -41,7 +41,7 @@ retention_make_room(Resident *resident, uint64 changes)
 	/* A history is not worth another graph, or the failure of this one. */
 	if (capacity != history->capacity &&
 		(int64) (pg_atomic_read_u64(&registry->memory_bytes) +
-				 2 * capacity * sizeof(HistoryRecord)) < settings_max_memory())
+				 2 * capacity * history_change_bytes(history)) < settings_max_memory())
 		attempt(resize, &(Resizing){resident, capacity}, NULL);
 }
 

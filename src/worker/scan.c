@@ -98,6 +98,7 @@ make_header(const GraphDefinition *definition, List *committers, Snapshot snapsh
 	header->key_type = definition->key.type;
 	header->collation = definition->key.collation;
 	header->directed = definition->directed;
+	header->has_ids = definition->has_ids;
 	header->fingerprint = definition->fingerprint;
 	foreach (cell, committers)
 		header->committers[header->committer_count++] = ((Committer *) lfirst(cell))->xid;

@@ -17,6 +17,7 @@ typedef struct ScanHeader
 	Oid key_type;
 	Oid collation;
 	bool directed;
+	bool has_ids;
 	uint64 fingerprint;
 
 	/* Transactions that were committing as capturing began. Their changes may never come. */

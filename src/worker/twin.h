@@ -1,6 +1,7 @@
 /*
  * A twin: a private copy of a graph, on which one view can take its time while the graph itself
- * takes batches. The twin notes them, and follows them later as one.
+ * takes batches. The twin notes them, and follows them later as one. It has no edge ids, since no
+ * view needs them.
  */
 #ifndef INCGRAPH_WORKER_TWIN_H
 #define INCGRAPH_WORKER_TWIN_H

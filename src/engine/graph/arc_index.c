@@ -20,6 +20,7 @@ struct ArcIndex
 {
 	Memory *memory;
 	Duplicate *duplicates; /* by position; NULL until two arcs are equal */
+	const EdgeId *ids;     /* the list's, or NULL */
 	uint32_t room;
 	uint32_t size;
 	bool by_weight;
@@ -33,19 +34,28 @@ struct ArcIndex
 };
 
 static uint64_t
-hash_arc(const ArcIndex *index, Vertex end, double weight)
+hash_arc(const ArcIndex *index, Vertex end, double weight, const EdgeId *id)
 {
 	uint64_t bits = 0;
 
 	if (index->by_weight)
 		memcpy(&bits, &weight, sizeof bits);
+	if (id != NULL)
+		bits ^= hash_mix((uint64_t) id->value);
 	return hash_mix(bits ^ (end * UINT64_C(0xd6e8feb86659fd93)));
+}
+
+static const EdgeId *
+id_at(const ArcIndex *index, uint32_t position)
+{
+	return index->ids != NULL ? &index->ids[position] : NULL;
 }
 
 static uint64_t
 hash_at(const ArcIndex *index, Arcs arcs, uint32_t position)
 {
-	return hash_arc(index, arcs.ends[position], index->by_weight ? arcs.weights[position] : 0);
+	return hash_arc(index, arcs.ends[position], index->by_weight ? arcs.weights[position] : 0,
+					id_at(index, position));
 }
 
 static uint32_t
@@ -81,7 +91,7 @@ may_match(const ArcIndex *index, uint32_t slot, uint64_t hash)
 
 /* The slot of such an arc, or the empty one that it would take. */
 static uint32_t
-probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight)
+probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight, const EdgeId *id)
 {
 	uint32_t slot = home_slot(index, hash);
 
@@ -90,7 +100,8 @@ probe(const ArcIndex *index, Arcs arcs, uint64_t hash, Vertex end, double weight
 		uint32_t position = position_in(index, slot);
 
 		if (may_match(index, slot, hash) && arcs.ends[position] == end &&
-			(!index->by_weight || arcs.weights[position] == weight))
+			(!index->by_weight || arcs.weights[position] == weight) &&
+			(id == NULL || edge_ids_equal(index->ids[position], *id)))
 			break;
 	}
 	return slot;
@@ -110,7 +121,8 @@ void
 arc_index_add(ArcIndex *index, Arcs arcs, uint32_t position)
 {
 	uint64_t hash = hash_at(index, arcs, position);
-	uint32_t slot = probe(index, arcs, hash, arcs.ends[position], arcs.weights[position]);
+	uint32_t slot = probe(index, arcs, hash, arcs.ends[position], arcs.weights[position],
+						  id_at(index, position));
 	uint32_t first = position_in(index, slot);
 
 	if (first == NO_POSITION)
@@ -129,13 +141,20 @@ arc_index_add(ArcIndex *index, Arcs arcs, uint32_t position)
 		index->duplicates[second].previous = position;
 }
 
+void
+arc_index_prefetch_at(const ArcIndex *index, Arcs arcs, uint32_t position)
+{
+	__builtin_prefetch(&index->slots[home_slot(index, hash_at(index, arcs, position))], 1);
+}
+
 ArcIndex *
-arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight)
+arc_index_create(Memory *memory, Arcs arcs, const EdgeId *ids, uint32_t room, bool by_weight)
 {
 	uint32_t size = room + room / 2 + 1;
 	ArcIndex *index = memory_zeroed(memory, sizeof(ArcIndex) + (size_t) size * sizeof(uint32_t));
 
 	index->memory = memory;
+	index->ids = ids;
 	index->room = room;
 	index->size = size;
 	index->by_weight = by_weight;
@@ -143,9 +162,7 @@ arc_index_create(Memory *memory, Arcs arcs, uint32_t room, bool by_weight)
 	for (uint32_t position = 0; position < arcs.degree; position++)
 	{
 		if (position + PREFETCH_DISTANCE < arcs.degree)
-			__builtin_prefetch(
-				&index
-					 ->slots[home_slot(index, hash_at(index, arcs, position + PREFETCH_DISTANCE))]);
+			arc_index_prefetch_at(index, arcs, position + PREFETCH_DISTANCE);
 		arc_index_add(index, arcs, position);
 		host_poll_at(memory_host(memory), position);
 	}
@@ -162,21 +179,22 @@ arc_index_free(ArcIndex *index)
 }
 
 uint32_t
-arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight)
+arc_index_find(const ArcIndex *index, Arcs arcs, Vertex end, double weight, const EdgeId *id)
 {
-	return position_in(index, probe(index, arcs, hash_arc(index, end, weight), end, weight));
+	return position_in(index,
+					   probe(index, arcs, hash_arc(index, end, weight, id), end, weight, id));
 }
 
 void
-arc_index_prefetch(const ArcIndex *index, Vertex end, double weight)
+arc_index_prefetch(const ArcIndex *index, Vertex end, double weight, const EdgeId *id)
 {
-	__builtin_prefetch(&index->slots[home_slot(index, hash_arc(index, end, weight))], 1);
+	__builtin_prefetch(&index->slots[home_slot(index, hash_arc(index, end, weight, id))], 1);
 }
 
 uint32_t
-arc_index_guess(const ArcIndex *index, Vertex end, double weight)
+arc_index_guess(const ArcIndex *index, Vertex end, double weight, const EdgeId *id)
 {
-	uint64_t hash = hash_arc(index, end, weight);
+	uint64_t hash = hash_arc(index, end, weight, id);
 	uint32_t slot = home_slot(index, hash);
 
 	while (index->slots[slot] != 0 && !may_match(index, slot, hash))

@@ -22,6 +22,7 @@ typedef struct EdgeSlice
 {
 	Graph *graph;
 	const Edge *edges;
+	const EdgeId *ids; /* may be NULL */
 	size_t count;
 	bool inserting;
 	uint32_t shards;
@@ -41,10 +42,41 @@ typedef enum ArcSide
 typedef struct EdgeTable
 {
 	const Edge *edges;
+	const EdgeId *ids; /* may be NULL */
 	uint32_t *slots;
 	size_t mask;
 	bool directed;
 } EdgeTable;
+
+/* Ids are passed by address, and NULL stands for none, so that they cost nothing where none are. */
+static inline const EdgeId *
+id_at(const EdgeId *ids, size_t index)
+{
+	return ids != NULL ? ids + index : NULL;
+}
+
+static const EdgeId *
+ids_of(const EdgesWithIds *given)
+{
+	return given->ids.count > 0 ? given->ids.items : NULL;
+}
+
+/* For taking edges out of a vector, by moving those that stay to its front. */
+static inline void
+move_edge(EdgesWithIds *given, size_t from, size_t to)
+{
+	given->edges.items[to] = given->edges.items[from];
+	if (given->ids.count > 0)
+		given->ids.items[to] = given->ids.items[from];
+}
+
+static void
+truncate_edges(EdgesWithIds *given, size_t count)
+{
+	given->edges.count = count;
+	if (given->ids.count > 0)
+		given->ids.count = count;
+}
 
 static Edge
 reversed(Edge edge)
@@ -59,12 +91,14 @@ canonical(const EdgeTable *table, Edge edge)
 }
 
 static uint32_t *
-table_slot(const EdgeTable *table, Edge edge)
+table_slot(const EdgeTable *table, Edge edge, const EdgeId *id)
 {
 	uint64_t bits;
 
 	edge = canonical(table, edge);
 	memcpy(&bits, &edge.weight, sizeof bits);
+	if (id != NULL)
+		bits ^= hash_mix((uint64_t) id->value);
 	for (size_t i = hash_mix(hash_mix(bits) ^ ((uint64_t) edge.from << 32 | edge.to));; i++)
 	{
 		uint32_t *slot = &table->slots[i & table->mask];
@@ -74,15 +108,18 @@ table_slot(const EdgeTable *table, Edge edge)
 
 		Edge other = canonical(table, table->edges[*slot - 1]);
 
-		if (other.from == edge.from && other.to == edge.to && other.weight == edge.weight)
+		if (other.from == edge.from && other.to == edge.to && other.weight == edge.weight &&
+			(id == NULL || edge_ids_equal(table->ids[*slot - 1], *id)))
 			return slot;
 	}
 }
 
 void
-edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
+edges_net(Graph *graph, EdgesWithIds *inserts, EdgesWithIds *deletes)
 {
-	size_t count = deleted->count;
+	const EdgeVector *inserted = &inserts->edges;
+	const EdgeId *inserted_ids = ids_of(inserts);
+	size_t count = deletes->edges.count;
 
 	if (count == 0 || inserted->count == 0)
 		return;
@@ -92,7 +129,8 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 
 	VECTOR_RESERVE(graph->memory, upkeep->scratch, size + 2 * count);
 
-	EdgeTable table = {deleted->items, upkeep->scratch.items, size - 1, graph->directed};
+	EdgeTable table = {deletes->edges.items, ids_of(deletes), upkeep->scratch.items, size - 1,
+					   graph->directed};
 	uint32_t *copies = table.slots + size; /* by first edge: its copies not yet canceled */
 	uint32_t *firsts = copies + count;     /* by edge: the first edge that equals it */
 	size_t kept = 0;
@@ -100,7 +138,7 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 	memset(table.slots, 0, (size + count) * sizeof(uint32_t));
 	for (size_t i = 0; i < count; i++)
 	{
-		uint32_t *slot = table_slot(&table, deleted->items[i]);
+		uint32_t *slot = table_slot(&table, table.edges[i], id_at(table.ids, i));
 
 		if (*slot == 0)
 			*slot = (uint32_t) i + 1;
@@ -110,24 +148,25 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
 	}
 	for (size_t i = 0; i < inserted->count; i++)
 	{
-		uint32_t slot = *table_slot(&table, inserted->items[i]);
+		uint32_t slot = *table_slot(&table, inserted->items[i], id_at(inserted_ids, i));
 
 		if (slot != 0 && copies[slot - 1] > 0)
 			copies[slot - 1]--;
 		else
-			inserted->items[kept++] = inserted->items[i];
+			move_edge(inserts, i, kept++);
 		host_poll_at(graph->host, i);
 	}
 	if (kept < inserted->count)
 	{
-		inserted->count = kept;
-		deleted->count = 0;
+		truncate_edges(inserts, kept);
+		kept = 0;
 		for (size_t i = 0; i < count; i++)
 			if (copies[firsts[i]] > 0)
 			{
 				copies[firsts[i]]--;
-				deleted->items[deleted->count++] = deleted->items[i];
+				move_edge(deletes, i, kept++);
 			}
+		truncate_edges(deletes, kept);
 	}
 	VECTOR_CLEAR(graph->memory, upkeep->scratch);
 }
@@ -137,7 +176,7 @@ edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted)
  * `overflow` is NULL, the list is moved.
  */
 static void
-append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
+append_group(Lists *lists, const Edge *arcs, const EdgeId *ids, int count, EdgesWithIds *overflow)
 {
 	const Adjacency *adjacency = lists->adjacency;
 
@@ -147,18 +186,24 @@ append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
 
 		__builtin_prefetch(adjacency->ends + span.start + span.degree, 1);
 		__builtin_prefetch(adjacency->weights + span.start + span.degree, 1);
-		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
+		if (ids != NULL)
+			__builtin_prefetch(adjacency->ids + span.start + span.degree, 1);
+		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight, id_at(ids, i));
 	}
 	for (int i = 0; i < count; i++)
 	{
 		Edge arc = arcs[i];
 
-		if (lists_try_append(lists, arc.from, arc.to, arc.weight))
+		if (lists_try_append(lists, arc.from, arc.to, arc.weight, id_at(ids, i)))
 			continue;
-		if (overflow != NULL)
-			VECTOR_PUSH(lists->memory, *overflow, arc);
-		else
-			lists_append(lists, arc.from, arc.to, arc.weight);
+		if (overflow == NULL)
+		{
+			lists_append(lists, arc.from, arc.to, arc.weight, id_at(ids, i));
+			continue;
+		}
+		VECTOR_PUSH(lists->memory, overflow->edges, arc);
+		if (ids != NULL)
+			VECTOR_PUSH(lists->memory, overflow->ids, ids[i]);
 	}
 }
 
@@ -167,7 +212,7 @@ append_group(Lists *lists, const Edge *arcs, int count, EdgeVector *overflow)
  * guess the arcs' positions, confirm and remove. False if an arc is not there.
  */
 static bool
-remove_group(Lists *lists, const Edge *arcs, int count)
+remove_group(Lists *lists, const Edge *arcs, const EdgeId *ids, int count)
 {
 	uint32_t guesses[GROUP_ARCS];
 
@@ -179,10 +224,12 @@ remove_group(Lists *lists, const Edge *arcs, int count)
 		__builtin_prefetch(list.ends, 1);
 		__builtin_prefetch(list.ends + last, 1);
 		__builtin_prefetch(list.weights + last, 1);
-		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
+		if (ids != NULL)
+			__builtin_prefetch(adjacency_ids(lists->adjacency, arcs[i].from) + last, 1);
+		lists_prefetch_index(lists, arcs[i].from, arcs[i].to, arcs[i].weight, id_at(ids, i));
 	}
 	for (int i = 0; i < count; i++)
-		guesses[i] = lists_guess(lists, arcs[i].from, arcs[i].to, arcs[i].weight);
+		guesses[i] = lists_guess(lists, arcs[i].from, arcs[i].to, arcs[i].weight, id_at(ids, i));
 	for (int i = 0; i < count; i++)
 	{
 		Edge arc = arcs[i];
@@ -190,8 +237,10 @@ remove_group(Lists *lists, const Edge *arcs, int count)
 		uint32_t position = guesses[i];
 
 		if (position >= list.degree || list.ends[position] != arc.to ||
-			list.weights[position] != arc.weight)
-			position = lists_find(lists, arc.from, arc.to, arc.weight);
+			list.weights[position] != arc.weight ||
+			(ids != NULL &&
+			 !edge_ids_equal(adjacency_ids(lists->adjacency, arc.from)[position], ids[i])))
+			position = lists_find(lists, arc.from, arc.to, arc.weight, id_at(ids, i));
 		if (position == NO_POSITION)
 			return false;
 		lists_remove(lists, arc.from, position);
@@ -216,9 +265,12 @@ static void
 run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 {
 	Lists *lists = lists_on(slice->graph, side);
-	EdgeVector *overflow = slice->shards > 1 ? &slice->graph->upkeep->overflows[shard][side] : NULL;
+	EdgesWithIds *overflow =
+		slice->shards > 1 ? &slice->graph->upkeep->overflows[shard][side] : NULL;
 	bool with_loops = slice->graph->directed || side == SIDE_OUT;
 	Edge arcs[GROUP_ARCS];
+	EdgeId id_space[GROUP_ARCS];
+	EdgeId *ids = lists->adjacency->ids != NULL ? id_space : NULL;
 
 	for (size_t next = 0; next < slice->count;)
 	{
@@ -230,6 +282,8 @@ run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 			bool wanted = with_loops || arc.from != arc.to;
 
 			arcs[count] = arc;
+			if (ids != NULL)
+				ids[count] = slice->ids[next];
 			count += wanted & (shard_of(arc.from, slice->shards) == shard);
 		}
 		for (int i = 0; i < count; i++)
@@ -238,8 +292,8 @@ run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 			__builtin_prefetch(&lists->adjacency->spans[arcs[i].from], 1);
 		}
 		if (slice->inserting)
-			append_group(lists, arcs, count, overflow);
-		else if (!remove_group(lists, arcs, count))
+			append_group(lists, arcs, ids, count, overflow);
+		else if (!remove_group(lists, arcs, ids, count))
 			atomic_store_explicit(&slice->missed, true, memory_order_relaxed);
 	}
 }
@@ -259,16 +313,18 @@ run_shards(void *context, size_t first, size_t end, int thread)
 static void
 append_overflow(Graph *graph, uint32_t shard, ArcSide side)
 {
-	EdgeVector *overflow = &graph->upkeep->overflows[shard][side];
+	EdgesWithIds *overflow = &graph->upkeep->overflows[shard][side];
 
-	for (size_t first = 0; first < overflow->count; first += GROUP_ARCS)
+	for (size_t first = 0; first < overflow->edges.count; first += GROUP_ARCS)
 	{
-		size_t left = overflow->count - first;
+		size_t left = overflow->edges.count - first;
 
-		append_group(lists_on(graph, side), overflow->items + first,
-					 left < GROUP_ARCS ? (int) left : GROUP_ARCS, NULL);
+		append_group(lists_on(graph, side), overflow->edges.items + first,
+					 id_at(ids_of(overflow), first), left < GROUP_ARCS ? (int) left : GROUP_ARCS,
+					 NULL);
 	}
-	VECTOR_FREE(graph->memory, *overflow);
+	VECTOR_FREE(graph->memory, overflow->edges);
+	VECTOR_FREE(graph->memory, overflow->ids);
 }
 
 static void
@@ -290,13 +346,16 @@ run_in_shards(EdgeSlice *slice)
  * tails and the pass for their heads. False if an edge to be deleted was not there.
  */
 static bool
-run_slices(Graph *graph, const EdgeVector *edges, bool inserting)
+run_slices(Graph *graph, const EdgesWithIds *given, bool inserting)
 {
+	const EdgeVector *edges = &given->edges;
+
 	for (size_t first = 0; first < edges->count; first += SLICE_EDGES)
 	{
 		size_t left = edges->count - first;
 		EdgeSlice slice = {.graph = graph,
 						   .edges = edges->items + first,
+						   .ids = id_at(ids_of(given), first),
 						   .count = left < SLICE_EDGES ? left : SLICE_EDGES,
 						   .inserting = inserting,
 						   .shards = 1};
@@ -347,8 +406,10 @@ count_loops(const Graph *graph, const EdgeVector *edges)
 }
 
 void
-edges_insert(Graph *graph, const EdgeVector *edges)
+edges_insert(Graph *graph, const EdgesWithIds *inserts)
 {
+	const EdgeVector *edges = &inserts->edges;
+
 	/*
 	 * So many would use up the pool's free tail, maybe several times, so lay it out once instead.
 	 */
@@ -357,7 +418,7 @@ edges_insert(Graph *graph, const EdgeVector *edges)
 
 	if (bulk)
 		make_room(graph, edges);
-	run_slices(graph, edges, true);
+	run_slices(graph, inserts, true);
 	if (bulk)
 		lists_index_hubs(&graph->upkeep->out);
 	if (bulk && graph->directed)
@@ -367,11 +428,11 @@ edges_insert(Graph *graph, const EdgeVector *edges)
 }
 
 bool
-edges_delete(Graph *graph, const EdgeVector *edges)
+edges_delete(Graph *graph, const EdgesWithIds *deletes)
 {
-	if (!run_slices(graph, edges, false))
+	if (!run_slices(graph, deletes, false))
 		return false;
-	graph->edges -= edges->count;
-	graph->upkeep->loops -= count_loops(graph, edges);
+	graph->edges -= deletes->edges.count;
+	graph->upkeep->loops -= count_loops(graph, &deletes->edges);
 	return true;
 }

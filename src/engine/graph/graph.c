@@ -76,6 +76,13 @@ graph_create(Memory *parent, bool directed)
 	return graph;
 }
 
+void
+graph_keep_edge_ids(Graph *graph)
+{
+	lists_keep_ids(&graph->upkeep->out);
+	share_if_undirected(graph);
+}
+
 static uint32_t
 capped(uint32_t capacity)
 {
@@ -123,12 +130,14 @@ push_edge(Graph *graph, EdgeVector *edges, Vertex from, Vertex to, double weight
 }
 
 static inline void
-push_edges(Graph *graph, EdgeVector *edges, const EdgeRow *row)
+push_edges(Graph *graph, EdgesWithIds *given, const EdgeRow *row, EdgeId id)
 {
 	if (row->source == NO_VERTEX || row->target == NO_VERTEX)
 		return;
-	push_edge(graph, edges, row->source, row->target, row->weight);
-	push_edge(graph, edges, row->target, row->source, row->reverse_weight);
+	push_edge(graph, &given->edges, row->source, row->target, row->weight);
+	push_edge(graph, &given->edges, row->target, row->source, row->reverse_weight);
+	while (graph_keeps_edge_ids(graph) && given->ids.count < given->edges.count)
+		VECTOR_PUSH(graph->memory, given->ids, id);
 }
 
 /* Counts one more row end that names the vertex. True if it is the first. */
@@ -168,10 +177,10 @@ begin_loading(Graph *graph)
 }
 
 void
-graph_load_row(Graph *graph, const EdgeRow *row)
+graph_load_row_with_id(Graph *graph, const EdgeRow *row, EdgeId id)
 {
-	EdgeVector *edges = &graph->upkeep->inserts.edges;
-	size_t first = edges->count;
+	EdgesWithIds *given = &graph->upkeep->inserts.given;
+	size_t first = given->edges.count;
 
 	if (!graph->upkeep->loading)
 		begin_loading(graph);
@@ -179,22 +188,32 @@ graph_load_row(Graph *graph, const EdgeRow *row)
 		graph->vertices += add_mention(graph, row->source);
 	if (reserve_end(graph, row->target))
 		graph->vertices += add_mention(graph, row->target);
-	push_edges(graph, edges, row);
-	widen_weight_range(graph, edges, first);
+	push_edges(graph, given, row, id);
+	widen_weight_range(graph, &given->edges, first);
+}
+
+void
+graph_load_row(Graph *graph, const EdgeRow *row)
+{
+	graph_load_row_with_id(graph, row, NO_EDGE_ID);
 }
 
 void
 graph_load_finish(Graph *graph)
 {
 	GraphUpkeep *upkeep = graph->upkeep;
-	EdgeVector *edges = &upkeep->inserts.edges;
+	EdgeVector *edges = &upkeep->inserts.given.edges;
+	EdgeIdVector *ids = &upkeep->inserts.given.ids;
 
 	if (!upkeep->loading)
 		return;
 
-	/* Building the lists is the peak of memory use, so first give back the vector's spare room. */
+	/* Building the lists is the peak of memory use, so first give back the vectors' spare room. */
 	edges->items = memory_resize(graph->memory, edges->items, edges->count * sizeof(Edge));
 	edges->capacity = edges->count;
+	if (ids->count > 0)
+		ids->items = memory_resize(graph->memory, ids->items, ids->count * sizeof(EdgeId));
+	ids->capacity = ids->count;
 
 	/* Leave spare ids, or the first new vertex would make every array of every view grow. */
 	uint32_t capacity = capped(graph->id_limit + graph->id_limit / 32);
@@ -209,9 +228,10 @@ graph_load_finish(Graph *graph)
 	graph->capacity = capacity;
 	reserve_lists(graph, capacity);
 
-	edges_insert(graph, edges);
+	edges_insert(graph, &upkeep->inserts.given);
 	share_if_undirected(graph);
 	VECTOR_FREE(graph->memory, *edges);
+	VECTOR_FREE(graph->memory, *ids);
 	upkeep->loading = false;
 }
 
@@ -229,13 +249,19 @@ stage_end(Graph *graph, Staged *staged, Vertex end)
 }
 
 void
-graph_stage_row(Graph *graph, const EdgeRow *row, int sign)
+graph_stage_row_with_id(Graph *graph, const EdgeRow *row, EdgeId id, int sign)
 {
 	Staged *staged = sign > 0 ? &graph->upkeep->inserts : &graph->upkeep->deletes;
 
 	stage_end(graph, staged, row->source);
 	stage_end(graph, staged, row->target);
-	push_edges(graph, &staged->edges, row);
+	push_edges(graph, &staged->given, row, id);
+}
+
+void
+graph_stage_row(Graph *graph, const EdgeRow *row, int sign)
+{
+	graph_stage_row_with_id(graph, row, NO_EDGE_ID, sign);
 }
 
 /*
@@ -281,17 +307,35 @@ apply_mentions(Graph *graph)
 	return true;
 }
 
+/* Leaves in the staged edges what views have to follow. False if one to be deleted is not there. */
+static bool
+apply_edges(Graph *graph)
+{
+	EdgesWithIds *inserts = &graph->upkeep->inserts.given;
+	EdgesWithIds *deletes = &graph->upkeep->deletes.given;
+
+	edges_net(graph, inserts, deletes);
+	if (!edges_delete(graph, deletes))
+		return false;
+	edges_insert(graph, inserts);
+	if (graph_keeps_edge_ids(graph))
+	{
+		/* Without their ids, the edges that only got another id cancel as well. */
+		VECTOR_CLEAR(graph->memory, inserts->ids);
+		VECTOR_CLEAR(graph->memory, deletes->ids);
+		edges_net(graph, inserts, deletes);
+	}
+	return true;
+}
+
 /* Swaps the staged edges into the batch. The last batch's vector is reused for staging. */
 static void
-take_edges(Graph *graph, EdgeVector *edges, Staged *staged)
+take_edges(EdgeVector *edges, Staged *staged)
 {
-	VECTOR_CLEAR(graph->memory, *edges);
-
 	EdgeVector spare = *edges;
 
-	*edges = staged->edges;
-	staged->edges = spare;
-	VECTOR_CLEAR(graph->memory, staged->ends);
+	*edges = staged->given.edges;
+	staged->given.edges = spare;
 }
 
 /*
@@ -331,12 +375,14 @@ graph_apply(Graph *graph)
 	if (!apply_mentions(graph))
 		return false;
 
-	take_edges(graph, &batch->inserted, &upkeep->inserts);
-	take_edges(graph, &batch->deleted, &upkeep->deletes);
-	edges_net(graph, &batch->inserted, &batch->deleted);
-	if (!edges_delete(graph, &batch->deleted))
+	VECTOR_CLEAR(graph->memory, upkeep->inserts.ends);
+	VECTOR_CLEAR(graph->memory, upkeep->deletes.ends);
+	VECTOR_CLEAR(graph->memory, batch->inserted);
+	VECTOR_CLEAR(graph->memory, batch->deleted);
+	if (!apply_edges(graph))
 		return false;
-	edges_insert(graph, &batch->inserted);
+	take_edges(&batch->inserted, &upkeep->inserts);
+	take_edges(&batch->deleted, &upkeep->deletes);
 	lists_trim(&upkeep->out, graph->directed ? graph->edges : 2 * graph->edges - upkeep->loops);
 	if (graph->directed)
 		lists_trim(&upkeep->in, graph->edges);

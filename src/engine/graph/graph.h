@@ -36,7 +36,8 @@ typedef struct EdgeRow
 /*
  * The net effect of the last batch, which the graph already shows. No edge is in both lists, and no
  * vertex. A reweight is a delete and an insert. Parallel edges are listed each, and an undirected
- * edge once, either way round. All edges of a removed vertex are among the deleted.
+ * edge once, either way round. All edges of a removed vertex are among the deleted. An edge that
+ * only got another id is not listed, though it may have moved within its ends' lists.
  */
 typedef struct Batch
 {
@@ -92,15 +93,20 @@ typedef struct Graph
 /* An empty graph in a child of `parent`. Destroy graph->memory to end it and its views. */
 extern Graph *graph_create(Memory *parent, bool directed);
 
+/* Has a graph that is still empty keep its rows' edge ids, in graph->out. Others ignore them. */
+extern void graph_keep_edge_ids(Graph *graph);
+
 /* Makes the ids below `id_limit` valid indexes, vertices or not. Rows do so for their own ends. */
 extern void graph_reserve(Graph *graph, uint32_t id_limit);
 
 /* Filling a new graph: give it every row, then have it build its adjacency in parallel. */
 extern void graph_load_row(Graph *graph, const EdgeRow *row);
+extern void graph_load_row_with_id(Graph *graph, const EdgeRow *row, EdgeId id);
 extern void graph_load_finish(Graph *graph);
 
 /* Notes that a row inserts (+1) or deletes (-1), for the next batch. The order does not matter. */
 extern void graph_stage_row(Graph *graph, const EdgeRow *row, int sign);
+extern void graph_stage_row_with_id(Graph *graph, const EdgeRow *row, EdgeId id, int sign);
 
 /*
  * Applies the net effect of the staged rows and fills graph->batch, at an amortized cost in
@@ -109,10 +115,31 @@ extern void graph_stage_row(Graph *graph, const EdgeRow *row, int sign);
  */
 extern bool graph_apply(Graph *graph);
 
+/* Fills in the row's edges, and returns how many there are. Adding zero turns -0.0 into 0.0. */
+static inline int
+edges_of_row(const EdgeRow *row, Edge edges[2])
+{
+	int count = 0;
+
+	if (row->source == NO_VERTEX || row->target == NO_VERTEX)
+		return 0;
+	if (row->weight >= 0)
+		edges[count++] = (Edge){row->source, row->target, row->weight + 0.0};
+	if (row->reverse_weight >= 0)
+		edges[count++] = (Edge){row->target, row->source, row->reverse_weight + 0.0};
+	return count;
+}
+
 static inline bool
 graph_has_vertex(const Graph *graph, Vertex vertex)
 {
 	return vertex < graph->id_limit && graph->mentions[vertex] > 0;
+}
+
+static inline bool
+graph_keeps_edge_ids(const Graph *graph)
+{
+	return graph->out.ids != NULL;
 }
 
 static inline bool

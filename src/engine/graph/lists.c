@@ -56,6 +56,8 @@ alloc_pool(const Lists *lists, uint32_t size)
 
 	pool.ends = alloc_array(lists, size, sizeof(Vertex));
 	pool.weights = alloc_array(lists, size, sizeof(double));
+	if (lists->adjacency->ids != NULL)
+		pool.ids = alloc_array(lists, size, sizeof(EdgeId));
 	return pool;
 }
 
@@ -64,6 +66,7 @@ replace_pool(Lists *lists, Adjacency pool, uint32_t size, uint32_t tail)
 {
 	free_array(lists, lists->adjacency->ends, lists->pool_size, sizeof(Vertex));
 	free_array(lists, lists->adjacency->weights, lists->pool_size, sizeof(double));
+	free_array(lists, lists->adjacency->ids, lists->pool_size, sizeof(EdgeId));
 	*lists->adjacency = pool;
 	lists->pool_size = size;
 	lists->tail = tail;
@@ -76,6 +79,12 @@ lists_init(Lists *lists, Memory *memory, Adjacency *adjacency, ListsKind kind)
 	*adjacency = (Adjacency){0};
 	*lists = (Lists){.memory = memory, .adjacency = adjacency, .kind = kind};
 	replace_pool(lists, alloc_pool(lists, LEAST_TAIL), LEAST_TAIL, 0);
+}
+
+void
+lists_keep_ids(Lists *lists)
+{
+	lists->adjacency->ids = alloc_array(lists, lists->pool_size, sizeof(EdgeId));
 }
 
 void
@@ -106,7 +115,8 @@ static void
 index_hub(const Lists *lists, HubList *hub)
 {
 	hub->index = arc_index_create(lists->memory, adjacency_arcs(lists->adjacency, hub->vertex),
-								  hub->room, lists->kind == LISTS_OF_EDGES);
+								  adjacency_ids(lists->adjacency, hub->vertex), hub->room,
+								  lists->kind == LISTS_OF_EDGES);
 }
 
 static void
@@ -171,6 +181,8 @@ copy_list(const Adjacency *from, const Adjacency *to, Vertex vertex, uint32_t st
 	{
 		memcpy(to->ends + start, arcs.ends, arcs.degree * sizeof(Vertex));
 		memcpy(to->weights + start, arcs.weights, arcs.degree * sizeof(double));
+		if (from->ids != NULL)
+			memcpy(to->ids + start, adjacency_ids(from, vertex), arcs.degree * sizeof(EdgeId));
 	}
 	to->spans[vertex].start = start;
 }
@@ -298,13 +310,13 @@ move_list(Lists *lists, Vertex vertex)
 }
 
 void
-lists_append(Lists *lists, Vertex vertex, Vertex end, double weight)
+lists_append(Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id)
 {
 	/*
 	 * This ends: in a new pool, a list either has a spare place or is short enough to move into
 	 * LEAST_TAIL places.
 	 */
-	while (!lists_try_append(lists, vertex, end, weight))
+	while (!lists_try_append(lists, vertex, end, weight, id))
 		if (!move_list(lists, vertex))
 			compact(lists);
 }
@@ -335,36 +347,39 @@ scan(Arcs arcs, Vertex end)
 }
 
 uint32_t
-lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight)
+lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id)
 {
 	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
 	const HubList *hub = arcs.degree > SCAN_WIDTH ? lists_hub(lists, vertex) : NULL;
 
 	if (hub != NULL)
-		return arc_index_find(hub->index, arcs, end, weight);
+		return arc_index_find(hub->index, arcs, end, weight, id);
 
+	const EdgeId *ids = adjacency_ids(lists->adjacency, vertex);
 	uint32_t position = scan(arcs, end);
 
 	if (lists->kind == LISTS_OF_EDGES)
 		while (position < arcs.degree &&
-			   (arcs.ends[position] != end || arcs.weights[position] != weight))
+			   (arcs.ends[position] != end || arcs.weights[position] != weight ||
+				(id != NULL && !edge_ids_equal(ids[position], *id))))
 			position++;
 	return position < arcs.degree ? position : NO_POSITION;
 }
 
 uint32_t
-lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight)
+lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id)
 {
 	Arcs arcs = adjacency_arcs(lists->adjacency, vertex);
 	const HubList *hub = lists_hub(lists, vertex);
-	uint32_t position = hub != NULL ? arc_index_guess(hub->index, end, weight) : scan(arcs, end);
+	uint32_t position =
+		hub != NULL ? arc_index_guess(hub->index, end, weight, id) : scan(arcs, end);
 
 	if (position == NO_POSITION)
 		return position;
 	__builtin_prefetch(arcs.ends + position, 1);
 	__builtin_prefetch(arcs.weights + position, 1);
 	if (hub != NULL)
-		arc_index_prefetch(hub->index, arcs.ends[arcs.degree - 1], arcs.weights[arcs.degree - 1]);
+		arc_index_prefetch_at(hub->index, arcs, arcs.degree - 1);
 	return position;
 }
 
@@ -380,4 +395,6 @@ lists_remove(Lists *lists, Vertex vertex, uint32_t position)
 	span->degree--;
 	adjacency->ends[span->start + position] = adjacency->ends[span->start + span->degree];
 	adjacency->weights[span->start + position] = adjacency->weights[span->start + span->degree];
+	if (adjacency->ids != NULL)
+		adjacency->ids[span->start + position] = adjacency->ids[span->start + span->degree];
 }

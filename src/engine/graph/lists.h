@@ -6,6 +6,9 @@
  * pool, and when that is used up, all lists are copied to a new pool. A list with much room is
  * called a hub, and has a hash index.
  *
+ * Lists that keep edge ids know an arc by its id too. Their calls take the id's address, and those
+ * of all other lists take NULL.
+ *
  * Threads may find, remove and try to append at the same time, each in lists of its own. All else
  * is for the main thread.
  */
@@ -48,6 +51,9 @@ typedef struct Lists
 
 extern void lists_init(Lists *lists, Memory *memory, Adjacency *adjacency, ListsKind kind);
 
+/* For lists of edges that have none yet. */
+extern void lists_keep_ids(Lists *lists);
+
 /* Gives every id below `capacity` a list. */
 extern void lists_reserve(Lists *lists, uint32_t capacity);
 
@@ -62,16 +68,18 @@ extern void lists_index_hubs(Lists *lists);
 extern void lists_trim(Lists *lists, uint64_t arcs);
 
 /* The position of such an arc in the vertex's list, or NO_POSITION. */
-extern uint32_t lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight);
+extern uint32_t lists_find(const Lists *lists, Vertex vertex, Vertex end, double weight,
+						   const EdgeId *id);
 
 /* Where such an arc probably is, or NO_POSITION. Prefetches what removing it will read. */
-extern uint32_t lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight);
+extern uint32_t lists_guess(const Lists *lists, Vertex vertex, Vertex end, double weight,
+							const EdgeId *id);
 
 /* The list's last arc takes the place. */
 extern void lists_remove(Lists *lists, Vertex vertex, uint32_t position);
 
 /* May move this list or all of them. */
-extern void lists_append(Lists *lists, Vertex vertex, Vertex end, double weight);
+extern void lists_append(Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id);
 
 /* NULL if the vertex is no hub. */
 static inline const HubList *
@@ -83,17 +91,17 @@ lists_hub(const Lists *lists, Vertex vertex)
 }
 
 static inline void
-lists_prefetch_index(const Lists *lists, Vertex vertex, Vertex end, double weight)
+lists_prefetch_index(const Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id)
 {
 	const HubList *hub = lists_hub(lists, vertex);
 
 	if (hub != NULL && hub->index != NULL)
-		arc_index_prefetch(hub->index, end, weight);
+		arc_index_prefetch(hub->index, end, weight, id);
 }
 
 /* Moves nothing; false if the list's run is full. */
 static inline bool
-lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
+lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight, const EdgeId *id)
 {
 	const Adjacency *adjacency = lists->adjacency;
 	Span *span = &adjacency->spans[vertex];
@@ -103,6 +111,8 @@ lists_try_append(Lists *lists, Vertex vertex, Vertex end, double weight)
 		return false;
 	adjacency->ends[span->start + span->degree] = end;
 	adjacency->weights[span->start + span->degree] = weight;
+	if (id != NULL)
+		adjacency->ids[span->start + span->degree] = *id;
 	if (hub != NULL && hub->index != NULL)
 		arc_index_add(hub->index, adjacency_arcs(adjacency, vertex), span->degree);
 	span->degree++;

@@ -108,11 +108,11 @@ static bool
 count_edge(SimpleGraph *simple, Vertex vertex, Vertex neighbor, int sign)
 {
 	Lists *lists = simple->lists;
-	uint32_t position = lists_find(lists, vertex, neighbor, 0);
+	uint32_t position = lists_find(lists, vertex, neighbor, 0, NULL);
 
 	if (position == NO_POSITION)
 	{
-		lists_append(lists, vertex, neighbor, 1);
+		lists_append(lists, vertex, neighbor, 1, NULL);
 		return true;
 	}
 
@@ -178,5 +178,5 @@ simple_adjacent(const SimpleGraph *simple, Vertex a, Vertex b)
 	const Span *spans = simple->links.spans;
 	bool from_a = spans[a].degree <= spans[b].degree;
 
-	return lists_find(simple->lists, from_a ? a : b, from_a ? b : a, 0) != NO_POSITION;
+	return lists_find(simple->lists, from_a ? a : b, from_a ? b : a, 0, NULL) != NO_POSITION;
 }

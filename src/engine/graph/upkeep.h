@@ -10,10 +10,16 @@
 /* The most threads that apply one batch. Each reads all of its edges, so more would gain little. */
 #define MAX_SHARDS 8
 
+typedef struct EdgesWithIds
+{
+	EdgeVector edges;
+	EdgeIdVector ids; /* one for each edge, or none */
+} EdgesWithIds;
+
 /* The inserted rows, or the deleted ones, that wait for the next batch. */
 typedef struct Staged
 {
-	EdgeVector edges;
+	EdgesWithIds given; /* what the rows give */
 	VertexVector ends;
 } Staged;
 
@@ -32,16 +38,19 @@ typedef struct GraphUpkeep
 	Staged inserts;
 	Staged deletes;
 	VECTOR(uint32_t) scratch;
-	EdgeVector overflows[MAX_SHARDS][2]; /* by shard and side: arcs that found their lists full */
+	EdgesWithIds overflows[MAX_SHARDS][2]; /* by shard and side: arcs that found their lists full */
 } GraphUpkeep;
 
-/* Cancels each inserted edge against an equal deleted one, and takes both out. */
-extern void edges_net(Graph *graph, EdgeVector *inserted, EdgeVector *deleted);
+/*
+ * Cancels each inserted edge against an equal deleted one, and takes both out. If they come with
+ * ids, those have to be equal too.
+ */
+extern void edges_net(Graph *graph, EdgesWithIds *inserts, EdgesWithIds *deletes);
 
 /* These keep the adjacency and graph->edges. The order in a list does not depend on the threads. */
-extern void edges_insert(Graph *graph, const EdgeVector *edges);
+extern void edges_insert(Graph *graph, const EdgesWithIds *inserts);
 
 /* False if one of them is not there. */
-extern bool edges_delete(Graph *graph, const EdgeVector *edges);
+extern bool edges_delete(Graph *graph, const EdgesWithIds *deletes);
 
 #endif

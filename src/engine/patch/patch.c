@@ -28,21 +28,6 @@ list_key(const Patch *patch, Flow side, Vertex vertex)
 	return (uint64_t) vertex * 2 + (patch->directed ? side : FLOW_OUT);
 }
 
-/* Fills in the row's edges, and returns how many there are. */
-static int
-edges_of_row(const EdgeRow *row, Edge edges[2])
-{
-	int count = 0;
-
-	if (row->source == NO_VERTEX || row->target == NO_VERTEX)
-		return 0;
-	if (row->weight >= 0)
-		edges[count++] = (Edge){row->source, row->target, row->weight + 0.0};
-	if (row->reverse_weight >= 0)
-		edges[count++] = (Edge){row->target, row->source, row->reverse_weight + 0.0};
-	return count;
-}
-
 static void
 add_pending(Patch *patch, Flow side, ArcChange change, bool hides)
 {

@@ -71,6 +71,7 @@ struct Patch
 
 	IntMap lists;    /* by vertex and side */
 	IntMap mentions; /* by vertex: what to add to the base's count */
+	IntMap ids;      /* edge_ids.c's, by the two ends; not set up while it is empty */
 };
 
 static inline PatchBase

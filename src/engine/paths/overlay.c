@@ -290,7 +290,7 @@ bool
 paths_repair_overlay(Overlay *overlay, const PatchBatch *batch)
 {
 	const IncgraphProgram *program = overlay->algorithm->program;
-	bool inward = overlay->options.values[program->option_count] == FLOW_IN;
+	bool inward = paths_flow(overlay->algorithm, &overlay->options) == FLOW_IN;
 	PathRepair repair = {.overlay = overlay,
 						 .program = program,
 						 .forward = inward ? FLOW_IN : FLOW_OUT,

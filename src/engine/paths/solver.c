@@ -64,7 +64,7 @@ create(View *view, const PathKernels *kernels)
 {
 	const IncgraphProgram *program = view->algorithm->program;
 	const Options *options = &view->options;
-	Flow flow = options->values[program->option_count] == FLOW_IN ? FLOW_IN : FLOW_OUT;
+	Flow flow = paths_flow(view->algorithm, options);
 	bool all_sources = program->sources == INCGRAPH_OPTIONAL_SOURCES && options->source_count == 0;
 	PathSolver *solver = memory_alloc(view->memory, sizeof(PathSolver));
 

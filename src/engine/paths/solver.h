@@ -19,6 +19,12 @@ extern const char *const paths_directions[];
 		.name = "direction", .type = INCGRAPH_WORD, .words = paths_directions                      \
 	}
 
+static inline Flow
+paths_flow(const Algorithm *algorithm, const Options *options)
+{
+	return options->values[algorithm->program->option_count] == FLOW_IN ? FLOW_IN : FLOW_OUT;
+}
+
 extern void paths_compute(View *view, const PathKernels *kernels);
 
 /* If they run out of budget, they return false and leave the view as it was before the batch. */
