@@ -114,3 +114,19 @@ END $$;
 GRANT EXECUTE ON FUNCTION graph_definition(boolean, text[], boolean) TO PUBLIC;
 GRANT EXECUTE ON FUNCTION route(regclass, bigint, bigint), route(regclass, text, text), route(regclass, uuid, uuid),
                           route(regclass, bigint), route(regclass, text), route(regclass, uuid) TO PUBLIC;
+
+-- Reachability, for each type in which a vertex can be given
+
+CREATE FUNCTION reaches(graph regclass, source bigint, target bigint)
+RETURNS boolean
+STABLE PARALLEL UNSAFE COST 100 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_reaches';
+
+CREATE FUNCTION reaches(graph regclass, source text, target text)
+RETURNS boolean
+STABLE PARALLEL UNSAFE COST 100 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_reaches';
+
+CREATE FUNCTION reaches(graph regclass, source uuid, target uuid)
+RETURNS boolean
+STABLE PARALLEL UNSAFE COST 100 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_reaches';
+
+GRANT EXECUTE ON FUNCTION reaches(regclass, bigint, bigint), reaches(regclass, text, text), reaches(regclass, uuid, uuid) TO PUBLIC;

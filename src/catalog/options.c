@@ -269,6 +269,20 @@ options_variant(const Algorithm *algorithm, Jsonb *options)
 	return algorithm_variant(algorithm, &chosen);
 }
 
+/* The options that say where one search starts, or what is kept, mean nothing for all pairs. */
+static void
+refuse_for_all_pairs(const Algorithm *algorithm, const char *name)
+{
+	bool is_common = option_index(algorithm, name) >= algorithm->program->option_count ||
+					 option_index(algorithm, name) < 0;
+
+	if (is_common && (strcmp(name, "source") == 0 || strcmp(name, "direction") == 0 ||
+					  strcmp(name, "with_origin") == 0))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("option \"%s\" does not go with \"all_pairs\"", name),
+				errhint("Leave it out, and ask the view for a source or a target."));
+}
+
 ParsedOptions
 options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options)
 {
@@ -281,6 +295,8 @@ options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options)
 	{
 		int index = option_index(algorithm, name);
 
+		if (algorithm->pairs != NULL)
+			refuse_for_all_pairs(algorithm, name);
 		if (!has_option(algorithm, name))
 			raise_unknown_option(algorithm, name);
 		if (index >= 0)
@@ -308,7 +324,12 @@ options_parse(const Algorithm *algorithm, const KeyType *key, Jsonb *options)
 		if (!given[i])
 			parsed.engine.values[i] = option->fallback;
 	}
-	if (parsed.engine.strategy == STRATEGY_LAYERED && algorithm->repair_layered == NULL)
+	if (algorithm->pairs != NULL && parsed.background)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("option \"background\" does not go with \"all_pairs\""),
+				errhint("Leave it out. Such a view delays no other."));
+	if (parsed.engine.strategy == STRATEGY_LAYERED && algorithm->pairs == NULL &&
+		algorithm->repair_layered == NULL)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("%s has no strategy \"layered\"", algorithm->name),
 				errhint("Use \"auto\", \"flat\" or \"recompute\"."));

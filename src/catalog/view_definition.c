@@ -258,6 +258,15 @@ view_algorithm(const ViewDeclaration *declared)
 	return options_variant(view_named_algorithm(declared), declared->options);
 }
 
+void
+view_refuse_following(const Algorithm *algorithm)
+{
+	if (algorithm->pairs != NULL)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("an all-pairs view can be neither stored nor watched"),
+				errhint("Use a view with \"source\" for that, or copy the rows that you need."));
+}
+
 /* A source that was valid can cease to be, as when an enum's label is renamed. */
 static void
 explain_options(void *name)
@@ -283,6 +292,8 @@ build_definition(Oid view)
 	definition->key = graph->key;
 	definition->composites = list_copy(graph->composites);
 	check_columns(definition);
+	if (declared->stored || declared->watches != NIL)
+		view_refuse_following(definition->algorithm);
 
 	/* Reading a composite key may check domains, which is users' code. */
 	ErrorContextCallback callback = {error_context_stack, explain_options, relation_name(view)};

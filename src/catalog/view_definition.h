@@ -66,6 +66,9 @@ extern const ViewDefinition *view_definition_get(Oid view);
 extern const Algorithm *view_named_algorithm(const ViewDeclaration *declared);
 extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
 
+/* Raises an error if such a view cannot be stored or watched. */
+extern void view_refuse_following(const Algorithm *algorithm);
+
 /* Becomes the view's owner, with the settings that it keeps, or else those of its graph. */
 extern OwnerScope view_owner_enter(const ViewDeclaration *view);
 

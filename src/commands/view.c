@@ -354,6 +354,7 @@ incgraph_watch(PG_FUNCTION_ARGS)
 									  : keys_portable_json(&view_definition_get(oid)->key,
 														   PG_GETARG_JSONB_P(2), "vertices");
 
+	view_refuse_following(view_definition_get(oid)->algorithm);
 	attempt(await_view, &oid, NULL);
 	lock_view(oid);
 	remove_watch(&view_definition_get(oid)->declared, channel);

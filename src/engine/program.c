@@ -8,6 +8,7 @@
 
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
+#include "engine/search/pairs.h"
 #include "engine/sums/solver.h"
 
 #define MAX_NAME_BYTES 63
@@ -127,6 +128,28 @@ fault_in_program(const IncgraphProgram *program)
 	return fault;
 }
 
+/* A program that has an option of this name keeps it, and has no such form. */
+static void
+add_all_pairs_form(ProgramAlgorithm *result)
+{
+	Algorithm *algorithm = &result->algorithm;
+	IncgraphOption option = ALL_PAIRS_OPTION;
+
+	for (int i = 0; i < algorithm->option_count; i++)
+		if (strcmp(result->options[i].name, option.name) == 0)
+			return;
+	algorithm->variants[0] = (Variant){algorithm->option_count, true, &result->all_pairs};
+	result->options[algorithm->option_count++] = option;
+	result->all_pairs = (Algorithm){
+		.name = algorithm->name,
+		.options = result->options,
+		.option_count = algorithm->option_count,
+		.program = algorithm->program,
+		.check = check_path_program,
+		ALL_PAIRS_ALGORITHM(&pairs_by_program, "value", COLUMN_REAL),
+	};
+}
+
 const char *
 algorithm_from_program(ProgramAlgorithm *result, const char *name, const IncgraphProgram *program)
 {
@@ -155,5 +178,7 @@ algorithm_from_program(ProgramAlgorithm *result, const char *name, const Incgrap
 	if (program->aggregate == INCGRAPH_SUM)
 		return sums_adopt(result);
 	result->options[algorithm->option_count++] = (IncgraphOption) PATH_DIRECTION;
+	if (program->sources != INCGRAPH_NO_SOURCES)
+		add_all_pairs_form(result);
 	return NULL;
 }

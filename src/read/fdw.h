@@ -6,6 +6,8 @@
 
 #include "foreign/fdwapi.h"
 
+#include "keys/keys.h"
+
 typedef enum ScanMethod
 {
 	SCAN_ALL,
@@ -13,6 +15,7 @@ typedef enum ScanMethod
 	SCAN_KEYS, /* or an array of keys */
 	SCAN_ASCENDING,
 	SCAN_DESCENDING,
+	SCAN_PAIRS, /* of an all-pairs view: see pairs_scan.h */
 } ScanMethod;
 
 /* The integers in a plan's fdw_private. */
@@ -22,6 +25,21 @@ typedef enum PlanItem
 	PLAN_ORDER_COLUMN,
 	PLAN_COLUMNS, /* a bit for each one that is needed */
 } PlanItem;
+
+/* An expression of the plan that gives a key, or an array of keys. */
+typedef struct KeyExpression
+{
+	ExprState *state;
+	Oid type;
+	bool is_array;
+	Datum key;
+} KeyExpression;
+
+extern KeyExpression key_expression_init(Expr *expression, bool is_array, ForeignScanState *node);
+
+/* Without NULLs. The keys last until the next evaluation, or until the current context is reset. */
+extern KeyList key_expression_evaluate(KeyExpression *expression, const KeyType *key,
+									   ExprContext *context);
 
 extern void fdw_add_scan_routines(FdwRoutine *routine);
 

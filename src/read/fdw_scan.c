@@ -10,11 +10,13 @@
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "read/fdw.h"
+#include "read/pairs_scan.h"
 #include "read/reading.h"
 #include "support/compat.h"
 
@@ -23,8 +25,8 @@ typedef struct ViewScan
 	ScanMethod method;
 	int order_column;
 	int columns;
-	ExprState *keys;
-	Oid key_type;
+	KeyExpression keys;
+	PairScan *pairs;
 
 	Reader *reader;
 	ViewResult result;
@@ -41,6 +43,29 @@ typedef struct ViewScan
 	double *priorities; /* by slot */
 } ViewScan;
 
+KeyExpression
+key_expression_init(Expr *expression, bool is_array, ForeignScanState *node)
+{
+	return (KeyExpression){ExecInitExpr(expression, &node->ss.ps),
+						   getBaseType(exprType((Node *) expression)), is_array};
+}
+
+KeyList
+key_expression_evaluate(KeyExpression *expression, const KeyType *key, ExprContext *context)
+{
+	bool is_null;
+	Datum value = ExecEvalExprSwitchContext(expression->state, context, &is_null);
+
+	if (is_null)
+		return (KeyList){0};
+	if (expression->is_array)
+		return keys_of_array(key,
+							 key->by_value ? value : PointerGetDatum(PG_DETOAST_DATUM_COPY(value)));
+	value = key_from_value(key, value, key->integer ? expression->type : key->type);
+	expression->key = key->by_value ? value : datumCopy(value, false, key->length);
+	return (KeyList){&expression->key, 1};
+}
+
 static void
 begin_scan(ForeignScanState *node, int flags)
 {
@@ -56,30 +81,22 @@ begin_scan(ForeignScanState *node, int flags)
 
 	const ViewDefinition *view = view_definition_get(RelationGetRelid(node->ss.ss_currentRelation));
 
-	if (plan->fdw_exprs != NIL)
-	{
-		scan->keys = ExecInitExpr(linitial(plan->fdw_exprs), &node->ss.ps);
-		scan->key_type = getBaseType(exprType(linitial(plan->fdw_exprs)));
-	}
+	if (scan->method == SCAN_KEY || scan->method == SCAN_KEYS)
+		scan->keys =
+			key_expression_init(linitial(plan->fdw_exprs), scan->method == SCAN_KEYS, node);
 	scan->columns &= (1 << view->algorithm->column_count) - 1;
 	scan->pass = AllocSetContextCreate(CurrentMemoryContext, "incgraph pass", ALLOCSET_SMALL_SIZES);
 	scan->reader = reader_create(CurrentMemoryContext);
 	reader_read_view(scan->reader, view, executor->es_snapshot, &scan->result);
+	if (scan->method == SCAN_PAIRS)
+		scan->pairs = pair_scan_begin(node, scan->reader, view, &scan->result);
 }
 
 static void
 find_vertices(ViewScan *scan, ExprContext *context)
 {
 	KeyReader *keys = &scan->result.keys;
-	bool is_null;
-	Datum value = ExecEvalExprSwitchContext(scan->keys, context, &is_null);
-	KeyList list = {&value, is_null ? 0 : 1};
-
-	if (!is_null && scan->method == SCAN_KEYS)
-		list = keys_of_array(&keys->type, value);
-	else if (!is_null)
-		value = key_from_value(&keys->type, value,
-							   keys->type.integer ? scan->key_type : keys->type.type);
+	KeyList list = key_expression_evaluate(&scan->keys, &keys->type, context);
 
 	scan->vertices = palloc(list.count * sizeof(Vertex));
 	for (int i = 0; i < list.count; i++)
@@ -132,7 +149,9 @@ start_pass(ViewScan *scan, ExprContext *context)
 	scan->vertex_count = scan->next_vertex = 0;
 	if (scan->method == SCAN_ALL)
 		scan->end_slot = result_summary(&scan->result)->slots;
-	else if (scan->keys != NULL)
+	else if (scan->pairs != NULL)
+		pair_scan_start(scan->pairs, context);
+	else if (scan->keys.state != NULL)
 		find_vertices(scan, context);
 	else
 		build_heap(scan);
@@ -174,6 +193,8 @@ next_row(ForeignScanState *node)
 		start_pass(scan, node->ss.ps.ps_ExprContext);
 		memset(row->tts_isnull, true, row->tts_tupleDescriptor->natts);
 	}
+	if (scan->pairs != NULL)
+		return pair_scan_next(scan->pairs, row);
 	do
 	{
 		while (scan->slot == scan->end_slot)
@@ -212,7 +233,9 @@ explain_scan(ForeignScanState *node, ExplainState *explain)
 										  [ROWS_FROM_TABLE] = "a scan of the table"};
 	const ViewScan *scan = node->fdw_state;
 
-	ExplainPropertyText("Access", methods[scan->method], explain);
+	ExplainPropertyText(
+		"Access", scan->method == SCAN_PAIRS ? pair_scan_describe(node) : methods[scan->method],
+		explain);
 	if (scan->reader == NULL || !explain->analyze)
 		return;
 	ExplainPropertyBool("Computed Privately", scan->reader->is_private, explain);

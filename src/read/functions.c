@@ -1,5 +1,6 @@
 /*
- * The functions that read a view: value, path and partition_quality.
+ * The functions that read a view: value, path and partition_quality. Also reaches, which like them
+ * keeps its state from row to row.
  */
 #include "postgres.h"
 
@@ -13,17 +14,26 @@
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
 
+#include "engine/search/pairs.h"
 #include "read/functions.h"
 #include "support/calls.h"
+#include "support/private_memory.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_value);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_path);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_partition_quality);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_reaches);
 
 typedef struct Call
 {
 	Reader *reader;
 	Oid vertex_type;
+
+	/* For reaches. */
+	Memory *memory;
+	PairSearch *search;
+	Datum ends[2];
+	bool reaches;
 } Call;
 
 static Call *
@@ -70,6 +80,24 @@ view_argument(FunctionCallInfo fcinfo)
 				errmsg("row-level security hides rows of view \"%s\"", relation_name(view)),
 				errhint("Select from the view instead."));
 	return view_definition_get(view);
+}
+
+const GraphDefinition *
+graph_argument(FunctionCallInfo fcinfo)
+{
+	Oid graph = required_relation(fcinfo, 0, "graph");
+
+	require_select(graph, GetUserId());
+	LockRelationOid(graph, AccessShareLock);
+
+	const GraphDefinition *definition = graph_definition_get(graph);
+
+	if (!graph_shows_all_rows_to(definition, GetUserId()))
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("graph \"%s\" has security_invoker, and you may not read all rows of \"%s\"",
+					   relation_name(graph), relation_name(definition->table)),
+				errhint("Select from the graph instead."));
+	return definition;
 }
 
 static _Noreturn void
@@ -165,9 +193,13 @@ incgraph_partition_quality(PG_FUNCTION_ARGS)
 	ViewResult result;
 	TupleDesc row_type;
 
-	reader_read_view(call_reader(fcinfo), view, GetActiveSnapshot(), &result);
+	Quality quality = {NAN};
 
-	Quality quality = result_summary(&result)->quality;
+	if (view->algorithm->pairs == NULL)
+	{
+		reader_read_view(call_reader(fcinfo), view, GetActiveSnapshot(), &result);
+		quality = result_summary(&result)->quality;
+	}
 
 	if (isnan(quality.parts))
 		raise_wrong_view(view, "parts", "Use a view of vertex_partition or edge_partition.");
@@ -181,4 +213,32 @@ incgraph_partition_quality(PG_FUNCTION_ARGS)
 
 	get_call_result_type(fcinfo, NULL, &row_type);
 	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(row_type), values, nulls)));
+}
+
+static void
+search_between_ends(Patch *graph, KeyReader *keys, void *context)
+{
+	Call *call = context;
+
+	pairs_prepare(&call->search, graph, call->memory, &reach_algorithm, NULL);
+	call->reaches = !isnan(pairs_value(call->search, key_reader_find(keys, call->ends[0]),
+									   key_reader_find(keys, call->ends[1]), NAN));
+}
+
+Datum
+incgraph_reaches(PG_FUNCTION_ARGS)
+{
+	const GraphDefinition *graph = graph_argument(fcinfo);
+	Call *call = call_state(fcinfo);
+	KeyReader keys;
+
+	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
+		PG_RETURN_NULL();
+	for (int i = 0; i < 2; i++)
+		call->ends[i] = key_from_value(&graph->key, PG_GETARG_DATUM(i + 1), call->vertex_type);
+	if (call->memory == NULL)
+		call->memory = private_memory_create(fcinfo->flinfo->fn_mcxt);
+	reader_search(call->reader, graph->graph, GetActiveSnapshot(), search_between_ends, call,
+				  &keys);
+	PG_RETURN_BOOL(call->reaches);
 }

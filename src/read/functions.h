@@ -9,6 +9,9 @@
 /* The view in the first argument, locked, if the caller may read it. */
 extern const ViewDefinition *view_argument(FunctionCallInfo fcinfo);
 
+/* The same for a graph, if the caller may read all of its rows. */
+extern const GraphDefinition *graph_argument(FunctionCallInfo fcinfo);
+
 /* One reader for each place in a query, so that its version lasts as long as the query does. */
 extern Reader *call_reader(FunctionCallInfo fcinfo);
 

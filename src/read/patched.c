@@ -165,7 +165,10 @@ patched_acquire(const GraphDefinition *graph, const Aim *aim, const ViewDefiniti
 	Patched *patched = NULL;
 	dlist_mutable_iter each;
 
-	/* One that an open scan holds still is kept for later, as a loop may come back to it. */
+	/*
+	 * One that an open scan holds still is kept for later, as a loop may come back to it. So is one
+	 * of the other kind: under REPEATABLE READ, reads alternate with checks for cycles.
+	 */
 	dlist_foreach_modify (each, &kept)
 	{
 		Patched *candidate = dlist_container(Patched, node, each.cur);
@@ -174,7 +177,7 @@ patched_acquire(const GraphDefinition *graph, const Aim *aim, const ViewDefiniti
 			continue;
 		if (can_serve(candidate, aim, view))
 			patched = candidate;
-		else if (candidate->steady == 0)
+		else if (candidate->steady == 0 && candidate->shared.is_exact == (aim->exact != NULL))
 			unlist(candidate);
 	}
 	if (patched == NULL)
@@ -313,6 +316,9 @@ update_view(void *context)
 static PatchOutcome
 run(Patched *patched, const Aim *aim, bool yields, void (*work)(void *context), void *context)
 {
+	/* Another scan's work on it has failed. */
+	if (!patched->sound)
+		return PATCH_EXPIRED;
 	patched->sound = false;
 
 	PatchOutcome outcome = shared_patch_run(&patched->shared, aim, yields, work, context);

@@ -42,6 +42,7 @@ struct PrivateGraph
 
 	KeyedGraph *keyed;
 	List *views;
+	Patch whole; /* for searches; it has no changes */
 };
 
 typedef struct Limit
@@ -272,10 +273,18 @@ private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited)
 	return found;
 }
 
-KeyedGraph *
-private_keyed_graph(PrivateGraph *private_graph)
+void
+private_search(PrivateGraph *private_graph, Search search, void *context, KeyReader *keys)
 {
-	return private_graph->keyed;
+	Graph *graph = private_graph->keyed->graph;
+	Patch *whole = &private_graph->whole;
+
+	if (whole->memory == NULL)
+		patch_init(whole, graph->memory, graph->directed, graph->id_limit);
+	whole->id_limit = graph->id_limit;
+	whole->base = patch_base_of(graph);
+	key_reader_init_private(keys, private_graph->keyed->keys);
+	search(whole, keys, context);
 }
 
 static const PrivateView *

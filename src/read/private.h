@@ -7,6 +7,7 @@
 #include "catalog/view_definition.h"
 #include "keys/keyed_graph.h"
 #include "read/obstacle.h"
+#include "read/patched.h"
 #include "shared/result.h"
 
 typedef struct PrivateGraph PrivateGraph;
@@ -24,7 +25,8 @@ extern View *private_view_compute(KeyedGraph *keyed, const ViewDefinition *view,
 /* The same through the session's cache. The caller releases what it gets. */
 extern PrivateGraph *private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited);
 extern void private_release(PrivateGraph *private_graph);
-extern KeyedGraph *private_keyed_graph(PrivateGraph *private_graph);
+extern void private_search(PrivateGraph *private_graph, Search search, void *context,
+						   KeyReader *keys);
 extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
 							  Snapshot snapshot, ViewResult *result);
 

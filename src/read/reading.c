@@ -15,7 +15,6 @@
 #include "read/serializable.h"
 #include "read/statement.h"
 #include "shared/locks.h"
-#include "support/private_memory.h"
 #include "support/settings.h"
 
 /* So many readings of a graph are kept whose statement may have ended unseen. */
@@ -292,6 +291,10 @@ hold_patched(Reader *reader, Patched *patched)
 static void
 let_go(void *reader)
 {
+	ListCell *cell;
+
+	foreach (cell, ((Reader *) reader)->spent)
+		patched_release(lfirst(cell), true);
 	hold_patched(reader, NULL);
 	hold(reader, NULL);
 }
@@ -331,13 +334,16 @@ choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 {
 	bool own_view = view != NULL && is_own_xid(view->declared.own_xid);
 	bool background = view != NULL && view->options.background;
-	Request request = {.graph = graph_definition_get(graph),
-					   .view = own_view || (background && reader->exhaustive) ? NULL : view,
-					   .snapshot = snapshot,
-					   .statement = statement_of(snapshot),
-					   .exhaustive = reader->exhaustive,
-					   .eventual = (settings.consistency == CONSISTENCY_EVENTUAL || background) &&
-								   !reader->exhaustive && !own_view};
+	bool needs_no_worker = view != NULL && view->algorithm->pairs != NULL &&
+						   view->options.engine.strategy != STRATEGY_LAYERED;
+	Request request = {
+		.graph = graph_definition_get(graph),
+		.view = own_view || needs_no_worker || (background && reader->exhaustive) ? NULL : view,
+		.snapshot = snapshot,
+		.statement = statement_of(snapshot),
+		.exhaustive = reader->exhaustive,
+		.eventual = (settings.consistency == CONSISTENCY_EVENTUAL || background) &&
+					!reader->exhaustive && !own_view};
 	Reading *reading = find_reading(&request, true);
 
 	hold(reader, reading != NULL ? reading : begin_reading(&request));
@@ -408,6 +414,40 @@ hold_patched_for(Reader *reader, const Aim *aim, const ViewDefinition *view)
 	return reader->patched;
 }
 
+static void
+do_nothing(Patch *graph, KeyReader *keys, void *context)
+{
+}
+
+static PatchOutcome
+search_patched(Reader *reader, const Aim *aim, bool yields, Search search, void *context,
+			   KeyReader *keys)
+{
+	PatchOutcome outcome;
+
+	do
+		outcome =
+			patched_search(hold_patched_for(reader, aim, NULL), aim, yields, search, context, keys);
+	while (outcome == PATCH_EXPIRED);
+	return outcome;
+}
+
+static PatchOutcome
+begin_pairs(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
+{
+	const Reading *reading = reader->reading;
+	Aim aim = aim_of(reading, first_pin(reading), snapshot);
+
+	reader->version = aim.pin->version->number;
+	reader->why = reading->own.changes > 0 ? OBSTACLE_OWN_CHANGES
+				  : reading->is_behind     ? OBSTACLE_OLD_SNAPSHOT
+										   : OBSTACLE_NONE;
+	reader->source = reader->why == OBSTACLE_NONE ? ROWS_PUBLISHED : ROWS_REPAIRED;
+	reader->is_private = false;
+	result->algorithm = view->algorithm;
+	return search_patched(reader, &aim, true, do_nothing, NULL, &result->keys);
+}
+
 static PatchOutcome
 read_shared(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
 {
@@ -458,6 +498,14 @@ can_choose_again(const Reading *reading)
 	return !reading->has_answered && !reading->is_exact && reading->earlier == NULL;
 }
 
+static void
+note_scan_of_table(Reader *reader)
+{
+	reader->source = ROWS_FROM_TABLE;
+	reader->is_private = true;
+	reader->version = 0;
+}
+
 void
 reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewResult *result)
 {
@@ -469,7 +517,8 @@ reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, 
 		 choices++)
 	{
 		reader->waited_ms = clock_ms() - start;
-		outcome = read_shared(reader, view, snapshot, result);
+		outcome = (view->algorithm->pairs != NULL ? begin_pairs : read_shared)(reader, view,
+																			   snapshot, result);
 		if (outcome == PATCH_OUTDATED)
 			reader->why = OBSTACLE_NO_HISTORY;
 		if (outcome != PATCH_OUTDATED || !can_choose_again(reader->reading) ||
@@ -481,9 +530,7 @@ reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot, 
 	reader->reading->has_answered = true;
 	if (outcome == PATCH_DONE)
 		return;
-	reader->source = ROWS_FROM_TABLE;
-	reader->is_private = true;
-	reader->version = 0;
+	note_scan_of_table(reader);
 	private_read_view(private_graph_of(reader, snapshot, reader->why), view, snapshot, result);
 }
 
@@ -501,11 +548,8 @@ search_shared(Reader *reader, Snapshot snapshot, Search search, void *context, K
 	reading->has_answered = true;
 	for (;;)
 	{
-		PatchOutcome outcome = patched_search(hold_patched_for(reader, &aim, NULL), &aim,
-											  newer == NULL, search, context, keys);
+		PatchOutcome outcome = search_patched(reader, &aim, newer == NULL, search, context, keys);
 
-		if (outcome == PATCH_EXPIRED)
-			continue;
 		if (newer != NULL)
 			pin_release(newer);
 		if (outcome != PATCH_OUTDATED || reading->is_exact)
@@ -528,15 +572,36 @@ reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void 
 
 	if (obstacle == OBSTACLE_NONE)
 		obstacle = search_shared(reader, snapshot, search, context, keys);
-	if (obstacle == OBSTACLE_NONE)
-		return;
+	if (obstacle != OBSTACLE_NONE)
+		private_search(private_graph_of(reader, snapshot, obstacle), search, context, keys);
+}
 
-	const KeyedGraph *keyed = private_keyed_graph(private_graph_of(reader, snapshot, obstacle));
-	Patch whole;
+void
+reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context)
+{
+	Reading *reading = reader->reading;
+	KeyReader keys;
 
-	patch_init(&whole, private_memory_create(CurrentMemoryContext), keyed->graph->directed,
-			   keyed->graph->id_limit);
-	whole.base = patch_base_of(keyed->graph);
-	key_reader_init_private(keys, keyed->keys);
-	search(&whole, keys, context);
+	while (reader->source != ROWS_FROM_TABLE)
+	{
+		Aim aim = aim_of(reading, first_pin(reading), snapshot);
+		PatchOutcome outcome = patched_search(reader->patched, &aim, true, search, context, &keys);
+
+		if (outcome == PATCH_DONE)
+			return;
+
+		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(reader));
+
+		reader->spent = lappend(reader->spent, reader->patched);
+		reader->patched = NULL;
+		MemoryContextSwitchTo(caller);
+		if (outcome == PATCH_EXPIRED)
+			hold_patched_for(reader, &aim, NULL);
+		else
+		{
+			reader->why = OBSTACLE_NO_HISTORY;
+			note_scan_of_table(reader);
+		}
+	}
+	private_search(private_graph_of(reader, snapshot, reader->why), search, context, &keys);
 }

@@ -32,6 +32,7 @@ typedef struct Reader
 
 	struct Reading *reading;
 	Patched *patched;
+	List *spent; /* patches that have failed a scan, and hold keys that it has read */
 	MemoryContextCallback on_reset;
 } Reader;
 
@@ -39,7 +40,11 @@ extern void reading_register_callbacks(void);
 
 extern Reader *reader_create(MemoryContext context);
 
-/* The caller has locked the view. The snapshot is the active one, or an executor's. */
+/*
+ * The caller has locked the view. The snapshot is the active one, or an executor's. For an
+ * all-pairs view it only chooses the state of the graph, on which reader_search_on() then finds the
+ * rows.
+ */
 extern void reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot,
 							 ViewResult *result);
 
@@ -49,6 +54,13 @@ extern Snapshot reader_table_snapshot(const Reader *reader, Snapshot snapshot);
 /* Runs a search on the statement's state of the graph, and then gives the keys of its ids. */
 extern void reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search,
 						  void *context, KeyReader *keys);
+
+/*
+ * The same for a reader that has read an all-pairs view. It is always the state that was chosen
+ * then, though the patch and its ids may be others. All keys that it gives last as long as the
+ * reader.
+ */
+extern void reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context);
 
 /* The session's next read of the graph starts afresh. */
 extern void reading_forget(Oid graph);

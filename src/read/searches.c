@@ -7,7 +7,6 @@
 
 #include "funcapi.h"
 #include "miscadmin.h"
-#include "storage/lmgr.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -189,19 +188,10 @@ static Datum
 run_search(SearchCall *call)
 {
 	FunctionCallInfo fcinfo = call->fcinfo;
-	Oid graph = required_relation(fcinfo, 0, "graph");
-
-	require_select(graph, GetUserId());
-	LockRelationOid(graph, AccessShareLock);
-
-	const GraphDefinition *definition = graph_definition_get(graph);
+	const GraphDefinition *definition = graph_argument(fcinfo);
+	Oid graph = definition->graph;
 	KeyType key = definition->key;
 
-	if (!graph_shows_all_rows_to(definition, GetUserId()))
-		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("graph \"%s\" has security_invoker, and you may not read all rows of \"%s\"",
-					   relation_name(graph), relation_name(definition->table)),
-				errhint("Select from the graph instead."));
 	InitMaterializedSRF(fcinfo, 0);
 	call->keys = palloc(call->key_count * sizeof(Datum));
 	for (int i = 0; i < call->key_count; i++)

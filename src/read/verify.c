@@ -5,16 +5,22 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/xact.h"
+#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "catalog/cache.h"
+#include "engine/search/pairs.h"
+#include "engine/view/check_rows.h"
 #include "follow/outside_rows.h"
 #include "follow/stored_table.h"
 #include "read/fresh.h"
 #include "read/functions.h"
+#include "read/pairs.h"
 #include "read/private.h"
 #include "read/sync.h"
 #include "shared/locks.h"
@@ -24,6 +30,13 @@ PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_verify);
 
 /* A stored row may be off by twice the tolerance. */
 #define STORED_SLACK 2
+
+/* Of an all-pairs view, and for each of those sources. */
+#define SAMPLED_SOURCES 8
+#define SAMPLED_TARGETS 8
+
+/* A pair's weights may be added up in another order. */
+#define ROUNDING 1e-9
 
 static OutsideRows
 start_rows(const ViewDefinition *view, Snapshot table_snapshot)
@@ -73,6 +86,84 @@ count_wrong_in_result(const ViewDefinition *view, ViewResult *result, Snapshot t
 	return count_wrong_rows(view, &outside);
 }
 
+static Datum
+any_vertex(const KeyedGraph *keyed)
+{
+	Vertex vertex;
+
+	do
+		vertex = pg_prng_uint64_range(&pg_global_prng_state, 0, keyed->graph->id_limit - 1);
+	while (!graph_has_vertex(keyed->graph, vertex));
+	return keyed->keys->keys[vertex];
+}
+
+/* A pair alone is found in another way than among its source's rows. Those have been checked. */
+static uint64
+count_pairs_that_differ(PairCursor *cursor, PairQuery query, const PairRow *rows, size_t count)
+{
+	uint64 wrong = 0;
+
+	for (size_t i = 0; i < count; i += 1 + count / SAMPLED_TARGETS)
+	{
+		Datum target = rows[i].ends[FLOW_IN];
+
+		query.is_given[FLOW_IN] = true;
+		query.ends[FLOW_IN] = (KeyList){&target, 1};
+		pair_cursor_start(cursor, &query);
+
+		const PairRow *alone = pair_cursor_next(cursor);
+
+		wrong += alone == NULL || !rows_close(alone->value, rows[i].value, ROUNDING, 0);
+	}
+	return wrong;
+}
+
+static uint64
+count_wrong_of_source(const ViewDefinition *view, PairCursor *cursor, KeyedGraph *keyed, Datum key)
+{
+	const Algorithm *algorithm = view->algorithm;
+	Memory *memory = memory_create_child(keyed->graph->memory);
+	PairQuery query = {.is_given = {true}, .ends = {{&key, 1}}, .limit = NAN};
+	Vertex source = dictionary_find(keyed->keys, key);
+	Options options = view->options.engine;
+	VECTOR(PairRow) rows = {0};
+	VECTOR(Cell) cells = {0};
+
+	pair_cursor_start(cursor, &query);
+	for (const PairRow *row; (row = pair_cursor_next(cursor)) != NULL;)
+	{
+		VECTOR_PUSH(memory, rows, *row);
+		VECTOR_PUSH(memory, cells,
+					(Cell){.vertex = dictionary_find(keyed->keys, row->ends[FLOW_IN])});
+		VECTOR_PUSH(memory, cells,
+					algorithm->columns[2].type == COLUMN_REAL
+						? (Cell){.real = row->value}
+						: (Cell){.integer = (int64) row->value});
+	}
+	options.sources = &source;
+	options.source_count = 1;
+
+	uint64 wrong = algorithm->check(
+		&(Check){algorithm, keyed->graph, &options, {rows.count, 2, cells.items}, 1, memory});
+
+	if (algorithm->pairs->solve == NULL)
+		wrong += count_pairs_that_differ(cursor, query, rows.items, rows.count);
+	memory_destroy(memory);
+	return wrong;
+}
+
+static uint64
+count_wrong_pairs(const ViewDefinition *view, Reader *reader, ViewResult *result, Snapshot table)
+{
+	KeyedGraph *keyed = start_rows(view, table).keyed;
+	PairCursor *cursor = pair_cursor_create(reader, view, GetActiveSnapshot(), result);
+	uint64 wrong = 0;
+
+	for (int i = 0; i < SAMPLED_SOURCES && keyed->graph->vertices > 0; i++)
+		wrong += count_wrong_of_source(view, cursor, keyed, any_vertex(keyed));
+	return wrong;
+}
+
 static uint64
 verify_live(const ViewDefinition *view)
 {
@@ -85,8 +176,9 @@ verify_live(const ViewDefinition *view)
 	reader->exhaustive = true;
 	reader_read_view(reader, view, GetActiveSnapshot(), &result);
 
-	uint64 wrong =
-		count_wrong_in_result(view, &result, reader_table_snapshot(reader, GetActiveSnapshot()));
+	Snapshot table = reader_table_snapshot(reader, GetActiveSnapshot());
+	uint64 wrong = view->algorithm->pairs != NULL ? count_wrong_pairs(view, reader, &result, table)
+												  : count_wrong_in_result(view, &result, table);
 
 	PopActiveSnapshot();
 	return wrong;

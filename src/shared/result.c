@@ -59,6 +59,24 @@ key_reader_find(KeyReader *reader, Datum key)
 	return id != NO_VERTEX ? reader->shared_ids + id : NO_VERTEX;
 }
 
+/* Published ids may be free, so those are taken from the hash table. A session frees none. */
+bool
+key_reader_next(KeyReader *reader, uint64 *position, Datum *key)
+{
+	uint64 buckets = reader->shared_ids > 0 ? reader->sheets.sheets[DICTIONARY_TABLE].count : 0;
+	Vertex id = NO_VERTEX;
+
+	while (id == NO_VERTEX && *position < buckets)
+		id = *(const Vertex *) answer_record(&reader->sheets.answer, DICTIONARY_TABLE,
+											 (*position)++);
+	if (id == NO_VERTEX && reader->dictionary != NULL &&
+		*position - buckets < reader->dictionary->id_limit)
+		id = reader->shared_ids + ((*position)++ - buckets);
+	if (id != NO_VERTEX)
+		*key = key_reader_key(reader, id);
+	return id != NO_VERTEX;
+}
+
 bool
 result_init_shared(ViewResult *result, const Algorithm *algorithm, const KeyType *type, Oid view,
 				   uint64 fingerprint, const Version *version, Mapping *mapping)

@@ -42,6 +42,9 @@ extern Vertex key_reader_find(KeyReader *reader, Datum key);
 /* It may point into shared memory, and lasts as long as the version is pinned. */
 extern Datum key_reader_key(KeyReader *reader, Vertex id);
 
+/* Goes through all keys that have an id, in no order. *position starts at 0. False at the end. */
+extern bool key_reader_next(KeyReader *reader, uint64 *position, Datum *key);
+
 /* False if the version does not hold this definition of the view. */
 extern bool result_init_shared(ViewResult *result, const Algorithm *algorithm, const KeyType *type,
 							   Oid view, uint64 fingerprint, const Version *version,

@@ -34,8 +34,10 @@
 
 #if PG_VERSION_NUM >= 170000
 #define compat_lock_held(tag, mode) LockHeldByMe(tag, mode, false)
+#define compat_array_length(root, array) estimate_array_length(root, array)
 #else
 #define compat_lock_held(tag, mode) LockHeldByMe(tag, mode)
+#define compat_array_length(root, array) estimate_array_length(array)
 #endif
 
 #if PG_VERSION_NUM >= 180000

@@ -17,7 +17,10 @@ typedef struct OwnList
 void
 patch_init(Patch *patch, Memory *memory, bool directed, uint32_t id_limit)
 {
-	*patch = (Patch){.memory = memory, .directed = directed, .id_limit = id_limit};
+	static uint64_t last_serial;
+
+	*patch = (Patch){
+		.memory = memory, .serial = ++last_serial, .directed = directed, .id_limit = id_limit};
 	intmap_reset(&patch->lists, memory, sizeof(OwnList), 0);
 	intmap_reset(&patch->mentions, memory, sizeof(int64_t), 0);
 }

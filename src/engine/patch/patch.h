@@ -54,6 +54,7 @@ typedef struct Patch Patch;
 struct Patch
 {
 	Memory *memory;
+	uint64_t serial; /* no two patches of a process have the same */
 	bool directed;
 	uint32_t id_limit; /* the host raises it for the ids that it adds */
 	KeyOrder order;
@@ -82,6 +83,27 @@ patch_base_of(const Graph *graph)
 
 /* Makes a patch without changes, in place. Its memory hangs from `memory`. */
 extern void patch_init(Patch *patch, Memory *memory, bool directed, uint32_t id_limit);
+
+/* What work that is continued later keeps, to tell whether the graph and its ids are the same. */
+typedef struct PatchState
+{
+	uint64_t serial;
+	size_t changes;
+	uint32_t id_limit;
+} PatchState;
+
+static inline PatchState
+patch_state(const Patch *patch)
+{
+	return (PatchState){patch->serial, patch->log.count, patch->id_limit};
+}
+
+static inline bool
+patch_is_in_state(const Patch *patch, PatchState state)
+{
+	return patch->serial == state.serial && patch->log.count == state.changes &&
+		   patch->id_limit == state.id_limit;
+}
 
 /* Changes the patched graph. Neither call reads the base. */
 extern void patch_change(Patch *patch, const EdgeRow *row, int sign);

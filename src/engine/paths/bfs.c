@@ -5,6 +5,7 @@
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
+#include "engine/search/pairs.h"
 #include "engine/view/builtin.h"
 
 static double
@@ -50,14 +51,26 @@ read_depth(Answer *answer, uint32_t slot, Cell *cells)
 	return true;
 }
 
-static const IncgraphOption options[] = {PATH_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+
+static const PairRules by_edges = {.counts_edges = true};
+
+static const Algorithm all_pairs = {
+	.name = "bfs",
+	.options = options,
+	.option_count = 2,
+	.program = &program,
+	.check = check_bfs,
+	ALL_PAIRS_ALGORITHM(&by_edges, "depth", COLUMN_INTEGER),
+};
 
 const Algorithm bfs_algorithm = {
 	.name = "bfs",
 	.description = "fewest edges from the nearest source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 1,
+	.option_count = 2,
+	.variants = {{1, true, &all_pairs}},
 	.program = &program,
 	.compute = compute,
 	.read = read_depth,

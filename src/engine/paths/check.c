@@ -152,8 +152,7 @@ find_best_values(PathCheck *paths)
 static double
 row_value(const PathCheck *paths, const Cell *row)
 {
-	return paths->check->algorithm->columns[1].type == COLUMN_REAL ? row[1].real
-																   : (double) row[1].integer;
+	return paths->rules.measure == EDGE_COUNT ? (double) row[1].integer : row[1].real;
 }
 
 /* Whether each vertex's parents lead to a root along best edges. */
@@ -216,7 +215,7 @@ count_wrong_rows(const Check *check, PathRules rules)
 	set_initial_values(&paths);
 	find_best_values(&paths);
 
-	const bool *rooted = find_rooted(&paths);
+	const bool *rooted = check->algorithm->has_paths ? find_rooted(&paths) : NULL;
 	uint64_t wrong = index.surplus;
 
 	for (Vertex vertex = 0; vertex < graph->id_limit; vertex++)
@@ -226,7 +225,8 @@ count_wrong_rows(const Check *check, PathRules rules)
 		if (!reached(&paths, paths.best[vertex]))
 			wrong += row != NULL;
 		else
-			wrong += !rooted[vertex] || !agree(&paths, row_value(&paths, row), paths.best[vertex]);
+			wrong += row == NULL || (rooted != NULL && !rooted[vertex]) ||
+					 !agree(&paths, row_value(&paths, row), paths.best[vertex]);
 		host_poll_at(check->graph->host, paths.steps++);
 	}
 	return wrong;
@@ -263,5 +263,10 @@ check_path_program(const Check *check)
 		.elsewhere = program->initial(all, options->values),
 	};
 
+	if (check->algorithm->pairs != NULL)
+	{
+		rules.at_source = program->initial(true, options->values);
+		rules.elsewhere = rules.sign * INFINITY;
+	}
 	return count_wrong_rows(check, rules);
 }

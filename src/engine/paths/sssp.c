@@ -6,6 +6,7 @@
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
+#include "engine/search/pairs.h"
 #include "engine/view/builtin.h"
 
 static double
@@ -41,14 +42,24 @@ static const IncgraphProgram program = {
 
 PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {PATH_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+
+static const Algorithm all_pairs = {
+	.name = "sssp",
+	.options = options,
+	.option_count = 2,
+	.program = &program,
+	.check = check_sssp,
+	ALL_PAIRS_ALGORITHM(&pairs_by_program, "distance", COLUMN_REAL),
+};
 
 const Algorithm sssp_algorithm = {
 	.name = "sssp",
 	.description = "least total weight from the nearest source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 1,
+	.option_count = 2,
+	.variants = {{1, true, &all_pairs}},
 	.program = &program,
 	.compute = compute,
 	.read = paths_read_min,

@@ -7,6 +7,7 @@
  */
 #include "engine/paths/check.h"
 #include "engine/paths/kernels.h"
+#include "engine/search/pairs.h"
 #include "engine/view/builtin.h"
 
 static double
@@ -42,14 +43,24 @@ static const IncgraphProgram program = {
 
 PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {PATH_DIRECTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+
+static const Algorithm all_pairs = {
+	.name = "sswp",
+	.options = options,
+	.option_count = 2,
+	.program = &program,
+	.check = check_sswp,
+	ALL_PAIRS_ALGORITHM(&pairs_by_program, "width", COLUMN_REAL),
+};
 
 const Algorithm sswp_algorithm = {
 	.name = "sswp",
 	.description = "greatest smallest weight along a path from a source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 1,
+	.option_count = 2,
+	.variants = {{1, true, &all_pairs}},
 	.program = &program,
 	.compute = compute,
 	.read = paths_read_max,

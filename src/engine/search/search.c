@@ -11,44 +11,12 @@
 #include <float.h>
 #include <math.h>
 
-#include "engine/base/hash.h"
 #include "engine/base/heap.h"
+#include "engine/search/labels.h"
 
-#define FIRST_SLOTS 64
-#define IDS_PER_SLOT 32 /* a table of more slots than ids / this gives way to an array by id */
 #define LOOKAHEAD 8
 #define SKIPS_PER_ARC 8 /* passing over so many frontier entries costs as much as one arc */
 #define FREE_WASTE 1024 /* arcs */
-
-typedef struct Label
-{
-	double distance; /* INFINITY until the vertex is reached */
-	Vertex parent;
-	uint32_t vertex : 31; /* the key, in a hash table */
-	uint32_t scanned : 1;
-} Label;
-
-/* What the ends of one search share. */
-typedef struct Search
-{
-	Patch *graph;
-	Memory *memory;
-	int ends;
-	Label *arrays; /* id_limit for each end: one block, as fresh pages cost more than the search */
-} Search;
-
-/*
- * Labels start in a hash table. Once an end has reached a fixed share of all ids, an array by id
- * costs a constant for each of them, and the labels move there.
- */
-typedef struct Labels
-{
-	Search *search;
-	int end;
-	Label *slots;
-	uint32_t mask; /* of the hash table; 0 for the array */
-	uint32_t used;
-} Labels;
 
 /* One end of a search for a path. */
 typedef struct End
@@ -72,97 +40,6 @@ typedef struct Meeting
 	double distance;
 } Meeting;
 
-static Labels
-labels_create(Search *search, int end, size_t slots)
-{
-	Labels labels = {.search = search, .end = end};
-
-	if (slots <= search->graph->id_limit / IDS_PER_SLOT)
-	{
-		labels.slots = memory_alloc(search->memory, slots * sizeof(Label));
-		labels.mask = slots - 1;
-	}
-	else
-	{
-		slots = search->graph->id_limit;
-		if (search->arrays == NULL)
-			search->arrays = memory_alloc(search->memory, search->ends * slots * sizeof(Label));
-		labels.slots = search->arrays + end * slots;
-	}
-	for (size_t first = 0; first < slots; first += PAUSE_INTERVAL)
-	{
-		size_t last = slots - first < PAUSE_INTERVAL ? slots : first + PAUSE_INTERVAL;
-
-		for (size_t slot = first; slot < last; slot++)
-			labels.slots[slot] = (Label){.distance = INFINITY};
-		patch_spend(search->graph, last - first);
-	}
-	return labels;
-}
-
-/* The vertex's label, or the unreached one that it would get. */
-static inline Label *
-labels_find(const Labels *labels, Vertex vertex)
-{
-	if (labels->mask == 0)
-		return &labels->slots[vertex];
-
-	uint32_t slot = hash_mix(vertex) & labels->mask;
-
-	while (labels->slots[slot].distance < INFINITY && labels->slots[slot].vertex != vertex)
-		slot = (slot + 1) & labels->mask;
-	return &labels->slots[slot];
-}
-
-/* As labels_find(), for a caller who has made room and gives the label a finite distance. */
-static inline Label *
-labels_claim(Labels *labels, Vertex vertex)
-{
-	Label *label = labels_find(labels, vertex);
-
-	if (labels->mask != 0 && label->distance == INFINITY)
-	{
-		label->vertex = vertex;
-		labels->used++;
-	}
-	return label;
-}
-
-static void
-labels_grow(Labels *labels, uint32_t more)
-{
-	size_t slots = ((size_t) labels->mask + 1) * 4;
-
-	while (slots / 2 < labels->used + more)
-		slots *= 2;
-
-	Labels grown = labels_create(labels->search, labels->end, slots);
-
-	for (uint32_t slot = 0; slot <= labels->mask; slot++)
-	{
-		if (labels->slots[slot].distance < INFINITY)
-			*labels_claim(&grown, labels->slots[slot].vertex) = labels->slots[slot];
-		patch_spend(labels->search->graph, 1);
-	}
-	memory_free(labels->search->memory, labels->slots);
-	*labels = grown;
-}
-
-/*
- * A vertex's arcs, with room for their ends. All that can move the base comes before the look-up.
- */
-static inline Arcs
-take_arcs(Labels *labels, Flow side, Vertex vertex)
-{
-	Patch *graph = labels->search->graph;
-	Arcs arcs = patch_arcs(graph, side, vertex);
-
-	if (labels->mask == 0 || labels->used + arcs.degree <= labels->mask / 2)
-		return arcs;
-	labels_grow(labels, arcs.degree);
-	return patch_arcs(graph, side, vertex);
-}
-
 /* Sums stop short of infinity, so that a path too heavy to weigh is still a path. */
 static inline double
 add_weights(double a, double b)
@@ -171,14 +48,14 @@ add_weights(double a, double b)
 }
 
 static End
-end_create(Search *search, Flow side, Vertex start)
+end_create(LabelSpace *space, Flow side, Vertex start)
 {
-	End end = {.side = side, .labels = labels_create(search, side, FIRST_SLOTS)};
+	End end = {.side = side, .labels = labels_create(space, side)};
 	Label *label = labels_claim(&end.labels, start);
 
 	label->distance = 0;
 	label->parent = NO_VERTEX;
-	VECTOR_PUSH(search->memory, end.frontier, (HeapEntry){.priority = 0, .item = start});
+	VECTOR_PUSH(space->memory, end.frontier, (HeapEntry){.priority = 0, .item = start});
 	return end;
 }
 
@@ -188,9 +65,9 @@ end_create(Search *search, Flow side, Vertex start)
 static inline void
 relax_arcs(End *end, Arcs arcs, HeapEntry from)
 {
-	VECTOR_RESERVE(end->labels.search->memory, end->frontier, end->frontier.count + arcs.degree);
+	VECTOR_RESERVE(end->labels.space->memory, end->frontier, end->frontier.count + arcs.degree);
 
-	const Span *spans = end->labels.search->graph->base.sides[end->side].spans;
+	const Span *spans = end->labels.space->graph->base.sides[end->side].spans;
 	HeapEntry *next = end->frontier.items + end->frontier.count;
 
 	for (uint32_t i = 0; i < arcs.degree; i++)
@@ -224,21 +101,21 @@ scan_vertex(End *end, const End *other, HeapEntry entry, Meeting *meeting)
 
 	label->scanned = true;
 
-	Arcs arcs = take_arcs(&end->labels, end->side, entry.item);
+	Arcs arcs = labels_take_arcs(&end->labels, end->side, entry.item);
 
 	end->waste += (uint64_t) again * 2 * arcs.degree;
 	end->vertices += arcs.degree > 0;
 	end->arcs += arcs.degree;
 	end->weight += arcs.degree > 0 ? arcs.weights[0] : 0;
 	relax_arcs(end, arcs, entry);
-	patch_spend(end->labels.search->graph, 1 + arcs.degree);
+	patch_spend(end->labels.space->graph, 1 + arcs.degree);
 }
 
 /* Moves the entries within a step of the nearest from the frontier to the round. */
 static void
 choose_round(End *end)
 {
-	Search *search = end->labels.search;
+	LabelSpace *space = end->labels.space;
 	HeapEntry *entries = end->frontier.items;
 	size_t count = end->frontier.count;
 	size_t taken = 0;
@@ -246,7 +123,7 @@ choose_round(End *end)
 	/* Twice the mean weight over the mean degree: few paths of several arcs are that light. */
 	double limit = end->nearest + 2 * end->weight / (double) (end->arcs + 1);
 
-	VECTOR_RESERVE(search->memory, end->round, count);
+	VECTOR_RESERVE(space->memory, end->round, count);
 
 	HeapEntry *round = end->round.items;
 
@@ -261,7 +138,7 @@ choose_round(End *end)
 	end->round.count = taken;
 	end->frontier.count = count - taken;
 	end->waste += count / SKIPS_PER_ARC;
-	patch_spend(search->graph, count);
+	patch_spend(space->graph, count);
 }
 
 static double
@@ -285,7 +162,7 @@ sort_frontier(End *end, size_t first)
 	for (size_t i = first; i < end->frontier.count; i++)
 	{
 		heap_sift_up(end->frontier.items, i, end->frontier.items[i]);
-		patch_spend(end->labels.search->graph, 1);
+		patch_spend(end->labels.space->graph, 1);
 	}
 	end->sorted = true;
 	end->nearest = end->frontier.count > 0 ? end->frontier.items[0].priority : INFINITY;
@@ -310,7 +187,7 @@ advance(End *end, const End *other, Meeting *meeting)
 	{
 		if (i < end->round.count)
 		{
-			Arcs arcs = patch_base_arcs(end->labels.search->graph, end->side, round[i].item);
+			Arcs arcs = patch_base_arcs(end->labels.space->graph, end->side, round[i].item);
 
 			__builtin_prefetch(arcs.ends);
 			__builtin_prefetch(arcs.weights);
@@ -320,7 +197,7 @@ advance(End *end, const End *other, Meeting *meeting)
 		if (i >= LOOKAHEAD)
 			scan_vertex(end, other, round[i - LOOKAHEAD], meeting);
 	}
-	patch_spend(end->labels.search->graph, end->round.count);
+	patch_spend(end->labels.space->graph, end->round.count);
 
 	if (end->sorted || end->waste > end->arcs + FREE_WASTE)
 		sort_frontier(end, end->sorted ? kept : 0);
@@ -343,7 +220,7 @@ first_meeting(End *forward, const End *backward, Meeting meeting)
 		if (onward < INFINITY && add_weights(label->distance, onward) <= meeting.distance)
 			meeting.vertex = vertex;
 		vertex = label->parent;
-		patch_spend(forward->labels.search->graph, 1);
+		patch_spend(forward->labels.space->graph, 1);
 	}
 	return meeting.vertex;
 }
@@ -356,14 +233,14 @@ trace_back(End *end, Vertex vertex, Memory *memory, VisitVector *path)
 {
 	for (Vertex parent; (parent = labels_find(&end->labels, vertex)->parent) != NO_VERTEX;)
 	{
-		Arcs arcs = patch_arcs(end->labels.search->graph, end->side, parent);
+		Arcs arcs = patch_arcs(end->labels.space->graph, end->side, parent);
 		Visit visit = {parent, INFINITY};
 
 		for (uint32_t i = 0; i < arcs.degree; i++)
 			if (arcs.ends[i] == vertex && arcs.weights[i] < visit.distance)
 				visit.distance = arcs.weights[i];
 		VECTOR_PUSH(memory, *path, visit);
-		patch_spend(end->labels.search->graph, arcs.degree);
+		patch_spend(end->labels.space->graph, arcs.degree);
 		vertex = parent;
 	}
 }
@@ -402,9 +279,9 @@ search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target)
 	if (!patch_has_vertex(graph, source) || !patch_has_vertex(graph, target))
 		return path;
 
-	Search search = {.memory = memory_create_child(memory), .graph = graph, .ends = 2};
-	End forward = end_create(&search, FLOW_OUT, source);
-	End backward = end_create(&search, FLOW_IN, target);
+	LabelSpace space = {.memory = memory_create_child(memory), .graph = graph, .ends = 2};
+	End forward = end_create(&space, FLOW_OUT, source);
+	End backward = end_create(&space, FLOW_IN, target);
 	Meeting meeting = {NO_VERTEX, INFINITY};
 
 	/* Any path that is yet to be found has a vertex that neither end has scanned for good. */
@@ -418,14 +295,14 @@ search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target)
 	}
 	if (meeting.vertex != NO_VERTEX)
 		path = trace_path(&forward, &backward, first_meeting(&forward, &backward, meeting), memory);
-	memory_destroy(search.memory);
+	memory_destroy(space.memory);
 	return path;
 }
 
 static void
 visit_neighbors(Labels *labels, Flow side, Visit from, Memory *memory, VisitVector *visits)
 {
-	Arcs arcs = take_arcs(labels, side, from.vertex);
+	Arcs arcs = labels_take_arcs(labels, side, from.vertex);
 
 	for (uint32_t i = 0; i < arcs.degree; i++)
 	{
@@ -437,7 +314,7 @@ visit_neighbors(Labels *labels, Flow side, Visit from, Memory *memory, VisitVect
 			VECTOR_PUSH(memory, *visits, (Visit){arcs.ends[i], label->distance});
 		}
 	}
-	patch_spend(labels->search->graph, 1 + arcs.degree);
+	patch_spend(labels->space->graph, 1 + arcs.degree);
 }
 
 VisitVector
@@ -449,8 +326,8 @@ search_neighbors(Patch *graph, Memory *memory, Vertex start, uint32_t hops,
 	if (!patch_has_vertex(graph, start))
 		return visits;
 
-	Search search = {.memory = memory_create_child(memory), .graph = graph, .ends = 1};
-	Labels labels = labels_create(&search, 0, FIRST_SLOTS);
+	LabelSpace space = {.memory = memory_create_child(memory), .graph = graph, .ends = 1};
+	Labels labels = labels_create(&space, 0);
 	Visit from = {start, 0};
 
 	if (!graph->directed)
@@ -465,6 +342,6 @@ search_neighbors(Patch *graph, Memory *memory, Vertex start, uint32_t hops,
 		if (next == visits.count)
 			break;
 	}
-	memory_destroy(search.memory);
+	memory_destroy(space.memory);
 	return visits;
 }

@@ -176,10 +176,19 @@ sums_check_pagerank(const Check *check)
 		return count_wrong(&problem, &index, allowed, 0);
 
 	Real off = 0;
+	const Cell zero[2] = {{0}, {.real = 0}};
 
 	for (Vertex v = 0; v < problem.graph->id_limit; v++)
+	{
+		if (index.by_vertex[v] == NULL && check->algorithm->pairs != NULL &&
+			graph_has_vertex(problem.graph, v))
+		{
+			index.by_vertex[v] = zero;
+			index.missing--;
+		}
 		if (index.by_vertex[v] != NULL)
 			off += fabsl(index.by_vertex[v][1].real - problem.values[v]);
+	}
 	return count_wrong(&problem, &index, 0,
 					   off <= allowed ? allowed : allowed / problem.graph->vertices);
 }

@@ -11,7 +11,9 @@
  * is deleted or inserted, see batch.c.
  */
 #include "engine/patch/overlay.h"
+#include "engine/search/pairs.h"
 #include "engine/sums/check.h"
+#include "engine/sums/local_push.h"
 #include "engine/sums/solver.h"
 #include "engine/view/builtin.h"
 
@@ -20,6 +22,7 @@ enum
 	DAMPING,
 	TOLERANCE,
 	WEIGHTED,
+	ALL_PAIRS,
 	OPTION_COUNT,
 };
 
@@ -27,6 +30,7 @@ static const IncgraphOption options[OPTION_COUNT] = {
 	[DAMPING] = CONTRACTION_OPTION("damping", 0.85),
 	[TOLERANCE] = TOLERANCE_OPTION,
 	[WEIGHTED] = WEIGHTED_OPTION,
+	[ALL_PAIRS] = ALL_PAIRS_OPTION,
 };
 
 static const IncgraphProgram program = {
@@ -80,12 +84,33 @@ repair_overlay(Overlay *overlay, const PatchBatch *batch)
 	return sums_repair_overlay(overlay, batch, &rule);
 }
 
+static VisitVector
+solve_source(Patch *graph, Memory *memory, const Options *chosen, Vertex source)
+{
+	const double *values = chosen->values;
+
+	return sums_push_locally(graph, memory, source, values[DAMPING], values[TOLERANCE],
+							 values[WEIGHTED] != 0);
+}
+
+static const PairRules by_pushes = {.solve = solve_source};
+
+static const Algorithm all_pairs = {
+	.name = "pagerank",
+	.options = options,
+	.option_count = OPTION_COUNT,
+	.program = &program,
+	.check = sums_check_pagerank,
+	ALL_PAIRS_ALGORITHM(&by_pushes, "rank", COLUMN_REAL),
+};
+
 const Algorithm pagerank_algorithm = {
 	.name = "pagerank",
 	.description = "PageRank, summing to 1; personalized if there is a source",
 	.sources = INCGRAPH_OPTIONAL_SOURCES,
 	.options = options,
 	.option_count = OPTION_COUNT,
+	.variants = {{ALL_PAIRS, true, &all_pairs}},
 	.columns = {{"vertex", COLUMN_KEY}, {"rank", COLUMN_REAL}},
 	.column_count = 2,
 	.key_columns = 1,

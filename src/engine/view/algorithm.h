@@ -89,6 +89,7 @@ typedef struct Algorithm
 	bool needs_simple_graph;
 	bool keeps_placement; /* rows place users' data, so auto counts a recompute's moves as a cost */
 	const IncgraphProgram *program; /* if it is a vertex program */
+	const struct PairRules *pairs; /* if it is an all-pairs form (search/pairs.h), without `read` */
 
 	/* Computes from scratch. view->state is NULL the first time, and may be half repaired later. */
 	void (*compute)(View *view);
@@ -146,6 +147,7 @@ extern const Algorithm *algorithm_variant(const Algorithm *algorithm, const Opti
 typedef struct ProgramAlgorithm
 {
 	Algorithm algorithm;
+	Algorithm all_pairs;
 	IncgraphOption options[MAX_OPTIONS];
 } ProgramAlgorithm;
 

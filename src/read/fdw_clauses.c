@@ -1,0 +1,185 @@
+#include "postgres.h"
+
+#include "access/sysattr.h"
+#include "catalog/pg_type.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/lsyscache.h"
+
+#include "catalog/view_definition.h"
+#include "read/fdw_clauses.h"
+#include "shared/result.h"
+#include "support/compat.h"
+
+int
+column_of(const RelOptInfo *rel, const Node *expression)
+{
+	const ViewDefinition *view = rel->fdw_private;
+
+	while (IsA(expression, RelabelType))
+		expression = (Node *) ((const RelabelType *) expression)->arg;
+
+	const Var *var = (const Var *) expression;
+
+	if (!IsA(var, Var) || (Index) var->varno != rel->relid || var->varlevelsup != 0 ||
+		var->varattno < 1 || var->varattno > view->algorithm->column_count)
+		return -1;
+	return var->varattno - 1;
+}
+
+/* Whether the operator says "equal" of just the keys that the dictionary takes for one. */
+static bool
+is_key_equality(const KeyType *key, Oid comparison, Oid collation)
+{
+	if (key->integer)
+		return get_op_opfamily_strategy(comparison, key->operations->btree_opf) ==
+			   BTEqualStrategyNumber;
+	return comparison == key->operations->eq_opr &&
+		   (collation == key->collation || (OidIsValid(collation) && OidIsValid(key->collation) &&
+											get_collation_isdeterministic(collation) &&
+											get_collation_isdeterministic(key->collation)));
+}
+
+/* 0 if it is not an operator that a scan can use on the column. */
+static StrategyNumber
+strategy_of(const ViewDefinition *view, int column, Oid comparison, Oid collation)
+{
+	const Column *declared = &view->algorithm->columns[column];
+
+	if (declared->type == COLUMN_KEY)
+		return is_key_equality(&view->key, comparison, collation) ? BTEqualStrategyNumber : 0;
+	if (!column_is_number(declared))
+		return 0;
+	return get_op_opfamily_strategy(
+		comparison,
+		lookup_type_cache(column_type(declared, &view->key), TYPECACHE_BTREE_OPFAMILY)->btree_opf);
+}
+
+Condition
+condition_on(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, int column)
+{
+	const OpExpr *comparison = (OpExpr *) clause->clause;
+	const ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) clause->clause;
+	bool is_array = IsA(any, ScalarArrayOpExpr) && any->useOr;
+
+	if (clause->pseudoconstant ||
+		(!is_array && (!IsA(comparison, OpExpr) || list_length(comparison->args) != 2)))
+		return (Condition){0};
+
+	List *sides = is_array ? any->args : comparison->args;
+	int side = !is_array && column_of(rel, linitial(sides)) != column;
+	Node *value = list_nth(sides, !side);
+
+	if (column_of(rel, list_nth(sides, side)) != column ||
+		bms_is_member((int) rel->relid, pull_varnos(root, value)) ||
+		contain_volatile_functions(value))
+		return (Condition){0};
+
+	StrategyNumber strategy =
+		strategy_of(rel->fdw_private, column, is_array ? any->opno : comparison->opno,
+					is_array ? any->inputcollid : comparison->inputcollid);
+
+	if (strategy == 0 || (is_array && strategy != BTEqualStrategyNumber))
+		return (Condition){0};
+	return (Condition){clause, (Expr *) value, is_array,
+					   side == 0 ? strategy : BTMaxStrategyNumber + 1 - strategy};
+}
+
+Condition
+best_equality(PlannerInfo *root, RelOptInfo *rel, List *clauses, int column)
+{
+	Condition best = {0};
+	ListCell *cell;
+
+	foreach (cell, clauses)
+	{
+		Condition condition = condition_on(root, rel, lfirst(cell), column);
+
+		if (condition.strategy == BTEqualStrategyNumber && (best.clause == NULL || best.is_array))
+			best = condition;
+	}
+	return best;
+}
+
+List *
+clauses_given(PlannerInfo *root, RelOptInfo *rel, Relids outer)
+{
+	ParamPathInfo *parameters = get_baserel_parampathinfo(root, rel, outer);
+
+	return list_concat_copy(rel->baserestrictinfo,
+							parameters != NULL ? parameters->ppi_clauses : NIL);
+}
+
+static bool
+is_column_member(PlannerInfo *root, RelOptInfo *rel, EquivalenceClass *equals,
+				 EquivalenceMember *member, void *column)
+{
+	return column_of(rel, (Node *) member->em_expr) == *(int *) column;
+}
+
+/* Join clauses hide both in joininfo and in equivalence classes. */
+List *
+outer_sets_for(PlannerInfo *root, RelOptInfo *rel, int column)
+{
+	List *clauses = list_copy(rel->joininfo);
+	List *sets = NIL;
+	ListCell *cell;
+	ListCell *known;
+
+	if (rel->has_eclass_joins)
+		clauses = list_concat(
+			clauses, generate_implied_equalities_for_column(root, rel, is_column_member, &column,
+															rel->lateral_referencers));
+	foreach (cell, clauses)
+	{
+		RestrictInfo *clause = lfirst(cell);
+		bool is_new = join_clause_is_movable_to(clause, rel) &&
+					  condition_on(root, rel, clause, column).clause != NULL;
+		Relids outer =
+			bms_del_member(bms_union(clause->clause_relids, rel->lateral_relids), (int) rel->relid);
+
+		foreach (known, sets)
+			is_new &= !bms_equal(lfirst(known), outer);
+		if (is_new)
+			sets = lappend(sets, outer);
+	}
+	return sets;
+}
+
+int
+order_column(PlannerInfo *root, RelOptInfo *rel, bool *descends)
+{
+	const ViewDefinition *view = rel->fdw_private;
+	PathKey *order = root->query_pathkeys != NIL ? linitial(root->query_pathkeys) : NULL;
+	ListCell *cell;
+
+	foreach (cell, order != NULL ? order->pk_eclass->ec_members : NIL)
+	{
+		const Node *member = (Node *) ((EquivalenceMember *) lfirst(cell))->em_expr;
+		int column = IsA(member, Var) ? column_of(rel, member) : -1;
+
+		*descends = compat_pathkey_descends(order);
+		if (column >= 0 && column_is_number(&view->algorithm->columns[column]) &&
+			order->pk_opfamily ==
+				lookup_type_cache(exprType(member), TYPECACHE_BTREE_OPFAMILY)->btree_opf)
+			return column;
+	}
+	return -1;
+}
+
+int
+needed_columns(const RelOptInfo *rel, List *clauses)
+{
+	Bitmapset *used = NULL;
+	int columns = 0;
+
+	pull_varattnos((Node *) rel->reltarget->exprs, rel->relid, &used);
+	pull_varattnos((Node *) clauses, rel->relid, &used);
+	for (int i = 0; i < MAX_COLUMNS; i++)
+		if (bms_is_member(i + 1 - FirstLowInvalidHeapAttributeNumber, used) ||
+			bms_is_member(0 - FirstLowInvalidHeapAttributeNumber, used))
+			columns |= 1 << i;
+	return columns;
+}
