@@ -149,6 +149,18 @@ key_order_less(const KeyOrder *order, Vertex a, Vertex b)
 								   : order->compare(order->context, a, b) < 0;
 }
 
+static inline Flow
+flow_reverse(Flow flow)
+{
+	return flow == FLOW_OUT ? FLOW_IN : FLOW_OUT;
+}
+
+static inline const Adjacency *
+flow_adjacency(const Graph *graph, Flow flow)
+{
+	return flow == FLOW_OUT ? &graph->out : &graph->in;
+}
+
 /* The edges that leave the vertex or enter it. Each of several parallel edges counts. */
 static inline uint64_t
 total_degree(const Graph *graph, Vertex vertex)

@@ -153,18 +153,6 @@ layers_place(const Layers *layers, Vertex vertex)
 										: (Place){NO_COMMUNITY, NO_BOUNDARY};
 }
 
-static inline Flow
-flow_reverse(Flow flow)
-{
-	return flow == FLOW_OUT ? FLOW_IN : FLOW_OUT;
-}
-
-static inline const Adjacency *
-flow_adjacency(const Graph *graph, Flow flow)
-{
-	return flow == FLOW_OUT ? &graph->out : &graph->in;
-}
-
 /* Binary search in a list of ports. For one that is not there, it gives a neighboring index. */
 static inline uint32_t
 find_port(const Vertex *ports, uint32_t count, Vertex port)
