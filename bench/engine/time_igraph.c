@@ -82,14 +82,14 @@ solve_sswp(Problem *problem)
 }
 
 static void
-solve_components(Problem *problem)
+find_components(Problem *problem, igraph_connectedness_t kind)
 {
 	igraph_vector_int_t groups;
 	igraph_vector_int_t members; /* by group: one of them */
 
 	igraph_vector_int_init(&groups, 0);
 	igraph_vector_int_init(&members, igraph_vcount(&problem->graph));
-	igraph_connected_components(&problem->graph, &groups, NULL, NULL, IGRAPH_WEAK);
+	igraph_connected_components(&problem->graph, &groups, NULL, NULL, kind);
 
 	const igraph_integer_t *group_of = igraph_vector_int_get_ptr(&groups, 0);
 	igraph_integer_t *member_of = igraph_vector_int_get_ptr(&members, 0);
@@ -100,6 +100,18 @@ solve_components(Problem *problem)
 		problem->values[vertex] = (double) member_of[group_of[vertex]];
 	igraph_vector_int_destroy(&groups);
 	igraph_vector_int_destroy(&members);
+}
+
+static void
+solve_components(Problem *problem)
+{
+	find_components(problem, IGRAPH_WEAK);
+}
+
+static void
+solve_strong_components(Problem *problem)
+{
+	find_components(problem, IGRAPH_STRONG);
 }
 
 static void
@@ -130,6 +142,7 @@ static const Method methods[] = {{"sssp", solve_sssp},
 								 {"bfs", solve_bfs},
 								 {"sswp", solve_sswp},
 								 {"components", solve_components},
+								 {"strong_components", solve_strong_components},
 								 {"pagerank", solve_pagerank},
 								 {"triangles", solve_triangles},
 								 {0}};

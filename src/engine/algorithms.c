@@ -5,6 +5,8 @@ const Algorithm *const algorithm_table[] = {
 	&bfs_algorithm,
 	&sswp_algorithm,
 	&components_algorithm,
+	&strong_components_algorithm,
+	&topological_algorithm,
 	&pagerank_algorithm,
 	&php_algorithm,
 	&knn_algorithm,

@@ -17,6 +17,8 @@ static const Case cases[] = {
 	{&bfs_algorithm, "source=2"},
 	{&sswp_algorithm, "source=3"},
 	{&components_algorithm, ""},
+	{&strong_components_algorithm, ""},
+	{&topological_algorithm, ""},
 	{&pagerank_algorithm, ""},
 	{&pagerank_algorithm, "source=1,5"},
 	{&php_algorithm, "source=1"},
