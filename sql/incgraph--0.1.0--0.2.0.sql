@@ -31,6 +31,117 @@ WHERE (p.oid, model.oid) IN (
 
 DROP FUNCTION create_graph_model, create_view_model;
 
+-- Several tables
+
+CREATE FUNCTION add_edges(graph regclass, edges regclass,
+                          source text DEFAULT 'source', target text DEFAULT 'target',
+                          weight text DEFAULT NULL, reverse_weight text DEFAULT NULL,
+                          filter text DEFAULT NULL, id text DEFAULT NULL)
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_add_edges';
+
+CREATE FUNCTION remove_edges(graph regclass, edges regclass)
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_remove_edges';
+
+CREATE FUNCTION edge_tables(graph regclass)
+RETURNS regclass[] STABLE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_edge_tables';
+
+CREATE OR REPLACE VIEW graphs AS SELECT *, edge_tables(graph) FROM graph_status();
+
+GRANT EXECUTE ON FUNCTION add_edges, remove_edges, edge_tables TO PUBLIC;
+
+-- The script that makes a graph again
+
+CREATE FUNCTION swap_settings(settings text[])
+RETURNS text[] STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_swap_settings';
+
+CREATE FUNCTION definition_calls(graph regclass)
+RETURNS TABLE (relation regclass, our_columns int, calls text)
+STABLE ROWS 5 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_definition_calls';
+
+-- The search_path makes every name come out qualified, and the formats make constants read the same anywhere.
+CREATE FUNCTION definition(graph regclass)
+RETURNS text STABLE LANGUAGE sql
+SET search_path = pg_catalog, pg_temp SET datestyle = ISO SET intervalstyle = postgres SET extra_float_digits = 1
+AS $$
+WITH made AS MATERIALIZED (
+    SELECT relation, our_columns, calls, c.* FROM incgraph.definition_calls(graph) JOIN pg_class c ON c.oid = relation
+), rights AS (
+    SELECT relation, '' AS columns, (aclexplode(relacl)).* FROM made
+    UNION ALL
+    SELECT relation, format(' (%I)', attname), (aclexplode(attacl)).*
+    FROM made JOIN pg_attribute ON attrelid = relation AND NOT attisdropped
+), roles (role, name) AS (
+    SELECT oid, quote_ident(rolname) FROM pg_roles UNION ALL SELECT 0, 'PUBLIC'
+), steps (step, place, statement) AS (
+    SELECT 1, (relation <> graph)::int, left(calls, -2) FROM made
+
+    UNION ALL
+    SELECT 2, attnum, concat_ws(' ', format('ALTER TABLE %s ADD IF NOT EXISTS %I', relation, attname),
+        CASE WHEN is_serial THEN 'serial' || attlen ELSE format_type(atttypid, atttypmod) END,
+        'COLLATE ' || nullif(attcollation, typcollation)::regcollation,
+        CASE WHEN attidentity <> '' THEN format('GENERATED %s AS IDENTITY', CASE attidentity WHEN 'a' THEN 'ALWAYS' ELSE 'BY DEFAULT' END)
+             WHEN attgenerated <> '' THEN format('GENERATED ALWAYS AS (%s)%s', pg_get_expr(adbin, adrelid), CASE attgenerated WHEN 's' THEN ' STORED' END)
+             WHEN NOT is_serial THEN 'DEFAULT ' || pg_get_expr(adbin, adrelid) END,
+        CASE WHEN attnotnull THEN 'NOT NULL' END)
+    FROM made JOIN pg_attribute ON attrelid = relation AND attnum > our_columns AND NOT attisdropped
+    JOIN pg_type t ON t.oid = atttypid
+    LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum),
+    LATERAL (SELECT attidentity = '' AND pg_get_serial_sequence(relation::text, attname) IS NOT NULL) s (is_serial)
+
+    UNION ALL
+    SELECT 3, 0, format('ALTER TABLE %s SET (%I = %L)', relation, option_name, option_value)
+    FROM made, pg_options_to_table(reloptions)
+
+    UNION ALL
+    SELECT 4, 0, regexp_replace(pg_get_indexdef(indexrelid), '^(CREATE (UNIQUE )?INDEX)', '\1 IF NOT EXISTS')
+    FROM made JOIN pg_index ON indrelid = relation AND indisvalid
+    WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE (conrelid, conindid) = (indrelid, indexrelid) AND contype <> 'f')
+
+    UNION ALL
+    SELECT 5, (contype = 'f')::int, format('ALTER TABLE %s ADD CONSTRAINT %I %s', relation, conname, pg_get_constraintdef(c.oid))
+    FROM made JOIN pg_constraint c ON conrelid = relation AND contype IN ('c', 'f', 'u', 'x') AND conparentid = 0
+    WHERE pg_get_constraintdef(c.oid) !~ '^CHECK \(incgraph\.(view|watch)_definition\('
+
+    UNION ALL
+    SELECT 6, 0, concat(pg_get_triggerdef(t.oid), CASE WHEN tgenabled <> 'O' THEN
+        format(E';\nALTER TABLE %s %s TRIGGER %I', relation,
+               CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'A' THEN 'ENABLE ALWAYS' ELSE 'ENABLE REPLICA' END, tgname) END)
+    FROM made JOIN pg_trigger t ON tgrelid = relation AND NOT tgisinternal
+    JOIN pg_proc p ON p.oid = tgfoid AND pronamespace <> 'incgraph'::regnamespace
+
+    UNION ALL
+    SELECT 7, 0, format('ALTER TABLE %s %s ROW LEVEL SECURITY', relation, word)
+    FROM made, LATERAL (VALUES (relrowsecurity, 'ENABLE'), (relforcerowsecurity, 'FORCE')) s (is_set, word) WHERE is_set
+
+    UNION ALL
+    SELECT 7, 1, concat(
+        format('CREATE POLICY %I ON %s AS %s FOR %s TO ', polname, relation, CASE WHEN polpermissive THEN 'PERMISSIVE' ELSE 'RESTRICTIVE' END,
+               CASE polcmd WHEN 'r' THEN 'SELECT' WHEN 'a' THEN 'INSERT' WHEN 'w' THEN 'UPDATE' WHEN 'd' THEN 'DELETE' ELSE 'ALL' END),
+        (SELECT string_agg(name, ', ' ORDER BY name) FROM roles WHERE role = ANY (polroles)),
+        ' USING (' || pg_get_expr(polqual, polrelid) || ')', ' WITH CHECK (' || pg_get_expr(polwithcheck, polrelid) || ')')
+    FROM made JOIN pg_policy ON polrelid = relation
+
+    -- Default privileges may give a new relation more than the old one has.
+    UNION ALL
+    SELECT 8, 0, format('REVOKE ALL ON %s FROM %s', relation, string_agg(name, ', ' ORDER BY name))
+    FROM made JOIN roles ON CASE WHEN role = relowner THEN relacl IS NOT NULL ELSE role IN (
+        SELECT (aclexplode(defaclacl)).grantee FROM pg_default_acl WHERE defaclobjtype = 'r' AND defaclnamespace IN (0, relnamespace)) END
+    GROUP BY relation
+
+    UNION ALL
+    SELECT 8, 1, format('GRANT %s ON %s TO %s%s', string_agg(DISTINCT privilege_type || columns, ', '), relation, name,
+                        CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END)
+    FROM rights JOIN roles ON role = grantee GROUP BY relation, name, is_grantable
+
+    UNION ALL
+    SELECT 9, 0, format('COMMENT ON %s %s IS %L', upper((pg_identify_object(classoid, objoid, 0)).type), relation, description)
+    FROM made JOIN pg_description ON (classoid, objoid, objsubid) = ('pg_class'::regclass, relation, 0)
+)
+SELECT string_agg(statement || E';\n', '' ORDER BY step, place, statement COLLATE "C") FROM steps
+$$;
+
+GRANT EXECUTE ON FUNCTION swap_settings, definition_calls, definition TO PUBLIC;
+
 -- A read may have to evaluate a graph's expressions, and those need not be fit for a parallel query.
 
 DO $$

@@ -10,6 +10,7 @@
 #include "capture/buffer.h"
 #include "capture/handover.h"
 #include "keys/row.h"
+#include "shared/locks.h"
 #include "support/settings.h"
 
 /* A reader can patch the graph with so many updated rows, even if the queue could not take them. */
@@ -56,6 +57,7 @@ struct ChangeBuffer
 {
 	ChangeBuffer *next;
 	Oid graph;
+	List *tables; /* the edge tables that were written, even if that was rolled back */
 	char *changes;
 	size_t capacity;
 	Extent extent;
@@ -104,7 +106,12 @@ static void
 hand_over(ChangeBuffer *buffer)
 {
 	const Extent *extent = &buffer->extent;
+	ListCell *cell;
 
+	/* The first table, which the hand-over announces, may leave the graph before we commit. */
+	foreach (cell, buffer->tables)
+		if (lfirst_oid(cell) != extent->table)
+			committer_announce(lfirst_oid(cell));
 	buffer->handover =
 		(Handover){.table = extent->table,
 				   .chunk = {.graph = buffer->graph,
@@ -169,6 +176,15 @@ buffer_of(const GraphDefinition *graph)
 
 	begin_change(buffer, graph);
 	return buffer;
+}
+
+void
+buffer_note_table(ChangeBuffer *buffer, Oid table)
+{
+	MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
+
+	buffer->tables = list_append_unique_oid(buffer->tables, table);
+	MemoryContextSwitchTo(caller);
 }
 
 static void

@@ -17,6 +17,9 @@ extern ChangeBuffer *buffer_of(const GraphDefinition *graph);
 extern void buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *row,
 					   int sign);
 
+/* Notes an edge table that is written, by which a load will look for the transaction. */
+extern void buffer_note_table(ChangeBuffer *buffer, Oid table);
+
 /* Counts a row for which the trigger has fired, whether or not it changes the graph. */
 extern void buffer_count_row(ChangeBuffer *buffer);
 extern uint64 buffer_rows_captured(Oid graph);

@@ -30,6 +30,7 @@ typedef struct FieldReader
 struct RowReader
 {
 	const GraphDefinition *graph;
+	const EdgeRule *rule;
 	FieldReader fields[FIELD_COUNT];
 	AttrNumber last_column;
 	ExprContext *evaluation; /* NULL if nothing is ever evaluated or detoasted */
@@ -78,10 +79,10 @@ static void
 prepare_field(RowReader *reader, GraphField which, Relation table)
 {
 	FieldReader *field = &reader->fields[which];
-	Expr *expression = reader->graph->fields[which];
+	Expr *expression = reader->rule->fields[which];
 
-	if (RelationGetRelid(table) != reader->graph->table)
-		expression = renumber_for_partition(expression, reader->graph->table, table);
+	if (RelationGetRelid(table) != reader->rule->table)
+		expression = renumber_for_partition(expression, reader->rule->table, table);
 
 	Expr *plain = strip_relabeling(expression);
 
@@ -100,13 +101,14 @@ prepare_field(RowReader *reader, GraphField which, Relation table)
 }
 
 static RowReader *
-create_reader(const GraphDefinition *graph, Relation table)
+create_reader(const GraphDefinition *graph, const EdgeRule *rule, Relation table)
 {
 	RowReader *reader = palloc0(sizeof(RowReader));
 
 	reader->graph = graph;
+	reader->rule = rule;
 	for (int which = 0; which < FIELD_COUNT; which++)
-		if (graph->fields[which] != NULL)
+		if (rule->fields[which] != NULL)
 			prepare_field(reader, which, table);
 	return reader;
 }
@@ -116,17 +118,17 @@ create_reader(const GraphDefinition *graph, Relation table)
  * formats. That saves a switch for each row.
  */
 RowReader *
-row_reader_create(const GraphDefinition *graph, Relation table)
+row_reader_create(const GraphDefinition *graph, const EdgeRule *rule, Relation table)
 {
-	if (!graph->runs_user_code && text_formats_are_fixed())
-		return create_reader(graph, table);
+	if (!rule->survey.runs_user_code && text_formats_are_fixed())
+		return create_reader(graph, rule, table);
 
-	OwnerScope scope = owner_enter(graph->owner, graph->settings);
-	RowReader *reader = create_reader(graph, table);
+	OwnerScope scope = owner_enter(graph->owner, rule->settings);
+	RowReader *reader = create_reader(graph, rule, table);
 
 	owner_leave(scope);
 	reader->switches_user = reader->evaluation != NULL;
-	reader->settings = settings_to_change(graph->settings);
+	reader->settings = settings_to_change(rule->settings);
 	return reader;
 }
 
@@ -149,7 +151,7 @@ read_field(RowReader *reader, GraphField which, TupleTableSlot *slot, bool *is_n
 static inline void
 read_weights(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 {
-	bool two_way = reader->graph->fields[FIELD_REVERSE_WEIGHT] != NULL;
+	bool two_way = reader->rule->fields[FIELD_REVERSE_WEIGHT] != NULL;
 	bool doubtful = false;
 
 	for (int i = 0; i <= two_way; i++)
@@ -174,7 +176,7 @@ read_id(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 {
 	bool is_null = true;
 	Datum value =
-		reader->graph->fields[FIELD_ID] != NULL ? read_field(reader, FIELD_ID, slot, &is_null) : 0;
+		reader->rule->fields[FIELD_ID] != NULL ? read_field(reader, FIELD_ID, slot, &is_null) : 0;
 
 	row->id = !is_null && (row->weights[0] >= 0 || row->weights[1] >= 0)
 				  ? (EdgeId){DatumGetInt64(value), true}
@@ -187,7 +189,7 @@ read_fields(RowReader *reader, TupleTableSlot *slot, GraphRow *row)
 	bool is_null;
 
 	slot_getsomeattrs(slot, reader->last_column);
-	if (reader->graph->fields[FIELD_FILTER] != NULL &&
+	if (reader->rule->fields[FIELD_FILTER] != NULL &&
 		(!DatumGetBool(read_field(reader, FIELD_FILTER, slot, &is_null)) || is_null))
 		return false;
 
@@ -246,7 +248,7 @@ warn_of_suspect_rows(Oid graph, uint64 count)
 }
 
 static bool
-scan_table(const GraphDefinition *graph, Oid oid, Snapshot snapshot,
+scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot snapshot,
 		   bool (*visit)(const GraphRow *row, void *context), void *context)
 {
 	Relation table = table_open(oid, NoLock);
@@ -256,7 +258,7 @@ scan_table(const GraphDefinition *graph, Oid oid, Snapshot snapshot,
 				errmsg("cannot read unlogged table \"%s\" on a standby", relation_name(oid)),
 				errhint("Make it logged, or read a stored view."));
 
-	RowReader *reader = create_reader(graph, table);
+	RowReader *reader = create_reader(graph, rule, table);
 	TupleTableSlot *slot = table_slot_create(table, NULL);
 	/* From the first block on, so that the same table gives the same vertex ids. */
 	TableScanDesc scan = table_beginscan_strat(table, snapshot, 0, NULL, true, false);
@@ -277,24 +279,36 @@ scan_table(const GraphDefinition *graph, Oid oid, Snapshot snapshot,
 	return more;
 }
 
+bool
+rows_scan_rule(const GraphDefinition *graph, const EdgeRule *rule, Snapshot snapshot,
+			   bool (*visit)(const GraphRow *row, void *context), void *context)
+{
+	MemoryContext scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "incgraph scan", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(scratch);
+	OwnerScope scope = owner_enter(graph->owner, rule->settings);
+	bool more = true;
+
+	for (int i = 0; more && i < graph->table_count; i++)
+		if (graph->tables[i].edge_table == rule->table &&
+			graph_table_has_rows_in(&graph->tables[i], snapshot))
+			more = scan_table(graph, rule, graph->tables[i].oid, snapshot, visit, context);
+	owner_leave(scope);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(scratch);
+	return more;
+}
+
 void
 rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 		  bool (*visit)(const GraphRow *row, void *context), void *context)
 {
+	ListCell *cell;
+
 	graph_definition_check(graph);
-
-	MemoryContext scratch =
-		AllocSetContextCreate(CurrentMemoryContext, "incgraph scan", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(scratch);
-	OwnerScope scope = owner_enter(graph->owner, graph->settings);
-
-	for (int i = 0; i < graph->table_count; i++)
-		if (graph_table_has_rows_in(&graph->tables[i], snapshot) &&
-			!scan_table(graph, graph->tables[i].oid, snapshot, visit, context))
+	foreach (cell, graph->rules)
+		if (!rows_scan_rule(graph, lfirst(cell), snapshot, visit, context))
 			break;
-	owner_leave(scope);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(scratch);
 }
 
 static bool

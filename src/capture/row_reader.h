@@ -13,8 +13,10 @@
 
 typedef struct RowReader RowReader;
 
-/* For one table in the graph's tree. It lives in the current context, within one transaction. */
-extern RowReader *row_reader_create(const GraphDefinition *graph, Relation table);
+/* For the rule's table or a partition of it. It lives in the current context, in one transaction.
+ */
+extern RowReader *row_reader_create(const GraphDefinition *graph, const EdgeRule *rule,
+									Relation table);
 
 /* False if the row adds nothing to the graph. The keys last until the next reset. */
 extern bool row_reader_read(RowReader *reader, TupleTableSlot *slot, GraphRow *row);
@@ -27,6 +29,10 @@ extern void warn_of_suspect_rows(Oid graph, uint64 count);
  */
 extern void rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 					  bool (*visit)(const GraphRow *row, void *context), void *context);
+
+/* The same for one rule of a definition that has been checked. False if `visit` ended it. */
+extern bool rows_scan_rule(const GraphDefinition *graph, const EdgeRule *rule, Snapshot snapshot,
+						   bool (*visit)(const GraphRow *row, void *context), void *context);
 
 /* Gives all of them to a new graph, for graph_load_finish() to follow. */
 extern void rows_load(const GraphDefinition *graph, Snapshot snapshot, KeyedLoad *load);

@@ -18,9 +18,9 @@ PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_capture_truncate);
 /* For one trigger during one statement. */
 typedef struct Capture
 {
-	const GraphDefinition *graph; /* NULL if the trigger is not the graph's own */
+	const GraphDefinition *graph;
 	ChangeBuffer *buffer;
-	RowReader *reader;
+	List *readers; /* one for each rule of the table; NIL if the trigger is not the graph's own */
 	bool skips_old_rows;
 } Capture;
 
@@ -54,57 +54,46 @@ has_failed(Oid graph)
 }
 
 static Capture *
-start_capture(const TriggerData *data, MemoryContext context)
+start_capture(const TriggerData *data)
 {
-	MemoryContext caller = MemoryContextSwitchTo(context);
 	Capture *capture = palloc0(sizeof(Capture));
 	Oid oid = RelationGetRelid(data->tg_relation);
 	const GraphDefinition *graph = graph_definition_find(data->tg_trigger->tgconstrrelid);
-	const GraphTable *table = graph != NULL ? graph_definition_table(graph, oid) : NULL;
+	ListCell *cell;
 
-	if (graph != NULL)
-		capture->buffer = buffer_of(graph);
+	if (graph == NULL)
+		return capture;
+	capture->graph = graph;
+	capture->buffer = buffer_of(graph);
 
 	/* The graph may be redefined over this table before we commit, and its load has to find us. */
-	if (graph != NULL && table == NULL)
+	if (graph_definition_table(graph, oid) == NULL)
 		committer_announce(llast_oid(lcons_oid(oid, get_partition_ancestors(oid))));
 
-	/* Not a second trigger that someone added, nor one on a table that has left the graph. */
-	if (table != NULL && table->trigger == data->tg_trigger->tgoid)
+	/* None for a second trigger that someone added, nor on a table that has left the graph. */
+	foreach (cell, graph_rules_of_trigger(graph, oid, data->tg_trigger->tgoid))
 	{
-		capture->graph = graph;
-		capture->reader = row_reader_create(graph, data->tg_relation);
-		capture->skips_old_rows =
-			!TRIGGER_FIRED_BY_INSERT(data->tg_event) && has_failed(graph->graph);
+		const EdgeRule *rule = lfirst(cell);
+
+		buffer_note_table(capture->buffer, rule->table);
+		capture->readers =
+			lappend(capture->readers, row_reader_create(graph, rule, data->tg_relation));
 	}
-	MemoryContextSwitchTo(caller);
+	capture->skips_old_rows = !TRIGGER_FIRED_BY_INSERT(data->tg_event) && has_failed(graph->graph);
 	return capture;
 }
 
-Datum
-incgraph_capture_row(PG_FUNCTION_ARGS)
+static void
+capture_under_rule(const Capture *capture, RowReader *reader, const TriggerData *data)
 {
-	TriggerData *data = trigger_data(fcinfo, true);
-
-	if (fcinfo->flinfo->fn_extra == NULL)
-		fcinfo->flinfo->fn_extra = start_capture(data, fcinfo->flinfo->fn_mcxt);
-
-	Capture *capture = fcinfo->flinfo->fn_extra;
 	bool inserts = TRIGGER_FIRED_BY_INSERT(data->tg_event);
 	TupleTableSlot *new_slot = inserts ? data->tg_trigslot : data->tg_newslot;
 	GraphRow old_row;
 	GraphRow new_row;
-
-	if (capture->graph == NULL)
-		return PointerGetDatum(NULL);
-	buffer_count_row(capture->buffer);
-	if (capture->skips_old_rows)
-		buffer_add_unknown(capture->buffer, capture->graph);
-
 	bool had = !inserts && !capture->skips_old_rows &&
-			   row_reader_read(capture->reader, data->tg_trigslot, &old_row);
-	bool has = !TRIGGER_FIRED_BY_DELETE(data->tg_event) &&
-			   row_reader_read(capture->reader, new_slot, &new_row);
+			   row_reader_read(reader, data->tg_trigslot, &old_row);
+	bool has =
+		!TRIGGER_FIRED_BY_DELETE(data->tg_event) && row_reader_read(reader, new_slot, &new_row);
 
 	if (had && has && rows_identical(&capture->graph->key, &old_row, &new_row))
 		had = has = false;
@@ -112,7 +101,32 @@ incgraph_capture_row(PG_FUNCTION_ARGS)
 		buffer_add(capture->buffer, capture->graph, &old_row, -1);
 	if (has)
 		buffer_add(capture->buffer, capture->graph, &new_row, 1);
-	row_reader_reset(capture->reader);
+	row_reader_reset(reader);
+}
+
+Datum
+incgraph_capture_row(PG_FUNCTION_ARGS)
+{
+	TriggerData *data = trigger_data(fcinfo, true);
+	ListCell *cell;
+
+	if (fcinfo->flinfo->fn_extra == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+
+		fcinfo->flinfo->fn_extra = start_capture(data);
+		MemoryContextSwitchTo(caller);
+	}
+
+	const Capture *capture = fcinfo->flinfo->fn_extra;
+
+	if (capture->readers == NIL)
+		return PointerGetDatum(NULL);
+	buffer_count_row(capture->buffer);
+	if (capture->skips_old_rows)
+		buffer_add_unknown(capture->buffer, capture->graph);
+	foreach (cell, capture->readers)
+		capture_under_rule(capture, lfirst(cell), data);
 	return PointerGetDatum(NULL);
 }
 
@@ -125,9 +139,15 @@ incgraph_capture_truncate(PG_FUNCTION_ARGS)
 	foreach (cell, triggers_graphs_of_table(table))
 	{
 		const GraphDefinition *graph = graph_definition_find(lfirst_oid(cell));
+		const GraphTable *member = graph != NULL ? graph_definition_table(graph, table) : NULL;
 
-		if (graph != NULL && graph_definition_table(graph, table) != NULL)
-			buffer_add_unknown(buffer_of(graph), graph);
+		if (member == NULL)
+			continue;
+
+		ChangeBuffer *buffer = buffer_of(graph);
+
+		buffer_note_table(buffer, member->edge_table);
+		buffer_add_unknown(buffer, graph);
 	}
 	return PointerGetDatum(NULL);
 }

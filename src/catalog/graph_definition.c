@@ -10,15 +10,10 @@
 #include "catalog/indexing.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_rewrite.h"
-#include "catalog/pg_type.h"
 #include "commands/trigger.h"
 #include "common/hashfn.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "parser/parsetree.h"
-#include "rewrite/rewriteManip.h"
 #include "rewrite/rewriteSupport.h"
-#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/inval.h"
@@ -33,7 +28,6 @@
 #include "catalog/kept_settings.h"
 #include "catalog/markers.h"
 #include "catalog/pg_am.h"
-#include "catalog/survey.h"
 #include "catalog/triggers.h"
 #include "support/calls.h"
 #include "support/compat.h"
@@ -68,127 +62,50 @@ read_view_query(GraphDefinition *definition)
 	return query;
 }
 
-static bool
-is_plain_select(const Query *query)
+static void
+add_rule(GraphDefinition *definition, EdgeRule *rule)
 {
-	return !query->hasAggs && !query->hasWindowFuncs && !query->hasTargetSRFs &&
-		   !query->hasSubLinks && query->cteList == NIL && query->groupClause == NIL &&
-		   query->groupingSets == NIL && query->havingQual == NULL &&
-		   query->distinctClause == NIL && query->limitCount == NULL &&
-		   query->limitOffset == NULL && query->setOperations == NULL &&
-		   list_length(query->targetList) >= FIELD_ID &&
-		   list_length(query->targetList) <= FIELD_ID + 1 &&
-		   list_length(query->jointree->fromlist) == 2 &&
-		   IsA(linitial(query->jointree->fromlist), RangeTblRef) &&
-		   IsA(lsecond(query->jointree->fromlist), RangeTblRef);
-}
-
-/* The functions are known by oid, so their schemas can stand in for those that were renamed. */
-static List *
-read_settings(const GraphDefinition *definition, Datum array)
-{
-	ArrayIterator each = array_create_iterator(DatumGetArrayTypeP(array), 0, NULL);
-	List *texts = NIL;
+	const Survey *survey = &rule->survey;
 	List *schemas = NIL;
-	Datum item;
-	bool is_null;
 	ListCell *cell;
 
-	while (array_iterate(each, &item, &is_null))
-		if (!is_null)
-			texts = lappend(texts, TextDatumGetCString(item));
-	foreach (cell, definition->functions)
-		schemas = lappend_oid(schemas, get_func_namespace(lfirst_oid(cell)));
-	return kept_settings_read(texts, definition->graph, definition->owner, schemas);
-}
-
-static bool
-read_marker(GraphDefinition *definition, const RangeTblEntry *entry)
-{
-	Node *call = entry->rtekind == RTE_FUNCTION
-					 ? linitial_node(RangeTblFunction, entry->functions)->funcexpr
-					 : NULL;
-	Const *arguments[MOST_MARKER_ARGUMENTS] = {0};
-
-	if (!marker_arguments(call, MARKER_GRAPH, arguments) &&
-		!marker_arguments(call, MARKER_BARE_GRAPH, arguments))
-		return false;
-	if (arguments[1] != NULL && !arguments[1]->constisnull)
-		definition->settings = read_settings(definition, arguments[1]->constvalue);
-	definition->directed = DatumGetBool(arguments[0]->constvalue);
-	definition->acyclic = arguments[2] != NULL && DatumGetBool(arguments[2]->constvalue);
-	return definition->directed || !definition->acyclic;
-}
-
-static Expr *
-query_field(const Query *query, GraphField field)
-{
-	if (field == FIELD_FILTER)
-		return (Expr *) query->jointree->quals;
-	return (int) field < list_length(query->targetList)
-			   ? list_nth_node(TargetEntry, query->targetList, field)->expr
-			   : NULL;
-}
-
-/* False if it has another type. The constant NULL counts as no expression. */
-static bool
-read_optional_field(Expr **field, Oid type)
-{
-	if (*field != NULL && exprType((Node *) *field) != type)
-		return false;
-	if (*field != NULL && IsA(*field, Const) && ((Const *) *field)->constisnull)
-		*field = NULL;
-	return true;
-}
-
-/* Anyone can write a view that calls the marker, so nothing about its shape is taken on trust. */
-static bool
-read_query(GraphDefinition *definition, Query *query)
-{
-	if (query == NULL || !is_plain_select(query))
-		return false;
-
-	List *from = query->jointree->fromlist;
-	int table_index = linitial_node(RangeTblRef, from)->rtindex;
-	RangeTblEntry *table = rt_fetch(table_index, query->rtable);
-	Survey survey = {.own_xid = definition->own_xid};
-	Expr **fields = definition->fields;
-
-	if (table->rtekind != RTE_RELATION || !table->inh || table->tablesample != NULL)
-		return false;
-
-	for (int field = 0; field < FIELD_COUNT; field++)
+	foreach (cell, survey->functions)
 	{
-		fields[field] = query_field(query, field);
-		ChangeVarNodes((Node *) fields[field], table_index, 1, 0);
-		if (!survey_expression(&survey, (Node *) fields[field]))
-			return false;
+		definition->function_hashes =
+			lappend_oid(definition->function_hashes,
+						GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(lfirst_oid(cell))));
+		schemas = lappend_oid(schemas, get_func_namespace(lfirst_oid(cell)));
 	}
-	definition->table = table->relid;
-	definition->runs_user_code = survey.runs_user_code;
-	definition->composites = survey.composites;
-	definition->own_xid = survey.own_xid;
-	definition->functions = survey.functions;
-	for (int i = 0; i < list_length(survey.functions); i++)
-		definition->function_hashes = lappend_oid(
-			definition->function_hashes,
-			GetSysCacheHashValue1(PROCOID, ObjectIdGetDatum(list_nth_oid(survey.functions, i))));
+
+	/* The functions are known by oid, so their schemas can stand in for those that were renamed. */
+	rule->settings =
+		kept_settings_read(rule->kept_settings, definition->graph, definition->owner, schemas);
+	definition->runs_user_code |= survey->runs_user_code;
+	definition->composites = list_concat_unique_oid(definition->composites, survey->composites);
+	if (TransactionIdIsValid(survey->own_xid))
+		definition->own_xid = survey->own_xid;
 	add_to_fingerprint(definition,
-					   survey.fingerprint + (survey.runs_user_code ? survey.labels : 0));
-	if (!read_marker(definition, rt_fetch(lsecond_node(RangeTblRef, from)->rtindex, query->rtable)))
+					   survey->fingerprint + (survey->runs_user_code ? survey->labels : 0));
+}
+
+static bool
+read_rules(GraphDefinition *definition)
+{
+	Query *query = read_view_query(definition);
+	GraphKind kind;
+	ListCell *cell;
+
+	if (query == NULL || (definition->rules = edge_rules_read(query, &kind)) == NIL)
 		return false;
-
-	Node *source = (Node *) fields[FIELD_SOURCE];
-
-	definition->has_ids = fields[FIELD_ID] != NULL;
-	add_to_fingerprint(definition, definition->acyclic << 1 | definition->has_ids);
-	return exprType((Node *) fields[FIELD_TARGET]) == exprType(source) &&
-		   key_layout_is_fixed(source, (Node *) fields[FIELD_TARGET]) &&
-		   exprType((Node *) fields[FIELD_WEIGHT]) == FLOAT8OID &&
-		   read_optional_field(&fields[FIELD_REVERSE_WEIGHT], FLOAT8OID) &&
-		   read_optional_field(&fields[FIELD_ID], INT8OID) &&
-		   getBaseType(exprType(source)) == exprType(source) &&
-		   key_type_init(&definition->key, exprType(source), exprCollation(source));
+	foreach (cell, definition->rules)
+		add_rule(definition, lfirst(cell));
+	definition->edge_tables = edge_rules_tables(definition->rules);
+	definition->table = linitial_oid(definition->edge_tables);
+	definition->directed = kind.directed;
+	definition->acyclic = kind.acyclic;
+	definition->has_ids = kind.has_ids;
+	add_to_fingerprint(definition, kind.acyclic << 1 | kind.has_ids);
+	return key_type_init(&definition->key, kind.key_type, kind.collation);
 }
 
 static List *
@@ -209,6 +126,7 @@ append_children(List *tree, const GraphTable *parent)
 		GraphTable *child = palloc(sizeof(GraphTable));
 
 		*child = (GraphTable){.oid = row->inhrelid,
+							  .edge_table = parent->edge_table,
 							  .detached_by = row->inhdetachpending
 												 ? HeapTupleHeaderGetXmin(tuple->t_data)
 												 : parent->detached_by};
@@ -254,11 +172,15 @@ read_table(GraphDefinition *definition, GraphTable table)
 	if (!TransactionIdIsValid(table.detached_by))
 	{
 		if (definition->unfit == NULL)
-			definition->unfit = unfitness(row, table.oid == definition->table);
+		{
+			definition->unfit = unfitness(row, table.oid == table.edge_table);
+			definition->unfit_table = table.edge_table;
+		}
 		definition->own_xid = own_xid_if_written(tuple, definition->own_xid);
 
 		/* The file changes with TRUNCATE and with every rewrite. */
-		table.fingerprint = hash_mix((uint64) table.oid << 32 | row->relfilenode);
+		table.fingerprint =
+			hash_mix(hash_mix((uint64) table.oid << 32 | row->relfilenode) + table.edge_table);
 	}
 	definition->tables[definition->table_count++] = table;
 	ReleaseSysCache(tuple);
@@ -267,16 +189,25 @@ read_table(GraphDefinition *definition, GraphTable table)
 static int
 compare_tables(const ListCell *a, const ListCell *b)
 {
-	StaticAssertStmt(offsetof(GraphTable, oid) == 0, "oid_cmp reads the start of an item");
-	return oid_cmp(lfirst(a), lfirst(b));
+	const GraphTable *x = lfirst(a);
+	const GraphTable *y = lfirst(b);
+
+	return x->oid != y->oid ? oid_cmp(&x->oid, &y->oid) : oid_cmp(&x->edge_table, &y->edge_table);
 }
 
 static void
 read_tables(GraphDefinition *definition)
 {
-	GraphTable root = {.oid = definition->table};
-	List *tree = list_make1(&root);
+	List *tree = NIL;
+	ListCell *cell;
 
+	foreach (cell, definition->edge_tables)
+	{
+		GraphTable *root = palloc(sizeof(GraphTable));
+
+		*root = (GraphTable){.oid = lfirst_oid(cell), .edge_table = lfirst_oid(cell)};
+		tree = lappend(tree, root);
+	}
 	for (int i = 0; i < list_length(tree); i++)
 		tree = append_children(tree, list_nth(tree, i));
 	list_sort(tree, compare_tables);
@@ -284,7 +215,7 @@ read_tables(GraphDefinition *definition)
 	/* An inheritance child may be reached through several parents. */
 	definition->tables = palloc(list_length(tree) * sizeof(GraphTable));
 	for (int i = 0; i < list_length(tree); i++)
-		if (i == 0 || oid_cmp(list_nth(tree, i - 1), list_nth(tree, i)) != 0)
+		if (i == 0 || compare_tables(list_nth_cell(tree, i - 1), list_nth_cell(tree, i)) != 0)
 			read_table(definition, *(GraphTable *) list_nth(tree, i));
 }
 
@@ -342,7 +273,7 @@ build_definition(Oid graph)
 	definition->checks_invoker = is_view && has_security_invoker(tuple);
 	definition->own_xid = own_xid_if_written(tuple, InvalidTransactionId);
 	ReleaseSysCache(tuple);
-	if (!is_view || !read_query(definition, read_view_query(definition)))
+	if (!is_view || !read_rules(definition))
 		return NULL;
 
 	if (definition->runs_user_code)
@@ -353,7 +284,7 @@ build_definition(Oid graph)
 	{
 		GraphTable *table = &definition->tables[i];
 
-		if (table->oid == definition->table ||
+		if (table->oid == table->edge_table ||
 			(table->kind == RELKIND_RELATION && !TransactionIdIsValid(table->detached_by)))
 			read_trigger(definition, table);
 	}
@@ -366,8 +297,30 @@ build_definition(Oid graph)
 const GraphTable *
 graph_definition_table(const GraphDefinition *definition, Oid table)
 {
-	return bsearch(&table, definition->tables, definition->table_count, sizeof(GraphTable),
-				   oid_cmp);
+	StaticAssertStmt(offsetof(GraphTable, oid) == 0, "oid_cmp reads the start of an item");
+
+	const GraphTable *found =
+		bsearch(&table, definition->tables, definition->table_count, sizeof(GraphTable), oid_cmp);
+
+	while (found != NULL && found > definition->tables && found[-1].oid == table)
+		found--;
+	return found;
+}
+
+List *
+graph_rules_of_trigger(const GraphDefinition *definition, Oid table, Oid trigger)
+{
+	const GraphTable *end = definition->tables + definition->table_count;
+	List *rules = NIL;
+	ListCell *cell;
+
+	for (const GraphTable *member = graph_definition_table(definition, table);
+		 member != NULL && member < end && member->oid == table; member++)
+		foreach (cell, definition->rules)
+			if (member->trigger == trigger &&
+				((const EdgeRule *) lfirst(cell))->table == member->edge_table)
+				rules = lappend(rules, lfirst(cell));
+	return rules;
 }
 
 bool
@@ -433,7 +386,7 @@ graph_definition_get(Oid graph)
 const char *
 table_unfitness(Oid table)
 {
-	GraphDefinition definition = {.table = table};
+	GraphDefinition definition = {.edge_tables = list_make1_oid(table)};
 
 	read_tables(&definition);
 	return definition.unfit;
@@ -450,31 +403,36 @@ raise_table_unfit(Oid table, const char *reason)
 void
 graph_definition_check(const GraphDefinition *definition)
 {
+	ListCell *cell;
+
 	if (definition->unfit != NULL)
-		raise_table_unfit(definition->table, definition->unfit);
-	require_select(definition->table, definition->owner);
-	if (check_enable_rls(definition->table, definition->owner, true) == RLS_ENABLED)
-		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-				errmsg("row-level security hides rows of \"%s\" from the owner of graph \"%s\"",
-					   relation_name(definition->table), relation_name(definition->graph)),
-				errhint("Give the graph to the table's owner with ALTER VIEW."));
+		raise_table_unfit(definition->unfit_table, definition->unfit);
+	foreach (cell, definition->edge_tables)
+	{
+		Oid table = lfirst_oid(cell);
+
+		require_select(table, definition->owner);
+		if (check_enable_rls(table, definition->owner, true) == RLS_ENABLED)
+			ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+					errmsg("row-level security hides rows of \"%s\" from the owner of graph \"%s\"",
+						   relation_name(table), relation_name(definition->graph)),
+					errhint("Give the graph to the table's owner with ALTER VIEW."));
+	}
 }
 
 /* SELECT on the columns in use would do for the view, so it does here. */
-bool
-graph_shows_all_rows_to(const GraphDefinition *definition, Oid role)
+static bool
+rule_shows_all_rows_to(const EdgeRule *rule, Oid role)
 {
-	Oid table = definition->table;
+	Oid table = rule->table;
 	Bitmapset *columns = NULL;
 
-	if (!definition->checks_invoker)
-		return true;
 	if (check_enable_rls(table, role, true) == RLS_ENABLED)
 		return false;
 	if (pg_class_aclcheck(table, role, ACL_SELECT) == ACLCHECK_OK)
 		return true;
 	for (int field = 0; field < FIELD_COUNT; field++)
-		pull_varattnos((Node *) definition->fields[field], 1, &columns);
+		pull_varattnos((Node *) rule->fields[field], 1, &columns);
 	for (int member = -1; (member = bms_next_member(columns, member)) >= 0;)
 	{
 		AttrNumber column = (AttrNumber) (member + FirstLowInvalidHeapAttributeNumber);
@@ -483,6 +441,17 @@ graph_shows_all_rows_to(const GraphDefinition *definition, Oid role)
 			return false;
 	}
 	return columns != NULL;
+}
+
+Oid
+graph_table_hidden_from(const GraphDefinition *definition, Oid role)
+{
+	ListCell *cell;
+
+	foreach (cell, definition->rules)
+		if (definition->checks_invoker && !rule_shows_all_rows_to(lfirst(cell), role))
+			return ((const EdgeRule *) lfirst(cell))->table;
+	return InvalidOid;
 }
 
 List *

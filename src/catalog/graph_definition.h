@@ -1,36 +1,24 @@
 /*
- * What the catalogs say about a graph. A graph is an SQL view of the form
- *
- *     SELECT source, target, weight, reverse_weight [, id]
- *     FROM edge_table, incgraph.graph_definition(directed => ..., ...) WHERE filter
- *
- * The function in FROM marks it, makes it read-only and ties it to the extension. Reading a
- * definition locks neither the graph nor its table, and runs no user's code.
+ * What the catalogs say about a graph: the rules in its SQL view, their tables, and our triggers on
+ * those. Reading a definition locks neither the graph nor its tables, and runs no user's code.
  */
 #ifndef INCGRAPH_GRAPH_DEFINITION_H
 #define INCGRAPH_GRAPH_DEFINITION_H
 
-#include "nodes/primnodes.h"
 #include "utils/snapshot.h"
 
+#include "catalog/edge_rule.h"
 #include "keys/keys.h"
 #include "support/owner.h"
 
-typedef enum GraphField
-{
-	FIELD_SOURCE,
-	FIELD_TARGET,
-	FIELD_WEIGHT,
-	FIELD_REVERSE_WEIGHT,
-	FIELD_ID,
-	FIELD_FILTER,
-	FIELD_COUNT,
-} GraphField;
-
-/* The edge table, or a partition or inheritance child at any depth. */
+/*
+ * An edge table, or a partition or inheritance child of one at any depth. A partition that is an
+ * edge table itself has one of these for each edge table that it belongs to.
+ */
 typedef struct GraphTable
 {
 	Oid oid;
+	Oid edge_table;
 	char kind;
 	bool is_heap;
 	TransactionId xmin; /* of its row in pg_class */
@@ -47,25 +35,25 @@ typedef struct GraphDefinition
 {
 	Oid graph;
 	Oid owner;
-	Oid table;
+	List *rules;       /* of EdgeRule */
+	List *edge_tables; /* the oids of their tables, each once */
+	Oid table;         /* the first of those */
 	bool directed;
 	bool acyclic;
 	bool has_ids; /* the view has the column id */
 	KeyType key;
-	List *settings;      /* for owner_enter() */
 	bool checks_invoker; /* the view has security_invoker */
 
-	/* Over the edge table's row. The reverse weight, the id and the filter may be NULL. */
-	Expr *fields[FIELD_COUNT];
+	/* Of all rules together. */
 	bool runs_user_code;
-	List *functions;       /* the users' that they call */
-	List *function_hashes; /* as invalidations name those, which come outside transactions too */
-	List *composites;      /* the relations that lay out the composite types in them */
+	List *function_hashes; /* of users' functions, as invalidations name them */
+	List *composites;      /* the relations that lay out composite types */
 
 	GraphTable *tables; /* by oid */
 	int table_count;
-	const char *unfit; /* why the table cannot carry a graph, or NULL */
-	bool captured;     /* every change to the rows is sure to fire our trigger */
+	const char *unfit; /* why an edge table cannot carry a graph, or NULL */
+	Oid unfit_table;
+	bool captured; /* every change to the rows is sure to fire our trigger */
 
 	/*
 	 * Changes whenever edges may have come or gone without a trigger. Writers, readers and workers
@@ -81,8 +69,11 @@ extern const GraphDefinition *graph_definition_find(Oid graph);
 /* The same, with an error instead of NULL. */
 extern const GraphDefinition *graph_definition_get(Oid graph);
 
-/* NULL if the table is not in the tree. */
+/* NULL if the table is not in the tree of any edge table. */
 extern const GraphTable *graph_definition_table(const GraphDefinition *definition, Oid table);
+
+/* The rules that a trigger has to apply to its table's rows; NIL if it is not the graph's own. */
+extern List *graph_rules_of_trigger(const GraphDefinition *definition, Oid table, Oid trigger);
 
 /* Whether a scan of the edge table in the snapshot reads rows from this one. */
 extern bool graph_table_has_rows_in(const GraphTable *table, Snapshot snapshot);
@@ -90,11 +81,20 @@ extern bool graph_table_has_rows_in(const GraphTable *table, Snapshot snapshot);
 /* Changes the graph's fingerprint at commit. The caller has a lock that excludes other callers. */
 extern void graph_definition_renew(Oid graph);
 
-/* Raises an error unless the graph's owner may read all of a table that is fit for a graph. */
+/* Raises an error unless the graph's owner may read all of its tables, and they are fit. */
 extern void graph_definition_check(const GraphDefinition *definition);
 
-/* Whether the role gets every row when it selects from the graph, on which it has SELECT. */
-extern bool graph_shows_all_rows_to(const GraphDefinition *definition, Oid role);
+/*
+ * An edge table of which the role gets only some rows, or none, when it selects from the graph, on
+ * which it has SELECT. InvalidOid if there is none.
+ */
+extern Oid graph_table_hidden_from(const GraphDefinition *definition, Oid role);
+
+static inline bool
+graph_shows_all_rows_to(const GraphDefinition *definition, Oid role)
+{
+	return !OidIsValid(graph_table_hidden_from(definition, role));
+}
 
 /* Why a table, with all below it, cannot carry a graph; or NULL. */
 extern const char *table_unfitness(Oid table);

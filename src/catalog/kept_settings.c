@@ -2,10 +2,13 @@
 
 #include "catalog/namespace.h"
 #include "catalog/pg_namespace.h"
+#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "utils/acl.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/varlena.h"
@@ -49,6 +52,70 @@ kept_settings_of_session(void)
 	return texts;
 }
 
+List *
+kept_settings_from_array(Datum array)
+{
+	ArrayIterator each = array_create_iterator(DatumGetArrayTypeP(array), 0, NULL);
+	List *texts = NIL;
+	Datum item;
+	bool is_null;
+
+	while (array_iterate(each, &item, &is_null))
+		if (!is_null)
+			texts = lappend(texts, TextDatumGetCString(item));
+	return texts;
+}
+
+Datum
+kept_settings_to_array(List *texts)
+{
+	ArrayBuildState *array = initArrayResult(TEXTOID, CurrentMemoryContext, false);
+	ListCell *cell;
+
+	foreach (cell, texts)
+		accumArrayResult(array, CStringGetTextDatum(lfirst(cell)), false, TEXTOID,
+						 CurrentMemoryContext);
+	return makeArrayResult(array, CurrentMemoryContext);
+}
+
+char *
+kept_settings_literal(List *texts)
+{
+	return quote_literal_cstr(OidOutputFunctionCall(F_ARRAY_OUT, kept_settings_to_array(texts)));
+}
+
+/* Anyone can write such texts, so other names than ours give false. */
+static bool
+split_setting(const char *text, char **name, char **value)
+{
+	*name = pnstrdup(text, strcspn(text, "="));
+	*value = pstrdup(text + Min(strlen(*name) + 1, strlen(text)));
+	for (size_t i = 0; i < lengthof(names); i++)
+		if (strcmp(*name, names[i]) == 0)
+			return true;
+	return strcmp(*name, "search_path") == 0;
+}
+
+/* A time zone or locale that this machine lacks is only worth a warning. */
+List *
+kept_settings_swap(List *texts)
+{
+	List *former = NIL;
+	char *name;
+	char *value;
+	ListCell *cell;
+
+	foreach (cell, texts)
+	{
+		if (!split_setting(lfirst(cell), &name, &value))
+			continue;
+		former = lcons(psprintf("%s=%s", name, GetConfigOption(name, false, false)), former);
+		set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, WARNING,
+						  false);
+	}
+	return former;
+}
+
 /* A restore makes schemas first, so one that is younger than the relation has taken over a name. */
 static bool
 is_trusted(Oid schema, Oid relation, Oid owner)
@@ -79,30 +146,21 @@ read_path(const char *kept, Oid relation, Oid owner, List *successors)
 	return path_of(whole ? schemas : list_concat_unique_oid(schemas, successors));
 }
 
-/* Anyone can write such texts, so other names than ours are passed over. */
 List *
 kept_settings_read(List *texts, Oid relation, Oid owner, List *successors)
 {
 	List *settings = NIL;
+	char *name;
+	char *value;
 	ListCell *cell;
 
 	foreach (cell, texts)
 	{
-		const char *text = lfirst(cell);
-		char *name = pnstrdup(text, strcspn(text, "="));
-		char *value = pstrdup(text + Min(strlen(name) + 1, strlen(text)));
-		bool is_path = strcmp(name, "search_path") == 0;
-		bool is_known = is_path;
-
-		for (size_t i = 0; i < lengthof(names); i++)
-			is_known |= strcmp(name, names[i]) == 0;
-		if (is_known)
-			settings = lappend(
-				settings,
-				makeDefElem(name,
-							(Node *) makeString(
-								is_path ? read_path(value, relation, owner, successors) : value),
-							-1));
+		if (!split_setting(lfirst(cell), &name, &value))
+			continue;
+		if (strcmp(name, "search_path") == 0)
+			value = read_path(value, relation, owner, successors);
+		settings = lappend(settings, makeDefElem(name, (Node *) makeString(value), -1));
 	}
 	return settings;
 }

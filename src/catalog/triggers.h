@@ -1,9 +1,9 @@
 /*
  * Finding our triggers on users' tables.
  *
- * A graph has one row trigger, which the server clones to partitions. It is a constraint trigger
- * FROM the graph, so it knows its graph and goes with it. TRUNCATE triggers are not cloned, so each
- * table in the tree gets one, which serves all graphs.
+ * A graph has one row trigger on each edge table, which the server clones to partitions. It is a
+ * constraint trigger FROM the graph, so it knows its graph and goes with it. TRUNCATE triggers are
+ * not cloned, so each table in the tree gets one, which serves all graphs.
  */
 #ifndef INCGRAPH_TRIGGERS_H
 #define INCGRAPH_TRIGGERS_H

@@ -322,12 +322,13 @@ involves_label(const void *definition, int syscache, uint32 hash)
 OwnerScope
 view_owner_enter(const ViewDeclaration *view)
 {
+	const EdgeRule *first = linitial(graph_definition_get(view->graph)->rules);
 	List *own_schema = list_make1_oid(get_rel_namespace(view->view));
 
 	return owner_enter(view->owner, view->kept_settings != NIL
 										? kept_settings_read(view->kept_settings, view->view,
 															 view->owner, own_schema)
-										: graph_definition_get(view->graph)->settings);
+										: first->settings);
 }
 
 const ViewDefinition *

@@ -69,7 +69,7 @@ extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
 /* Raises an error if such a view cannot be stored or watched. */
 extern void view_refuse_following(const Algorithm *algorithm);
 
-/* Becomes the view's owner, with the settings that it keeps, or else those of its graph. */
+/* Becomes the view's owner, with the settings that it keeps, or else its graph's first rule's. */
 extern OwnerScope view_owner_enter(const ViewDeclaration *view);
 
 /* The oids of the relations that look like views of the graph. */

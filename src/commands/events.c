@@ -296,12 +296,8 @@ check_replaced_view(Oid view)
 
 	if (graph != NULL)
 	{
-		Relation table = table_open(graph->table, AccessShareLock);
-
-		for (int field = 0; field < FIELD_COUNT; field++)
-			if (graph->fields[field] != NULL)
-				expression_check((Node *) graph->fields[field], field, table);
-		table_close(table, NoLock);
+		foreach (cell, graph->rules)
+			rule_check(lfirst(cell));
 		return;
 	}
 	foreach (cell, view_list(view))
@@ -335,8 +331,8 @@ tend_table(Oid table, Node *statement)
 
 		if (graph != NULL && graph->unfit != NULL)
 			ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-					errmsg("\"%s\" could no longer carry graph \"%s\"", relation_name(graph->table),
-						   relation_name(graph->graph)),
+					errmsg("\"%s\" could no longer carry graph \"%s\"",
+						   relation_name(graph->unfit_table), relation_name(graph->graph)),
 					errdetail("%s", graph->unfit), errhint("Drop the graph first."));
 	}
 	if (graphs != NIL &&

@@ -29,13 +29,16 @@ count_row(const GraphRow *row, void *context)
 
 /* Like building an index, this fails on a row that an expression cannot take. */
 static void
-try_expressions(Oid graph)
+try_expressions(Oid graph, Arrival arrival)
 {
 	const GraphDefinition *definition = graph_lock_tables(graph, true);
+	const EdgeRule *rule =
+		arrival == ARRIVAL_BY_FIRST_RULE ? linitial(definition->rules) : llast(definition->rules);
 	RowCounts counts = {0};
 
+	graph_definition_check(definition);
 	PushActiveSnapshot(GetLatestSnapshot());
-	rows_scan(definition, GetActiveSnapshot(), count_row, &counts);
+	rows_scan_rule(definition, rule, GetActiveSnapshot(), count_row, &counts);
 	PopActiveSnapshot();
 	warn_of_suspect_rows(graph, counts.suspect);
 	segment_warn_of_crowding(counts.all * USUAL_BYTES_PER_ROW + settings_queue_size());
@@ -45,6 +48,6 @@ try_expressions(Oid graph)
 void
 existing_rows_admit(Oid graph, Arrival arrival)
 {
-	if (arrival == ARRIVAL_BY_RULE)
-		try_expressions(graph);
+	if (arrival != ARRIVAL_BY_ATTACH)
+		try_expressions(graph, arrival);
 }

@@ -7,8 +7,9 @@
 
 typedef enum Arrival
 {
-	ARRIVAL_BY_RULE,   /* the graph is new, or one of its rules is */
-	ARRIVAL_BY_ATTACH, /* a table has become a partition of one of its tables */
+	ARRIVAL_BY_FIRST_RULE, /* the graph is new, or its first rule is */
+	ARRIVAL_BY_LAST_RULE,  /* a rule has been added */
+	ARRIVAL_BY_ATTACH,     /* a table has become a partition of one of its tables */
 } Arrival;
 
 /* Raises an error if the graph cannot take its tables' rows. */

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/sysattr.h"
+#include "access/table.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -15,19 +16,18 @@
 #include "utils/rel.h"
 #include "utils/ruleutils.h"
 
-#include "catalog/survey.h"
+#include "catalog/kept_settings.h"
 #include "commands/expression.h"
+#include "keys/keys.h"
 #include "support/owner.h"
 
 typedef struct Argument
 {
 	Relation table;
+	const char *function;
 	const char *name;
 	const char *text;
 } Argument;
-
-static const char *const field_names[FIELD_COUNT] = {"source",         "target", "weight",
-													 "reverse_weight", "id",     "filter"};
 
 /* Positions in errors are about the argument, not about the statement that made the call. */
 static void
@@ -47,7 +47,7 @@ explain_argument(void *context)
 			argument->name, RelationGetRelationName(argument->table));
 	else if (geterrcode() == ERRCODE_SYNTAX_ERROR)
 		errhint("Give \"%s\" a column's exact name, or exactly one expression.", argument->name);
-	errcontext("argument \"%s\" of incgraph.create_graph()", argument->name);
+	errcontext("argument \"%s\" of incgraph.%s()", argument->name, argument->function);
 }
 
 /* A star stands for a list of columns, and only a SELECT's own code can expand it. */
@@ -63,9 +63,9 @@ is_star(const Node *node)
 
 /* This mode of the parser takes all of a SELECT but its first word. */
 static Node *
-parse_one_expression(const Argument *argument)
+parse_one_expression(const char *text)
 {
-	List *statements = raw_parser(argument->text, RAW_PARSE_PLPGSQL_EXPR);
+	List *statements = raw_parser(text, RAW_PARSE_PLPGSQL_EXPR);
 	SelectStmt *select = castNode(SelectStmt, linitial_node(RawStmt, statements)->stmt);
 	SelectStmt *bare = makeNode(SelectStmt);
 
@@ -74,7 +74,7 @@ parse_one_expression(const Argument *argument)
 		linitial_node(ResTarget, select->targetList)->name != NULL ||
 		is_star(linitial_node(ResTarget, select->targetList)->val))
 		ereport(ERROR, errcode(ERRCODE_SYNTAX_ERROR),
-				errmsg("\"%s\" is not exactly one expression", argument->text));
+				errmsg("\"%s\" is not exactly one expression", text));
 	return linitial_node(ResTarget, select->targetList)->val;
 }
 
@@ -94,7 +94,7 @@ read_argument(ParseState *parser, const Argument *argument)
 	Node *expression = transformExpr(parser,
 									 attnameAttNum(argument->table, argument->text, false) > 0
 										 ? (Node *) column
-										 : parse_one_expression(argument),
+										 : parse_one_expression(argument->text),
 									 EXPR_KIND_INDEX_EXPRESSION);
 
 	assign_expr_collations(parser, expression);
@@ -102,13 +102,11 @@ read_argument(ParseState *parser, const Argument *argument)
 	return expression;
 }
 
-/* An assignment would round an id that is no integer. */
 static Node *
-cast(ParseState *parser, Node *expression, Oid type, GraphField field)
+cast(ParseState *parser, Node *expression, Oid type, GraphField field, CoercionContext context)
 {
-	Node *result = coerce_to_target_type(
-		parser, expression, exprType(expression), type, -1,
-		field == FIELD_ID ? COERCION_IMPLICIT : COERCION_ASSIGNMENT, COERCE_EXPLICIT_CAST, -1);
+	Node *result = coerce_to_target_type(parser, expression, exprType(expression), type, -1,
+										 context, COERCE_EXPLICIT_CAST, -1);
 
 	if (result == NULL)
 		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
@@ -145,8 +143,8 @@ common_key_type(ParseState *parser, Node *const fields[FIELD_COUNT])
 	return type;
 }
 
-void
-expression_check(Node *expression, GraphField field, Relation table)
+static void
+check_expression(Node *expression, GraphField field, Relation table)
 {
 	Bitmapset *columns = NULL;
 
@@ -174,69 +172,211 @@ expression_check(Node *expression, GraphField field, Relation table)
 	}
 }
 
-static void
-cast_fields(ParseState *parser, Node *fields[FIELD_COUNT])
+void
+rule_check(const EdgeRule *rule)
 {
-	Oid key = common_key_type(parser, fields);
-	Oid types[FIELD_COUNT] = {key, key, FLOAT8OID, FLOAT8OID, INT8OID, BOOLOID};
+	Relation table = table_open(rule->table, AccessShareLock);
 
 	for (int field = 0; field < FIELD_COUNT; field++)
-		if (fields[field] != NULL)
-			fields[field] = cast(parser, fields[field], types[field], field);
+		if (rule->fields[field] != NULL)
+			check_expression((Node *) rule->fields[field], field, table);
+	table_close(table, NoLock);
+}
+
+static Node *
+collate(Node *expression, Oid collation)
+{
+	if (exprCollation(expression) == collation)
+		return expression;
+
+	CollateExpr *collated = makeNode(CollateExpr);
+
+	collated->arg = (Expr *) expression;
+	collated->collOid = collation;
+	collated->location = -1;
+	return (Node *) collated;
+}
+
+static void
+cast_keys(ParseState *parser, Node *fields[FIELD_COUNT], GraphKind *kind)
+{
+	bool is_first = !OidIsValid(kind->key_type);
+
+	if (is_first)
+		kind->key_type = common_key_type(parser, fields);
+	for (int field = FIELD_SOURCE; field <= FIELD_TARGET; field++)
+		fields[field] = cast(parser, fields[field], kind->key_type, field,
+							 is_first ? COERCION_ASSIGNMENT : COERCION_IMPLICIT);
 
 	if (!key_layout_is_fixed(fields[FIELD_SOURCE], fields[FIELD_TARGET]))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("a key of type %s has to come from a column", format_type_be(key)),
-				errhint("Keep the composite value in a column, or join its parts into text."));
+		ereport(
+			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("a key of type %s has to come from a column", format_type_be(kind->key_type)),
+			errhint("Keep the composite value in a column, or join its parts into text."));
 
-	Oid collation = select_common_collation(
-		parser, list_make2(fields[FIELD_SOURCE], fields[FIELD_TARGET]), false);
-
+	if (is_first)
+		kind->collation = select_common_collation(
+			parser, list_make2(fields[FIELD_SOURCE], fields[FIELD_TARGET]), false);
 	for (int field = FIELD_SOURCE; field <= FIELD_TARGET; field++)
+		fields[field] = collate(fields[field], kind->collation);
+}
+
+static Node *
+default_weight(void)
+{
+	return (Node *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), Int32GetDatum(1), false,
+							  true);
+}
+
+/* An assignment would round an id that is no integer. */
+static void
+cast_values(ParseState *parser, Node *fields[FIELD_COUNT])
+{
+	static const Oid types[FIELD_COUNT] = {[FIELD_WEIGHT] = FLOAT8OID, FLOAT8OID, INT8OID, BOOLOID};
+
+	if (fields[FIELD_WEIGHT] == NULL)
+		fields[FIELD_WEIGHT] = default_weight();
+	for (int field = FIELD_WEIGHT; field < FIELD_COUNT; field++)
+		if (fields[field] != NULL)
+			fields[field] = cast(parser, fields[field], types[field], field,
+								 field == FIELD_ID ? COERCION_IMPLICIT : COERCION_ASSIGNMENT);
+}
+
+static ParseState *
+parser_over(Relation table, Alias *alias)
+{
+	ParseState *parser = make_parsestate(NULL);
+
+	addNSItemToQuery(
+		parser, addRangeTableEntryForRelation(parser, table, AccessShareLock, alias, false, true),
+		true, true, true);
+	return parser;
+}
+
+EdgeRule *
+rule_parse(Oid oid, char *const texts[FIELD_COUNT], GraphKind *kind, const char *function)
+{
+	Relation table = table_open(oid, NoLock);
+	ParseState *parser = parser_over(table, NULL);
+	EdgeRule *rule = palloc0(sizeof(EdgeRule));
+	Node *fields[FIELD_COUNT] = {0};
+
+	for (int field = 0; field < FIELD_COUNT; field++)
+		if (texts[field] != NULL)
+			fields[field] = read_argument(
+				parser, &(Argument){table, function, field_names[field], texts[field]});
+	parser->p_sourcetext = NULL;
+	cast_keys(parser, fields, kind);
+	cast_values(parser, fields);
+	table_close(table, NoLock);
+
+	rule->table = oid;
+	for (int field = 0; field < FIELD_COUNT; field++)
+		rule->fields[field] = (Expr *) fields[field];
+	kind->has_ids |= fields[FIELD_ID] != NULL;
+	rule_check(rule);
+	edge_rule_finish(rule);
+	if (rule->survey.runs_user_code)
+		rule->kept_settings = kept_settings_of_session();
+	return rule;
+}
+
+/* A name comes out qualified unless the caller's search_path leads back to the same object. */
+static char *
+deparse(Node *expression, Oid table, const char *alias)
+{
+	int level = fixed_settings_enter();
+
+	fix_text_formats();
+
+	char *sql = deparse_expression(
+		expression, deparse_context_for(alias != NULL ? alias : get_rel_name(table), table),
+		alias != NULL, true);
+
+	fixed_settings_leave(level);
+	return sql;
+}
+
+char *
+rule_field_sql(const EdgeRule *rule, GraphField field)
+{
+	return deparse((Node *) rule->fields[field], rule->table, EDGE_ALIAS);
+}
+
+/* What is left without a cast at the top that the parser would add by itself. */
+static Node *
+without_implicit_cast(Node *expression)
+{
+	Node *inner = expression;
+
+	if (IsA(expression, RelabelType))
+		inner = (Node *) ((RelabelType *) expression)->arg;
+	else if (IsA(expression, FuncExpr) && list_length(((FuncExpr *) expression)->args) == 1 &&
+			 ((FuncExpr *) expression)->funcformat == COERCE_EXPLICIT_CAST)
+		inner = linitial(((FuncExpr *) expression)->args);
+
+	Oid from = exprType(inner);
+	Oid to = exprType(expression);
+
+	return exprTypmod(expression) < 0 && can_coerce_type(1, &from, &to, COERCION_IMPLICIT)
+			   ? inner
+			   : expression;
+}
+
+/* Whether the two would give the key type by themselves. */
+static bool
+have_common_type(Node *source, Node *target, Oid type)
+{
+	return TypeCategory(exprType(source)) == TypeCategory(exprType(target)) &&
+		   getBaseType(select_common_type(NULL, list_make2(source, target), NULL, NULL)) == type;
+}
+
+void
+rule_texts(const EdgeRule *rule, bool gives_key_type, char *texts[FIELD_COUNT])
+{
+	Node *const *whole = (Node *const *) rule->fields;
+	Node *bare[FIELD_COUNT] = {0};
+
+	for (int field = 0; field < FIELD_COUNT; field++)
+		if (whole[field] != NULL)
+			bare[field] = without_implicit_cast(whole[field]);
+	if (gives_key_type &&
+		!have_common_type(bare[FIELD_SOURCE], bare[FIELD_TARGET], exprType(whole[FIELD_SOURCE])))
 	{
-		if (exprCollation(fields[field]) == collation)
-			continue;
-
-		CollateExpr *collate = makeNode(CollateExpr);
-
-		collate->arg = (Expr *) fields[field];
-		collate->collOid = collation;
-		collate->location = -1;
-		fields[field] = (Node *) collate;
+		bare[FIELD_SOURCE] = whole[FIELD_SOURCE];
+		bare[FIELD_TARGET] = whole[FIELD_TARGET];
 	}
+	if (equal(bare[FIELD_WEIGHT], default_weight()))
+		bare[FIELD_WEIGHT] = NULL;
+	for (int field = 0; field < FIELD_COUNT; field++)
+		texts[field] = bare[field] != NULL ? deparse(bare[field], rule->table, NULL) : NULL;
+}
+
+/*
+ * An expression changes its form when it is first written out and read again: BETWEEN, for one,
+ * merges with the AND around it. This gives the form that it has from then on.
+ */
+static char *
+settled_sql(const EdgeRule *rule, GraphField field)
+{
+	if (rule->fields[field] == NULL)
+		return "";
+
+	Relation table = table_open(rule->table, AccessShareLock);
+	Node *again = transformExpr(parser_over(table, makeAlias(EDGE_ALIAS, NIL)),
+								parse_one_expression(rule_field_sql(rule, field)),
+								EXPR_KIND_INDEX_EXPRESSION);
+
+	table_close(table, NoLock);
+	return deparse(again, rule->table, EDGE_ALIAS);
 }
 
 bool
-expressions_to_sql(Relation table, char *const texts[FIELD_COUNT], char *sql[FIELD_COUNT])
+rules_equal(const EdgeRule *a, const EdgeRule *b)
 {
-	ParseState *parser = make_parsestate(NULL);
-	Node *fields[FIELD_COUNT] = {0};
-	Survey survey = {0};
+	bool same = a->table == b->table;
 
-	addNSItemToQuery(
-		parser, addRangeTableEntryForRelation(parser, table, AccessShareLock, NULL, false, true),
-		true, true, true);
-	for (int field = 0; field < FIELD_COUNT; field++)
-		if (texts[field] != NULL)
-			fields[field] =
-				read_argument(parser, &(Argument){table, field_names[field], texts[field]});
-	parser->p_sourcetext = NULL;
-	cast_fields(parser, fields);
-	for (int field = 0; field < FIELD_COUNT; field++)
-	{
-		if (fields[field] != NULL)
-			expression_check(fields[field], field, table);
-		survey_expression(&survey, fields[field]);
-	}
-
-	/* A name comes out qualified unless the caller's search_path leads back to the same object. */
-	int level = fixed_settings_enter();
-	List *names = deparse_context_for(EDGE_ALIAS, RelationGetRelid(table));
-
-	fix_text_formats();
-	for (int field = 0; field < FIELD_COUNT; field++)
-		if (fields[field] != NULL)
-			sql[field] = deparse_expression(fields[field], names, true, true);
-	fixed_settings_leave(level);
-	return survey.runs_user_code;
+	for (int field = 0; same && field < FIELD_COUNT; field++)
+		same = strcmp(settled_sql(a, field), settled_sql(b, field)) == 0;
+	return same;
 }

@@ -1,25 +1,35 @@
 /*
- * From the text that a user gives create_graph to the SQL of the graph's view. The text is parsed,
+ * Between the texts that a user gives for a rule and the SQL of the graph's view. A text is parsed,
  * checked and written out again, so it never reaches a statement as it came.
  */
 #ifndef INCGRAPH_COMMANDS_EXPRESSION_H
 #define INCGRAPH_COMMANDS_EXPRESSION_H
 
-#include "utils/relcache.h"
-
-#include "catalog/graph_definition.h"
+#include "catalog/edge_rule.h"
 
 /* What the edge table is called in that SQL. */
 #define EDGE_ALIAS "edge"
 
 /*
- * Fills in the SQL of each field whose text is not NULL. Names resolve by the caller's search_path.
- * True if they may run users' code.
+ * Makes a rule of the texts that are not NULL, for a table that is locked. Names resolve by the
+ * caller's search_path. The keys are cast to the kind's type, or else give it one if it has none.
+ * `function` is for messages.
  */
-extern bool expressions_to_sql(Relation table, char *const texts[FIELD_COUNT],
-							   char *sql[FIELD_COUNT]);
+extern EdgeRule *rule_parse(Oid table, char *const texts[FIELD_COUNT], GraphKind *kind,
+							const char *function);
 
-/* Raises an error for an expression that create_graph would refuse. */
-extern void expression_check(Node *expression, GraphField field, Relation table);
+/* Raises an error for a rule that rule_parse() would refuse. */
+extern void rule_check(const EdgeRule *rule);
+
+extern char *rule_field_sql(const EdgeRule *rule, GraphField field);
+
+/*
+ * The texts of which rule_parse() makes the rule again. They leave out the casts that it would add
+ * by itself, so they still hold after a column has been widened.
+ */
+extern void rule_texts(const EdgeRule *rule, bool gives_key_type, char *texts[FIELD_COUNT]);
+
+/* Whether they have the same table and expressions. Their kept settings do not count. */
+extern bool rules_equal(const EdgeRule *a, const EdgeRule *b);
 
 #endif

@@ -1,28 +1,27 @@
 /*
- * create_graph, drop_graph and reload.
+ * create_graph, add_edges, remove_edges, drop_graph and reload.
  */
 #include "postgres.h"
 
-#include "access/relation.h"
 #include "access/xlog.h"
-#include "catalog/pg_type.h"
-#include "miscadmin.h"
-#include "utils/array.h"
+#include "catalog/pg_inherits.h"
+#include "storage/lmgr.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "capture/buffer.h"
-#include "catalog/kept_settings.h"
 #include "catalog/view_definition.h"
 #include "commands/existing_rows.h"
 #include "commands/expression.h"
+#include "commands/graph_view.h"
 #include "commands/triggers.h"
 #include "read/private.h"
 #include "read/reading.h"
 #include "support/calls.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_graph);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_add_edges);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_remove_edges);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_drop_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_reload);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_marker);
@@ -37,6 +36,8 @@ incgraph_marker(PG_FUNCTION_ARGS)
 static void
 check_table(Oid table)
 {
+	require_ownership(table);
+
 	const char *reason = table_unfitness(table);
 
 	if (reason != NULL)
@@ -60,90 +61,211 @@ note_unused_weight(Oid table)
 	}
 }
 
-/* The argument of graph_definition() that keeps this session's settings, after a comma. */
-static char *
-settings_sql(void)
+static const GraphDefinition *
+lock_graph(Oid graph, LOCKMODE mode)
 {
-	ArrayBuildState *array = NULL;
+	graph_definition_get(graph);
+	lock_owned_relation(graph, mode);
+	return graph_definition_get(graph);
+}
+
+static GraphKind
+kind_of(const GraphDefinition *graph)
+{
+	return (GraphKind){graph->key.type, graph->key.collation, graph->directed, graph->acyclic,
+					   graph->has_ids};
+}
+
+/* What create_graph and add_edges are told about a rule. */
+typedef struct RuleCall
+{
+	const char *function;
+	Oid table;
+	char *texts[FIELD_COUNT];
+} RuleCall;
+
+static RuleCall
+rule_arguments(FunctionCallInfo fcinfo, int filter, int id)
+{
+	RuleCall call = {get_func_name(fcinfo->flinfo->fn_oid), required_relation(fcinfo, 1, "edges")};
+
+	call.texts[FIELD_SOURCE] = required_text(fcinfo, 2, "source");
+	call.texts[FIELD_TARGET] = required_text(fcinfo, 3, "target");
+	call.texts[FIELD_WEIGHT] = optional_text(fcinfo, 4);
+	call.texts[FIELD_REVERSE_WEIGHT] = optional_text(fcinfo, 5);
+	call.texts[FIELD_ID] = optional_text(fcinfo, id);
+	call.texts[FIELD_FILTER] = optional_text(fcinfo, filter);
+	return call;
+}
+
+/* It does not keep writers out, since the graph may turn out to have the rule already. */
+static EdgeRule *
+parse_call(const RuleCall *call, GraphKind *kind)
+{
+	lock_owned_relation(call->table, AccessShareLock);
+	check_table(call->table);
+	return rule_parse(call->table, call->texts, kind, call->function);
+}
+
+static void
+take_in_rule(Oid graph, const RuleCall *call, Arrival arrival)
+{
+	triggers_provide(graph, call->table);
+	existing_rows_admit(graph, arrival);
+	if (call->texts[FIELD_WEIGHT] == NULL)
+		note_unused_weight(call->table);
+}
+
+/*
+ * The tables are locked before the view, since a writer is likely to read the graph next. Open
+ * writers of an acyclic graph were checked against the old rules, so all have to end first.
+ */
+static void
+redefine(const GraphDefinition *graph, const GraphKind *kind, List *rules)
+{
+	List *tables = edge_rules_tables(rules);
 	ListCell *cell;
 
-	/* The extension is not updated yet. */
-	if (!OidIsValid(marker_function(MARKER_GRAPH)))
-		return "";
-	foreach (cell, kept_settings_of_session())
-		array = accumArrayResult(array, CStringGetTextDatum(lfirst(cell)), false, TEXTOID,
-								 CurrentMemoryContext);
-	return psprintf(", settings => %s",
-					quote_literal_cstr(OidOutputFunctionCall(
-						F_ARRAY_OUT, makeArrayResult(array, CurrentMemoryContext))));
+	foreach (cell, kind->acyclic ? tables : list_difference_oid(tables, graph->edge_tables))
+	{
+		LockRelationOid(lfirst_oid(cell), ShareRowExclusiveLock);
+		find_all_inheritors(lfirst_oid(cell), ShareRowExclusiveLock, NULL);
+	}
+	foreach (cell, list_difference_oid(graph->edge_tables, tables))
+		triggers_withdraw(graph->graph, lfirst_oid(cell));
+	graph_view_replace(graph->graph, kind, rules);
+	buffer_touch(graph->graph, graph_is_followed(graph->graph));
+}
+
+/* An added rule may have brought the id. */
+static void
+check_same_columns(const GraphDefinition *graph, const GraphKind *kind)
+{
+	bool loses_ids =
+		!kind->has_ids && ((EdgeRule *) linitial(graph->rules))->fields[FIELD_ID] != NULL;
+	const char *change = NULL;
+
+	for (int i = 1; i < list_length(graph->rules); i++)
+		loses_ids &= ((EdgeRule *) list_nth(graph->rules, i))->fields[FIELD_ID] == NULL;
+
+	if (kind->key_type != graph->key.type)
+		change = psprintf("Its keys would change from %s to %s.", format_type_be(graph->key.type),
+						  format_type_be(kind->key_type));
+	else if (kind->collation != graph->key.collation)
+		change = "Its keys would change their collation.";
+	else if (loses_ids || (kind->has_ids && !graph->has_ids))
+		change = loses_ids ? "It would lose the column id." : "It would gain the column id.";
+	if (change != NULL)
+		ereport(ERROR, errcode(ERRCODE_INVALID_TABLE_DEFINITION),
+				errmsg("cannot change the columns of graph \"%s\"", relation_name(graph->graph)),
+				errdetail("%s", change),
+				errhint("Drop it and create it again; incgraph.definition() gives a script."));
+}
+
+/* The call stands for the first rule, and those that add_edges gave stay. */
+static void
+replace_graph(Oid oid, const RuleCall *call, GraphKind kind)
+{
+	const GraphDefinition *graph = lock_graph(oid, ShareUpdateExclusiveLock);
+	EdgeRule *first = parse_call(call, &kind);
+	List *rules = list_make1(first);
+
+	check_same_columns(graph, &kind);
+	if (kind.directed == graph->directed && kind.acyclic == graph->acyclic &&
+		rules_equal(first, linitial(graph->rules)))
+		return;
+	for (int i = 1; i < list_length(graph->rules); i++)
+		if (!rules_equal(first, list_nth(graph->rules, i)))
+			rules = lappend(rules, list_nth(graph->rules, i));
+	kind.has_ids = graph->has_ids;
+	redefine(graph, &kind, rules);
+	take_in_rule(oid, call, ARRIVAL_BY_FIRST_RULE);
 }
 
 Datum
 incgraph_create_graph(PG_FUNCTION_ARGS)
 {
 	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
-	Oid table = required_relation(fcinfo, 1, "edges");
-	char *const texts[FIELD_COUNT] = {
-		required_text(fcinfo, 2, "source"), required_text(fcinfo, 3, "target"),
-		optional_text(fcinfo, 4),           optional_text(fcinfo, 5),
-		optional_text(fcinfo, 9),           optional_text(fcinfo, 7)};
-	bool directed = DatumGetBool(required_argument(fcinfo, 6, "directed"));
-	bool acyclic = added_flag(fcinfo, 8, "acyclic");
-	char *sql[FIELD_COUNT] = {[FIELD_WEIGHT] = "1::pg_catalog.float8",
-							  [FIELD_REVERSE_WEIGHT] = "NULL::pg_catalog.float8"};
+	RuleCall call = rule_arguments(fcinfo, 7, 9);
+	GraphKind kind = {.directed = DatumGetBool(required_argument(fcinfo, 6, "directed")),
+					  .acyclic = added_flag(fcinfo, 8, "acyclic")};
+	bool replace = added_flag(fcinfo, 10, "replace");
 
-	if (acyclic && !directed)
+	if (kind.acyclic && !kind.directed)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("an acyclic graph has to be directed"),
 				errdetail("An undirected edge runs both ways, and so is a cycle."),
 				errhint("Leave out either directed => false or acyclic => true."));
-	require_ownership(table);
-	check_table(table);
+	check_table(call.table);
+
+	Oid graph = replace ? relation_to_replace(given_name) : InvalidOid;
+
+	if (OidIsValid(graph))
+	{
+		replace_graph(graph, &call, kind);
+		PG_RETURN_OID(graph);
+	}
 
 	char *name = new_relation_sql_name(given_name);
 
-	lock_owned_relation(table, ShareRowExclusiveLock);
-	check_table(table);
+	lock_owned_relation(call.table, ShareRowExclusiveLock);
 
-	Relation opened = relation_open(table, NoLock);
-	bool runs_user_code = expressions_to_sql(opened, texts, sql);
+	List *rules = list_make1(parse_call(&call, &kind));
 
-	relation_close(opened, NoLock);
-
-	run_sql(
-		"CREATE VIEW %s AS SELECT %s AS source, %s AS target, %s AS weight, %s AS reverse_weight%s"
-		" FROM %s " EDGE_ALIAS ", incgraph.graph_definition(directed => %s%s%s) definition%s%s",
-		name, sql[FIELD_SOURCE], sql[FIELD_TARGET], sql[FIELD_WEIGHT], sql[FIELD_REVERSE_WEIGHT],
-		sql[FIELD_ID] != NULL ? psprintf(", %s AS id", sql[FIELD_ID]) : "",
-		relation_sql_name(table), directed ? "true" : "false",
-		runs_user_code ? settings_sql()
-		: acyclic      ? ", settings => NULL"
-					   : "",
-		acyclic ? ", acyclic => true" : "", sql[FIELD_FILTER] != NULL ? " WHERE " : "",
-		sql[FIELD_FILTER] != NULL ? sql[FIELD_FILTER] : "");
-
-	Oid graph = relation_by_sql_name(name);
-
-	triggers_provide(graph);
-	existing_rows_admit(graph, ARRIVAL_BY_RULE);
-	if (texts[FIELD_WEIGHT] == NULL)
-		note_unused_weight(table);
+	graph = graph_view_create(name, &kind, rules);
+	take_in_rule(graph, &call, ARRIVAL_BY_FIRST_RULE);
 	PG_RETURN_OID(graph);
 }
 
-static Oid
-lock_graph_argument(FunctionCallInfo fcinfo, LOCKMODE mode)
+Datum
+incgraph_add_edges(PG_FUNCTION_ARGS)
 {
-	Oid graph = graph_definition_get(required_relation(fcinfo, 0, "graph"))->graph;
+	Oid oid = required_relation(fcinfo, 0, "graph");
+	RuleCall call = rule_arguments(fcinfo, 6, 7);
+	const GraphDefinition *graph = lock_graph(oid, ShareUpdateExclusiveLock);
+	GraphKind kind = kind_of(graph);
+	EdgeRule *rule = parse_call(&call, &kind);
+	ListCell *cell;
 
-	lock_owned_relation(graph, mode);
-	return graph_definition_get(graph)->graph;
+	foreach (cell, graph->rules)
+		if (rules_equal(rule, lfirst(cell)))
+			PG_RETURN_VOID();
+	redefine(graph, &kind, lappend(list_copy(graph->rules), rule));
+	take_in_rule(oid, &call, ARRIVAL_BY_LAST_RULE);
+	PG_RETURN_VOID();
+}
+
+/* Like dropping the graph, it needs no right on the table. */
+Datum
+incgraph_remove_edges(PG_FUNCTION_ARGS)
+{
+	Oid oid = required_relation(fcinfo, 0, "graph");
+	Oid table = required_relation(fcinfo, 1, "edges");
+	const GraphDefinition *graph = lock_graph(oid, ShareUpdateExclusiveLock);
+	GraphKind kind = kind_of(graph);
+	List *rules = NIL;
+	ListCell *cell;
+
+	foreach (cell, graph->rules)
+		if (((EdgeRule *) lfirst(cell))->table != table)
+			rules = lappend(rules, lfirst(cell));
+	if (rules == NIL)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("\"%s\" is the last table of graph \"%s\"", relation_name(table),
+					   relation_name(oid)),
+				errhint("Add another table first, or drop the graph."));
+	if (list_member_oid(graph->edge_tables, table))
+		redefine(graph, &kind, rules);
+	else
+		ereport(NOTICE, errmsg("graph \"%s\" has no rule for \"%s\"", relation_name(oid),
+							   relation_name(table)));
+	PG_RETURN_VOID();
 }
 
 Datum
 incgraph_drop_graph(PG_FUNCTION_ARGS)
 {
-	Oid graph = lock_graph_argument(fcinfo, AccessExclusiveLock);
+	Oid graph = lock_graph(required_relation(fcinfo, 0, "graph"), AccessExclusiveLock)->graph;
 	bool cascade = DatumGetBool(required_argument(fcinfo, 1, "cascade"));
 	List *views = view_list(graph);
 
@@ -165,13 +287,16 @@ Datum
 incgraph_reload(PG_FUNCTION_ARGS)
 {
 	bool on_standby = RecoveryInProgress();
-	Oid graph =
-		lock_graph_argument(fcinfo, on_standby ? AccessShareLock : ShareUpdateExclusiveLock);
+	Oid graph = required_relation(fcinfo, 0, "graph");
+	List *tables =
+		lock_graph(graph, on_standby ? AccessShareLock : ShareUpdateExclusiveLock)->edge_tables;
+	ListCell *cell;
 
 	reading_forget(graph);
 	if (on_standby)
 		PG_RETURN_VOID();
-	triggers_provide(graph);
+	foreach (cell, tables)
+		triggers_provide(graph, lfirst_oid(cell));
 	graph_definition_renew(graph);
 	buffer_touch(graph, true);
 	private_allow(graph);

@@ -74,10 +74,11 @@ triggers_cover_truncate(Oid table)
 
 /*
  * Clones keep the name, and the trigger's constraint shares it, so it has to be free throughout the
- * database for any table to be attachable. After a restore, old names hold other graphs' oids.
+ * database for any table to be attachable. It holds no oid, so that the same commands give the same
+ * dump.
  */
 static char *
-choose_trigger_name(Oid graph)
+choose_trigger_name(Oid graph, Oid table)
 {
 	List *others =
 		dependent_objects(TriggerRelationId, ProcedureRelationId, marker_function(MARKER_CAPTURE));
@@ -92,9 +93,11 @@ choose_trigger_name(Oid graph)
 		if (name != NULL)
 			taken = lappend(taken, makeString(name));
 	}
-	for (uint64 number = graph;; number++)
+	for (int number = 0;; number++)
 	{
-		char *name = psprintf("incgraph_capture_" UINT64_FORMAT, number);
+		char *name = makeObjectName("incgraph_capture",
+									psprintf("%s_%s", relation_name(graph), relation_name(table)),
+									number > 0 ? psprintf("%d", number) : NULL);
 
 		if (!list_member(taken, makeString(name)))
 			return name;
@@ -114,61 +117,79 @@ make_trigger_fire_always(Oid table, Oid trigger)
 	table_close(catalog, RowExclusiveLock);
 }
 
-/* Its truncate triggers, and the row triggers that can capture for the graph. */
+/* Those that can capture for the graph. */
 static List *
-triggers_needed(Oid graph, Oid table)
+row_triggers(Oid graph, Oid table)
 {
-	List *needed = triggers_of_table(table, MARKER_TRUNCATE);
+	List *found = NIL;
 	ListCell *cell;
 
 	foreach (cell, triggers_of_table(table, MARKER_CAPTURE))
 		if (((OurTrigger *) lfirst(cell))->graph == graph &&
 			((OurTrigger *) lfirst(cell))->complete)
-			needed = lappend(needed, lfirst(cell));
-	return needed;
+			found = lappend(found, lfirst(cell));
+	return found;
 }
 
 static bool
-lacks_triggers(const GraphDefinition *graph)
+has_any_that_fires_always(List *triggers)
 {
 	ListCell *cell;
 
-	for (int i = 0; i < graph->table_count; i++)
-	{
-		bool sees_truncate = TransactionIdIsValid(graph->tables[i].detached_by);
-
-		foreach (cell, triggers_of_table(graph->tables[i].oid, MARKER_TRUNCATE))
-			sees_truncate |= ((OurTrigger *) lfirst(cell))->enabled == TRIGGER_FIRES_ALWAYS;
-		if (!sees_truncate)
+	foreach (cell, triggers)
+		if (((OurTrigger *) lfirst(cell))->enabled == TRIGGER_FIRES_ALWAYS)
 			return true;
-	}
-	return !graph->captured;
+	return false;
+}
+
+/* A clone would go when its table is detached, or the table above it leaves the graph. */
+static bool
+has_own_row_trigger(Oid graph, Oid table)
+{
+	ListCell *cell;
+
+	foreach (cell, row_triggers(graph, table))
+		if (!OidIsValid(((OurTrigger *) lfirst(cell))->parent))
+			return true;
+	return false;
+}
+
+static bool
+lacks_triggers(const GraphDefinition *graph, Oid table)
+{
+	for (const GraphTable *member = graph->tables; member < graph->tables + graph->table_count;
+		 member++)
+		if (member->edge_table == table && !TransactionIdIsValid(member->detached_by) &&
+			!(has_any_that_fires_always(triggers_of_table(member->oid, MARKER_TRUNCATE)) &&
+			  has_any_that_fires_always(row_triggers(graph->graph, member->oid))))
+			return true;
+	return graph->unfit != NULL || !has_own_row_trigger(graph->graph, table);
 }
 
 void
-triggers_provide(Oid graph)
+triggers_provide(Oid graph, Oid table)
 {
-	const GraphDefinition *definition = graph_definition_get(graph);
-	Oid table = definition->table;
 	ListCell *member;
 	ListCell *cell;
 
-	if (!lacks_triggers(definition))
+	if (!lacks_triggers(graph_definition_get(graph), table))
 		return;
 	lock_owned_relation(table, ShareRowExclusiveLock);
 
 	List *tree = find_all_inheritors(table, ShareRowExclusiveLock, NULL);
+	const GraphDefinition *definition = graph_definition_get(graph);
 
-	definition = graph_definition_get(graph);
 	if (definition->unfit != NULL)
-		raise_table_unfit(table, definition->unfit);
-	if (!OidIsValid(graph_definition_table(definition, table)->trigger))
+		raise_table_unfit(definition->unfit_table, definition->unfit);
+	if (!has_own_row_trigger(graph, table))
 		run_sql("CREATE CONSTRAINT TRIGGER %s AFTER INSERT OR UPDATE OR DELETE ON %s FROM %s"
 				" FOR EACH ROW EXECUTE FUNCTION incgraph.capture_row()",
-				choose_trigger_name(graph), relation_sql_name(table), relation_sql_name(graph));
+				quote_identifier(choose_trigger_name(graph, table)), relation_sql_name(table),
+				relation_sql_name(graph));
 	triggers_cover_truncate(table);
 	foreach (member, tree)
-		foreach (cell, triggers_needed(graph, lfirst_oid(member)))
+		foreach (cell, list_concat(triggers_of_table(lfirst_oid(member), MARKER_TRUNCATE),
+								   row_triggers(graph, lfirst_oid(member))))
 			if (((OurTrigger *) lfirst(cell))->enabled != TRIGGER_FIRES_ALWAYS)
 				make_trigger_fire_always(lfirst_oid(member), ((OurTrigger *) lfirst(cell))->oid);
 	CommandCounterIncrement();
@@ -245,6 +266,19 @@ triggers_drop_unused(Oid table)
 		foreach (cell, triggers_of_table(lfirst_oid(member), MARKER_TRUNCATE))
 			drop_trigger(((OurTrigger *) lfirst(cell))->oid);
 	}
+}
+
+void
+triggers_withdraw(Oid graph, Oid table)
+{
+	ListCell *cell;
+
+	LockRelationOid(table, AccessExclusiveLock);
+	find_all_inheritors(table, AccessExclusiveLock, NULL);
+	foreach (cell, row_triggers(graph, table))
+		if (!OidIsValid(((OurTrigger *) lfirst(cell))->parent))
+			drop_trigger(((OurTrigger *) lfirst(cell))->oid);
+	triggers_drop_unused(table);
 }
 
 void

@@ -8,10 +8,14 @@
 #include "catalog/triggers.h"
 
 /*
- * Makes whatever triggers the graph lacks, and makes them all fire always. It locks the tables
- * against writers, and needs their owner, only if there is something to mend.
+ * Makes whatever triggers the graph lacks on one of its edge tables, and makes them all fire
+ * always. It locks the table against writers, and needs its owner, only if there is something to
+ * mend.
  */
-extern void triggers_provide(Oid graph);
+extern void triggers_provide(Oid graph, Oid table);
+
+/* Drops the triggers of a table that is to leave the graph. */
+extern void triggers_withdraw(Oid graph, Oid table);
 
 /*
  * A stored view's guard is a trigger for TRUNCATE, whose arguments are the view's kept settings,

@@ -32,12 +32,6 @@ PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_drop_view);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_watch);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_unwatch);
 
-static char *
-json_literal(Jsonb *json)
-{
-	return json != NULL ? quote_literal_cstr(JsonbToCString(NULL, &json->root, 0)) : "NULL";
-}
-
 /* Only the first `count` names, with or without their types. */
 static char *
 column_list(TupleDesc columns, int count, bool with_types)
@@ -186,44 +180,6 @@ lock_owned_graph(Oid graph)
 	return graph_definition_get(graph);
 }
 
-Datum
-incgraph_create_view(PG_FUNCTION_ARGS)
-{
-	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
-	ViewDeclaration view = {.graph = required_relation(fcinfo, 1, "graph"),
-							.algorithm_name = required_text(fcinfo, 2, "algorithm"),
-							.options = DatumGetJsonbP(required_argument(fcinfo, 3, "options")),
-							.stored = DatumGetBool(required_argument(fcinfo, 4, "stored")),
-							.constraint = "incgraph_view"};
-	const KeyType *key = &lock_owned_graph(view.graph)->key;
-	const Algorithm *algorithm = algorithm_builtin(view.algorithm_name);
-
-	if (algorithm != NULL)
-		view.algorithm_name = pstrdup(algorithm->name);
-	else
-		algorithm = algorithm_of_program(view.program = program_function(view.algorithm_name));
-	view.options = options_merge(NULL, view.options, algorithm, key);
-	algorithm = options_variant(algorithm, view.options);
-
-	char *name = new_relation_sql_name(given_name);
-	TupleDesc columns = view_row_type(algorithm, key);
-
-	run_sql(view.stored ? "CREATE TABLE %s (%s)" : "CREATE FOREIGN TABLE %s (%s) SERVER incgraph",
-			name, column_list(columns, columns->natts, true));
-	view.view = relation_by_sql_name(name);
-	if (view.stored)
-		triggers_guard_truncate(view.view, kept_settings_of_session());
-	write_definition(&view);
-	meet_graph(view_definition_get(view.view));
-	if (view.stored)
-	{
-		triggers_guard_rows(view.view);
-		run_sql("ALTER TABLE %s ADD PRIMARY KEY (%s)", name,
-				column_list(columns, algorithm->key_columns, false));
-	}
-	PG_RETURN_OID(view.view);
-}
-
 static Oid
 owned_view_argument(FunctionCallInfo fcinfo)
 {
@@ -255,39 +211,133 @@ read_former_fingerprint(void *argument)
 	former->fingerprint = view_definition_get(former->view)->fingerprint;
 }
 
-static void
-require_same_columns(Oid view, const Algorithm *before, const Algorithm *after)
+static bool
+have_same_columns(const ViewDeclaration *a, const ViewDeclaration *b)
 {
-	bool same = before->column_count == after->column_count;
+	const KeyType *keys[] = {&graph_definition_get(a->graph)->key,
+							 &graph_definition_get(b->graph)->key};
+	const Algorithm *before = view_algorithm(a);
+	const Algorithm *after = view_algorithm(b);
+	bool same = keys[0]->type == keys[1]->type && keys[0]->collation == keys[1]->collation &&
+				before->column_count == after->column_count &&
+				before->key_columns == after->key_columns;
 
 	for (int i = 0; same && i < before->column_count; i++)
-		same = before->columns[i].type == after->columns[i].type &&
-			   strcmp(before->columns[i].name, after->columns[i].name) == 0;
-	if (!same)
+		same =
+			column_type(&before->columns[i], keys[0]) == column_type(&after->columns[i], keys[1]) &&
+			strcmp(before->columns[i].name, after->columns[i].name) == 0;
+	return same;
+}
+
+/* The view is locked exclusively. */
+static void
+redefine_view(const ViewDeclaration *before, const ViewDeclaration *after)
+{
+	Former former = {before->view};
+
+	if (!have_same_columns(before, after))
 		ereport(ERROR, errcode(ERRCODE_INVALID_TABLE_DEFINITION),
-				errmsg("cannot change the columns of view \"%s\"", relation_name(view)),
+				errmsg("cannot change the columns of view \"%s\"", relation_name(before->view)),
 				errhint("Drop the view and create it again."));
+	attempt(read_former_fingerprint, &former, NULL);
+	drop_constraint(before->view, before->constraint);
+	write_definition(after);
+	if (after->graph != before->graph)
+		buffer_touch(before->graph, false);
+
+	const ViewDefinition *view = view_definition_get(after->view);
+
+	if (view->fingerprint != former.fingerprint)
+		meet_graph(view);
+}
+
+static bool
+declarations_equal(const ViewDeclaration *a, const ViewDeclaration *b)
+{
+	return a->graph == b->graph && a->program == b->program &&
+		   (OidIsValid(a->program) || strcmp(a->algorithm_name, b->algorithm_name) == 0) &&
+		   compareJsonbContainers(&a->options->root, &b->options->root) == 0;
+}
+
+/* Readers are locked out only if something changes. */
+static void
+replace_view(ViewDeclaration *view)
+{
+	view_declaration_get(view->view);
+	lock_owned_relation(view->view, ShareUpdateExclusiveLock);
+
+	ViewDeclaration before = view_declaration_get(view->view);
+
+	if (before.stored != view->stored)
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("\"%s\" is a %s view, and has to stay one", relation_name(view->view),
+					   before.stored ? "stored" : "live"),
+				errhint("Drop the view and create it again."));
+	if (declarations_equal(&before, view))
+		return;
+	lock_owned_graph(before.graph);
+	lock_view(view->view);
+	view->constraint = before.constraint;
+	redefine_view(&before, view);
+}
+
+static void
+make_view(ViewDeclaration *view, const char *name)
+{
+	const Algorithm *algorithm = view_algorithm(view);
+	TupleDesc columns = view_row_type(algorithm, &graph_definition_get(view->graph)->key);
+
+	run_sql(view->stored ? "CREATE TABLE %s (%s)" : "CREATE FOREIGN TABLE %s (%s) SERVER incgraph",
+			name, column_list(columns, columns->natts, true));
+	view->view = relation_by_sql_name(name);
+	view->constraint = "incgraph_view";
+	if (view->stored)
+		triggers_guard_truncate(view->view, kept_settings_of_session());
+	write_definition(view);
+	meet_graph(view_definition_get(view->view));
+	if (view->stored)
+	{
+		triggers_guard_rows(view->view);
+		run_sql("ALTER TABLE %s ADD PRIMARY KEY (%s)", name,
+				column_list(columns, algorithm->key_columns, false));
+	}
+}
+
+Datum
+incgraph_create_view(PG_FUNCTION_ARGS)
+{
+	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
+	ViewDeclaration view = {.graph = required_relation(fcinfo, 1, "graph"),
+							.algorithm_name = required_text(fcinfo, 2, "algorithm"),
+							.options = DatumGetJsonbP(required_argument(fcinfo, 3, "options")),
+							.stored = DatumGetBool(required_argument(fcinfo, 4, "stored"))};
+	bool replace = added_flag(fcinfo, 5, "replace");
+	const KeyType *key = &lock_owned_graph(view.graph)->key;
+	const Algorithm *algorithm = algorithm_builtin(view.algorithm_name);
+
+	if (algorithm != NULL)
+		view.algorithm_name = pstrdup(algorithm->name);
+	else
+		algorithm = algorithm_of_program(view.program = program_function(view.algorithm_name));
+	view.options = options_merge(NULL, view.options, algorithm, key);
+	view.view = replace ? relation_to_replace(given_name) : InvalidOid;
+	if (OidIsValid(view.view))
+		replace_view(&view);
+	else
+		make_view(&view, new_relation_sql_name(given_name));
+	PG_RETURN_OID(view.view);
 }
 
 Datum
 incgraph_alter_view(PG_FUNCTION_ARGS)
 {
 	Jsonb *changes = DatumGetJsonbP(required_argument(fcinfo, 1, "options"));
-	ViewDeclaration view = lock_view(owned_view_argument(fcinfo));
-	const Algorithm *before = view_algorithm(&view);
-	Former former = {view.view};
+	ViewDeclaration before = lock_view(owned_view_argument(fcinfo));
+	ViewDeclaration after = before;
 
-	attempt(read_former_fingerprint, &former, NULL);
-	view.options = options_merge(view.options, changes, view_named_algorithm(&view),
-								 &graph_definition_get(view.graph)->key);
-	require_same_columns(view.view, before, view_algorithm(&view));
-	drop_constraint(view.view, view.constraint);
-	write_definition(&view);
-
-	const ViewDefinition *after = view_definition_get(view.view);
-
-	if (after->fingerprint != former.fingerprint)
-		meet_graph(after);
+	after.options = options_merge(before.options, changes, view_named_algorithm(&before),
+								  &graph_definition_get(before.graph)->key);
+	redefine_view(&before, &after);
 	PG_RETURN_VOID();
 }
 

@@ -95,7 +95,8 @@ graph_argument(FunctionCallInfo fcinfo)
 	if (!graph_shows_all_rows_to(definition, GetUserId()))
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("graph \"%s\" has security_invoker, and you may not read all rows of \"%s\"",
-					   relation_name(graph), relation_name(definition->table)),
+					   relation_name(graph),
+					   relation_name(graph_table_hidden_from(definition, GetUserId()))),
 				errhint("Select from the graph instead."));
 	return definition;
 }

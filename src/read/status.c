@@ -20,6 +20,7 @@
 #include "shared/view_status.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_graph_status);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_edge_tables);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_view_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_batch_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_algorithm_status);
@@ -160,6 +161,22 @@ incgraph_graph_status(PG_FUNCTION_ARGS)
 		put(fcinfo, &row);
 	}
 	return (Datum) 0;
+}
+
+/* NULL for a graph that has just been dropped, as for anything else that the caller cannot see. */
+Datum
+incgraph_edge_tables(PG_FUNCTION_ARGS)
+{
+	const GraphDefinition *graph = graph_definition_find(PG_GETARG_OID(0));
+	ArrayBuildState *array = NULL;
+	ListCell *cell;
+
+	if (graph == NULL || !may_see(graph->graph))
+		PG_RETURN_NULL();
+	foreach (cell, graph->edge_tables)
+		array = accumArrayResult(array, ObjectIdGetDatum(lfirst_oid(cell)), false, REGCLASSOID,
+								 CurrentMemoryContext);
+	return makeArrayResult(array, CurrentMemoryContext);
 }
 
 static List *

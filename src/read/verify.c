@@ -231,6 +231,17 @@ catch_up(Oid graph)
 	return obstacle == OBSTACLE_NONE;
 }
 
+static bool
+holds_edge_tables(Oid graph)
+{
+	ListCell *cell;
+
+	foreach (cell, graph_definition_get(graph)->edge_tables)
+		if (!relation_locked_by_me(lfirst_oid(cell), AccessShareLock))
+			return false;
+	return true;
+}
+
 /*
  * Finds a snapshot that no write of the worker's fell into, and pins the version that the stored
  * rows show in it. NULL if the worker does not keep them.
@@ -251,7 +262,7 @@ catch_between_writes(const ViewDefinition *view, Pin *pin)
 			look_at_writes(view, NULL, &follows, &fingerprint) == before)
 		{
 			/* If the table was truncated just now, one more round under our locks will agree. */
-			follows = !relation_locked_by_me(graph_definition_get(graph)->table, AccessShareLock);
+			follows = !holds_edge_tables(graph);
 			if (graph_lock_tables(graph, true)->fingerprint == fingerprint)
 				return snapshot;
 		}

@@ -38,32 +38,38 @@ committer_announce(Oid table)
 }
 
 List *
-committers_of(Oid table)
+committers_of(List *tables)
 {
 	LockData *locks = GetLockStatusData();
 	List *committers = NIL;
+	List *xids = NIL;
 
 	for (int i = 0; i < locks->nelements; i++)
 	{
 		const LockInstanceData *lock = &locks->locks[i];
-		LOCKTAG tag = advisory_tag(table, lock->locktag.locktag_field3, COMMIT_LOCK);
+		Oid table = lock->locktag.locktag_field2;
+		TransactionId xid = lock->locktag.locktag_field3;
+		LOCKTAG tag = advisory_tag(table, xid, COMMIT_LOCK);
 
 		if (memcmp(&tag, &lock->locktag, sizeof tag) != 0 ||
-			!(lock->holdMask & LOCKBIT_ON(ExclusiveLock)))
+			!(lock->holdMask & LOCKBIT_ON(ExclusiveLock)) || !list_member_oid(tables, table) ||
+			list_member_int(xids, (int) xid))
 			continue;
 
 		Committer *committer = palloc(sizeof(Committer));
 
-		*committer = (Committer){xid_widen(tag.locktag_field3), lock->pid == 0};
+		*committer = (Committer){xid_widen(xid), table, lock->pid == 0};
+		xids = lappend_int(xids, (int) xid);
 		committers = lappend(committers, committer);
 	}
 	return committers;
 }
 
 bool
-committer_has_finished(Oid table, const Committer *committer)
+committer_has_finished(const Committer *committer)
 {
-	LOCKTAG tag = advisory_tag(table, XidFromFullTransactionId(committer->xid), COMMIT_LOCK);
+	LOCKTAG tag =
+		advisory_tag(committer->table, XidFromFullTransactionId(committer->xid), COMMIT_LOCK);
 
 	return LockAcquire(&tag, ShareLock, false, true) != LOCKACQUIRE_NOT_AVAIL &&
 		   LockRelease(&tag, ShareLock, false);
@@ -133,6 +139,7 @@ const GraphDefinition *
 graph_lock_tables(Oid graph, bool wait)
 {
 	const GraphDefinition *locked = NULL;
+	ListCell *cell;
 
 	for (;;)
 	{
@@ -142,8 +149,9 @@ graph_lock_tables(Oid graph, bool wait)
 		if (definition == NULL ||
 			(locked != NULL && locked->fingerprint == definition->fingerprint))
 			return definition;
-		if (!lock_for_reading(definition->table, wait))
-			return NULL;
+		foreach (cell, definition->edge_tables)
+			if (!lock_for_reading(lfirst_oid(cell), wait))
+				return NULL;
 		for (int i = 0; i < definition->table_count; i++)
 			if (!lock_for_reading(definition->tables[i].oid, wait))
 				return NULL;

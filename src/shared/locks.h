@@ -19,12 +19,13 @@
 typedef struct Committer
 {
 	FullTransactionId xid;
+	Oid table;
 	bool prepared;
 } Committer;
 
 extern void committer_announce(Oid table);
-extern List *committers_of(Oid table);
-extern bool committer_has_finished(Oid table, const Committer *committer);
+extern List *committers_of(List *tables); /* each transaction once */
+extern bool committer_has_finished(const Committer *committer);
 
 /* Readers share a graph's adjacency and history, and the worker has them alone for a batch. */
 extern void search_lock_shared(Oid graph);

@@ -3,15 +3,20 @@
 #include "access/xact.h"
 #include "catalog/namespace.h"
 #include "catalog/objectaddress.h"
+#include "common/hashfn.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/varlena.h"
 
 #include "support/calls.h"
 #include "support/compat.h"
+
+/* The last field of an advisory lock's tag, beside those in shared/locks.c. */
+#define NAME_LOCK 26470
 
 Datum
 required_argument(FunctionCallInfo fcinfo, int number, const char *name)
@@ -144,6 +149,29 @@ Oid
 relation_by_sql_name(const char *name)
 {
 	return RangeVarGetRelid(parse_relation_name(cstring_to_text(name)), NoLock, false);
+}
+
+Oid
+relation_to_replace(text *name)
+{
+	RangeVar *parsed = parse_relation_name(name);
+	Oid schema = RangeVarGetCreationNamespace(parsed);
+	uint32 hash = hash_bytes((unsigned char *) parsed->relname, (int) strlen(parsed->relname));
+	LOCKTAG tag;
+
+	if (!OidIsValid(get_relname_relid(parsed->relname, schema)))
+	{
+		SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, schema, hash, NAME_LOCK);
+		LockAcquire(&tag, ExclusiveLock, false, false);
+		AcceptInvalidationMessages();
+	}
+	return get_relname_relid(parsed->relname, schema);
+}
+
+char *
+json_literal(Jsonb *json)
+{
+	return json != NULL ? quote_literal_cstr(JsonbToCString(NULL, &json->root, 0)) : "NULL";
 }
 
 void

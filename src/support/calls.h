@@ -6,6 +6,7 @@
 
 #include "fmgr.h"
 #include "storage/lockdefs.h"
+#include "utils/jsonb.h"
 
 /* The argument's value; NULL is an error that names it. */
 extern Datum required_argument(FunctionCallInfo fcinfo, int number, const char *name);
@@ -41,6 +42,15 @@ extern char *relation_sql_name(Oid relation);
 /* Reads a name as CREATE does, and returns it qualified and quoted. It has to be free. */
 extern char *new_relation_sql_name(text *name);
 extern Oid relation_by_sql_name(const char *name);
+
+/*
+ * Reads a name as CREATE OR REPLACE does; InvalidOid if it is free. Of two transactions that ask
+ * for the same free name, the second waits for the first, and so finds what that has made.
+ */
+extern Oid relation_to_replace(text *name);
+
+/* The value, or NULL, as a constant in SQL. */
+extern char *json_literal(Jsonb *json);
 
 /*
  * Runs one generated statement as the caller and under the caller's settings, which event triggers

@@ -175,7 +175,7 @@ committed_await_definitions(Committed *committed)
 		if (!OidIsValid(chunk->redefined))
 			continue;
 		deadline = deadline > 0 ? deadline : clock_ms() + COMMIT_PATIENCE_MS;
-		while (!committer_has_finished(chunk->redefined, &(Committer){chunk->xid}) &&
+		while (!committer_has_finished(&(Committer){chunk->xid, chunk->redefined}) &&
 			   clock_ms() < deadline)
 			process_pause(1);
 		AcceptInvalidationMessages();

@@ -69,18 +69,17 @@ typedef struct Scan
 } Scan;
 
 static List *
-await_committers(Oid table)
+await_committers(List *tables)
 {
 	double deadline = clock_ms() + COMMIT_PATIENCE_MS;
-	List *committers = committers_of(table);
+	List *committers = committers_of(tables);
 	ListCell *cell;
 
 	foreach (cell, committers)
 	{
 		const Committer *committer = lfirst(cell);
 
-		while (!committer->prepared && !committer_has_finished(table, committer) &&
-			   clock_ms() < deadline)
+		while (!committer->prepared && !committer_has_finished(committer) && clock_ms() < deadline)
 			process_pause(1);
 	}
 	return committers;
@@ -115,7 +114,7 @@ read_graph(Oid graph, const ScanOutput *output)
 	if (definition == NULL)
 		return false;
 
-	List *committers = await_committers(definition->table);
+	List *committers = await_committers(definition->edge_tables);
 
 	AcceptInvalidationMessages();
 	definition = graph_lock_tables(graph, false);

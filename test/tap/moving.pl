@@ -15,6 +15,9 @@ my $everything = $TRIANGLE . q{
 	CREATE TABLE split_0 PARTITION OF split FOR VALUES WITH (MODULUS 2, REMAINDER 0);
 	CREATE TABLE split_1 PARTITION OF split FOR VALUES WITH (MODULUS 2, REMAINDER 1);
 	SELECT incgraph.create_graph('h', 'split', filter => 'source <> target', directed => false);
+	CREATE TABLE extra (a smallint, b int);
+	SELECT incgraph.add_edges('h', 'extra', 'a', 'b'), incgraph.add_edges('h', 'extra', 'a', 'a + b', id => 'b');
+	INSERT INTO extra VALUES (1, 200);
 	SELECT incgraph.create_view('shard', 'h', 'vertex_partition', '{"parts": 4}', stored => true);
 	INSERT INTO split SELECT v, v * 7 % 100 FROM generate_series(1, 150) v;
 	INSERT INTO split SELECT v, v * 3 % 100 FROM generate_series(1, 150) v;
@@ -34,6 +37,8 @@ sub is_whole
 	is(sql($node, "SELECT channels FROM incgraph.views WHERE view = 'dist'::regclass", $database),
 		'{news}', "$name: the watch is there");
 	sql($node, 'INSERT INTO split VALUES (500, 1), (501, 2); TRUNCATE split_1', $database);
+	is(shared($node, "INSERT INTO extra VALUES (600, 1); SELECT count(*) FROM incgraph.neighbors('h', 600)", $database),
+		'2', "$name: so do the added rules") if sql($node, "SELECT to_regclass('extra')", $database);
 	is(wrong_rows($node, $database), '0', "$name: every view verifies");
 	return;
 }
@@ -83,6 +88,7 @@ my $members = q{
 	SELECT pg_describe_object(classid, objid, 0), pg_get_functiondef(p.oid), proacl, evttags, evtenabled
 	FROM pg_depend LEFT JOIN pg_proc p ON p.oid = objid LEFT JOIN pg_event_trigger e ON e.oid = objid
 	WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'incgraph') ORDER BY 1};
+my $trigger_names = "SELECT tgname FROM pg_trigger WHERE tgconstrrelid = 'g'::regclass AND tgparentid = 0 ORDER BY 1";
 for my $dump (glob 'tap/dumps/*.sql')
 {
 	my ($release) = $dump =~ /([0-9.]+)\.sql/;
@@ -91,13 +97,27 @@ for my $dump (glob 'tap/dumps/*.sql')
 	{
 		sql($node, 'CREATE DATABASE released');
 		sql($node, slurp_file($dump) =~ s/^(CREATE EXTENSION .*);/$way eq 'restored' ? "$1;" : "$1 VERSION '$release';"/emr, 'released');
-		sql($node, 'ALTER EXTENSION incgraph UPDATE', 'released') if $way eq 'updated';
+		my $names = sql($node, $trigger_names, 'released');
+		if ($way eq 'updated')
+		{
+			sql($node, q{
+				GRANT EXECUTE ON FUNCTION incgraph.create_view TO pg_monitor;
+				CREATE FUNCTION make() RETURNS regclass RETURN incgraph.create_graph('made', 'edge', directed => false);
+				CREATE VIEW status AS TABLE incgraph.graphs;
+				ALTER EXTENSION incgraph UPDATE}, 'released');
+			is(sql($node, q{SELECT make(), proacl::text ~ 'pg_monitor' FROM pg_proc WHERE oid = 'incgraph.create_view'::regproc;
+					REVOKE EXECUTE ON FUNCTION incgraph.create_view FROM pg_monitor}, 'released'),
+				'made|t', "$release: the update keeps grants, and what depends on the extension");
+		}
 		is_whole($node, 'released', sql($node, $placement, 'released'), "$release, $way");
 		is(sql($node, "SELECT incgraph.verify(incgraph.create_view('v', incgraph.create_graph('i', 'edge'), 'coloring', stored => true))",
 			'released'), '0', "$release, $way: new objects can be made");
 		if ($way ne 'not updated')
 		{
 			is(sql($node, $members, 'released'), sql($node, $members), "$release, $way: it is the same as a new one");
+			is(sql($node, "SELECT FROM incgraph.create_graph('g', 'edge', weight => 'weight', replace => true) a,"
+				. " incgraph.add_edges('g', 'split') b; $trigger_names", 'released'),
+				"$names\nincgraph_capture_g_split", "$release, $way: its graphs take more tables, and keep their names");
 			is(sql($node, 'DELETE FROM kept WHERE false', 'released'), '', "$release, $way: the guard goes by rows");
 		}
 		like(($node->psql('released', 'DELETE FROM kept'))[2], qr/cannot change/, "$release, $way: the guard holds");

@@ -27,6 +27,18 @@ for my $upset (sort keys %upsets)
 	is(shared($node, $TO_3), '4', 'and so does the live one');
 }
 
+# A load finds a writer by the table that it wrote, even when the graph's first table has left since.
+sql($node, q{
+	CREATE TABLE old (source int, target int);
+	CREATE TABLE new (LIKE old);
+	SELECT incgraph.add_edges(incgraph.create_graph('h', 'old'), 'new');
+	BEGIN; INSERT INTO new VALUES (1, 2); PREPARE TRANSACTION 'second';
+	SELECT incgraph.remove_edges('h', 'old');
+});
+$node->restart;
+my $near = "SELECT count(*) FROM incgraph.neighbors('h', 1)";
+is(shared($node, "$near; COMMIT PREPARED 'second'; $near; DROP TABLE old, new CASCADE"), "0\n1", 'a prepared write to an added table is not lost');
+
 $node->restart;
 is(sql($node, 'SELECT state, loads, worker_pid FROM incgraph.graphs'), 'unloaded|0|', 'status starts nothing');
 sql($node, 'UPDATE edge SET weight = 2 WHERE id = 2');

@@ -9,6 +9,8 @@ use Test::More;
 my $primary = start_node('primary');
 sql($primary, $TRIANGLE . q{
 	SELECT incgraph.create_view('kept', 'g', 'sssp', '{"source": 1}', stored => true);
+	CREATE TABLE ferry (port int PRIMARY KEY, goes_to int);
+	SELECT incgraph.add_edges('g', 'ferry', 'port', 'goes_to');
 	CREATE PUBLICATION everything FOR ALL TABLES;
 });
 
@@ -16,6 +18,8 @@ my $subscriber = start_node('subscriber');
 sql($subscriber, $TRIANGLE . qq{
 	TRUNCATE edge;
 	CREATE TABLE kept (vertex int PRIMARY KEY, distance float8, parent int);
+	CREATE TABLE ferry (port int PRIMARY KEY, goes_to int);
+	SELECT incgraph.add_edges('g', 'ferry', 'port', 'goes_to');
 	CREATE SUBSCRIPTION s CONNECTION '@{[ $primary->connstr ]} dbname=postgres' PUBLICATION everything;
 });
 $subscriber->wait_for_subscription_sync($primary, 's');
@@ -24,6 +28,8 @@ for my $case (
 	[ 'SELECT 1', '2' ],
 	[ 'UPDATE edge SET weight = 2 WHERE id = 2', '3' ],
 	[ 'DELETE FROM edge WHERE id = 2', '5' ],
+	[ 'INSERT INTO ferry VALUES (2, 3)', '2' ],
+	[ 'TRUNCATE ferry', '5' ],
 	[ 'TRUNCATE edge', '' ],
 	[ 'INSERT INTO edge VALUES (1, 1, 2, 1), (2, 2, 3, 1), (3, 1, 3, 5)', '2' ])
 {

@@ -1,0 +1,191 @@
+/*
+ * The calls that make a graph, its views and their watches again. incgraph.definition(), which is
+ * written in SQL, adds what any relation can have: options, indexes, grants and the like.
+ */
+#include "postgres.h"
+
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "storage/lmgr.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+
+#include "catalog/kept_settings.h"
+#include "catalog/view_definition.h"
+#include "commands/expression.h"
+#include "support/calls.h"
+
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_definition_calls);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_swap_settings);
+
+static char *
+name_literal(Oid relation)
+{
+	return quote_literal_cstr(relation_sql_name(relation));
+}
+
+/* A SELECT finds the row of its FROM first, and then evaluates its columns from left to right. */
+static void
+append_call(StringInfo script, const char *call, List *kept_settings)
+{
+	appendStringInfo(script, "SELECT incgraph.%s", call);
+	if (kept_settings != NIL)
+		appendStringInfo(
+			script, ",\n    incgraph.swap_settings(former) FROM incgraph.swap_settings(%s) former",
+			kept_settings_literal(kept_settings));
+	appendStringInfoString(script, ";\n");
+}
+
+static void
+append_owner(StringInfo script, Oid relation, Oid owner)
+{
+	appendStringInfo(script, "ALTER TABLE %s OWNER TO %s;\n", relation_sql_name(relation),
+					 quote_identifier(GetUserNameFromId(owner, false)));
+}
+
+static void
+append_rename(StringInfo script, Oid relation, int index, const char *given_name)
+{
+	char *name = get_attname(relation, (AttrNumber) (index + 1), false);
+
+	if (strcmp(name, given_name) != 0)
+		appendStringInfo(script, "ALTER TABLE %s RENAME %s TO %s;\n", relation_sql_name(relation),
+						 quote_identifier(given_name), quote_identifier(name));
+}
+
+static bool
+any_rule_has_id(const GraphDefinition *graph)
+{
+	ListCell *cell;
+
+	foreach (cell, graph->rules)
+		if (((const EdgeRule *) lfirst(cell))->fields[FIELD_ID] != NULL)
+			return true;
+	return false;
+}
+
+static void
+append_rule(StringInfo script, const GraphDefinition *graph, const EdgeRule *rule)
+{
+	bool is_first = rule == linitial(graph->rules);
+	char *texts[FIELD_COUNT];
+	StringInfoData call;
+
+	initStringInfo(&call);
+	appendStringInfo(&call, "%s(%s, %s", is_first ? "create_graph" : "add_edges",
+					 name_literal(graph->graph), name_literal(rule->table));
+	rule_texts(rule, is_first, texts);
+
+	/* The column stays when the last rule with an id goes. */
+	if (is_first && graph->has_ids && !any_rule_has_id(graph))
+		texts[FIELD_ID] = "NULL::bigint";
+	for (int field = 0; field < FIELD_COUNT; field++)
+		if (texts[field] != NULL)
+			appendStringInfo(&call, ", %s => %s", field_names[field],
+							 quote_literal_cstr(texts[field]));
+	if (is_first)
+		appendStringInfo(&call, "%s%s, replace => true",
+						 graph->directed ? "" : ", directed => false",
+						 graph->acyclic ? ", acyclic => true" : "");
+	appendStringInfoChar(&call, ')');
+	append_call(script, call.data, rule->kept_settings);
+}
+
+static void
+put_script(FunctionCallInfo fcinfo, Oid relation, int columns, StringInfo script)
+{
+	const ReturnSetInfo *set = (ReturnSetInfo *) fcinfo->resultinfo;
+	Datum values[] = {ObjectIdGetDatum(relation), Int32GetDatum(columns),
+					  CStringGetTextDatum(script->data)};
+	bool nulls[lengthof(values)] = {0};
+
+	tuplestore_putvalues(set->setResult, set->setDesc, values, nulls);
+}
+
+static void
+put_graph(FunctionCallInfo fcinfo, const GraphDefinition *graph)
+{
+	int columns = FIELD_ID + graph->has_ids;
+	StringInfo script = makeStringInfo();
+
+	append_rule(script, graph, linitial(graph->rules));
+	append_owner(script, graph->graph, graph->owner);
+	for (int i = 1; i < list_length(graph->rules); i++)
+		append_rule(script, graph, list_nth(graph->rules, i));
+	for (int i = 0; i < columns; i++)
+		append_rename(script, graph->graph, i, field_names[i]);
+	put_script(fcinfo, graph->graph, columns, script);
+}
+
+static void
+put_view(FunctionCallInfo fcinfo, const ViewDeclaration *view)
+{
+	const Algorithm *algorithm = view_algorithm(view);
+	StringInfo script = makeStringInfo();
+	ListCell *cell;
+
+	append_call(script,
+				psprintf("create_view(%s, %s, %s, %s%s, replace => true)", name_literal(view->view),
+						 name_literal(view->graph), quote_literal_cstr(view->algorithm_name),
+						 json_literal(view->options), view->stored ? ", stored => true" : ""),
+				view->kept_settings);
+	append_owner(script, view->view, view->owner);
+	for (int i = 0; i < algorithm->column_count; i++)
+		append_rename(script, view->view, i, algorithm->columns[i].name);
+	foreach (cell, view->watches)
+	{
+		const WatchDeclaration *watch = lfirst(cell);
+
+		append_call(script,
+					psprintf("watch(%s, %s, %s, with_rows => %s)", name_literal(view->view),
+							 quote_literal_cstr(watch->channel), json_literal(watch->vertices),
+							 watch->with_rows ? "true" : "false"),
+					NIL);
+	}
+	put_script(fcinfo, view->view, algorithm->column_count, script);
+}
+
+/* Anyone can make a table that looks like a view, and the script would fill it for them. */
+static bool
+belongs_to(const ViewDeclaration *view, const GraphDefinition *graph)
+{
+	if (view->graph != graph->graph)
+		return false;
+	if (has_privs_of_role(view->owner, graph->owner))
+		return true;
+	ereport(WARNING, errcode(ERRCODE_WARNING),
+			errmsg("view \"%s\" is left out, since its owner does not own graph \"%s\"",
+				   relation_name(view->view), relation_name(graph->graph)));
+	return false;
+}
+
+/* A row for the graph and one for each view: the relation, how many columns are ours, the calls. */
+Datum
+incgraph_definition_calls(PG_FUNCTION_ARGS)
+{
+	Oid oid = required_relation(fcinfo, 0, "graph");
+	ViewDeclaration view;
+	ListCell *cell;
+
+	require_select(oid, GetUserId());
+	LockRelationOid(oid, AccessShareLock);
+
+	const GraphDefinition *graph = graph_definition_get(oid);
+
+	InitMaterializedSRF(fcinfo, 0);
+	put_graph(fcinfo, graph);
+	foreach (cell, view_list(oid))
+	{
+		LockRelationOid(lfirst_oid(cell), AccessShareLock);
+		if (view_declaration_read(lfirst_oid(cell), &view) && belongs_to(&view, graph))
+			put_view(fcinfo, &view);
+	}
+	return (Datum) 0;
+}
+
+Datum
+incgraph_swap_settings(PG_FUNCTION_ARGS)
+{
+	return kept_settings_to_array(kept_settings_swap(kept_settings_from_array(PG_GETARG_DATUM(0))));
+}
