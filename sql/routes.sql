@@ -1,4 +1,4 @@
--- Edge ids, and the routes that show them.
+-- Edge ids, the routes that show them, and the origins of paths.
 SET client_min_messages = warning;
 \pset tuples_only on
 \pset format unaligned
@@ -10,7 +10,7 @@ SELECT incgraph.create_graph('g', 'edge', weight => 'weight', reverse_weight => 
        incgraph.create_graph('either_way', 'edge', weight => 'weight', directed => false, filter => 'weight >= 0', id => 'id % 1000 + 1'),
        incgraph.create_graph('nameless', 'edge', weight => 'weight', reverse_weight => 'back');
 SELECT incgraph.create_view('outward', 'g', 'sssp', '{"source": [1, 5]}'),
-       incgraph.create_view('inward', 'g', 'sssp', '{"source": [1, 5], "direction": "in"}'),
+       incgraph.create_view('inward', 'g', 'sssp', '{"source": [1, 5], "direction": "in", "with_origin": true}'),
        incgraph.create_view('hops', 'g', 'bfs', '{"source": 1}');
 SET incgraph.max_private_edges = 0;
 
@@ -30,6 +30,14 @@ SELECT count(*) FROM unnest(ARRAY[9, 99, NULL]) v, incgraph.route('outward', v);
 SELECT * FROM incgraph.route('hops', 3);
 SELECT * FROM incgraph.route('g', 3);
 SELECT * FROM incgraph.route('outward', 1, 3);
+
+-- The origin is a last column, in stored views too, and an option cannot add or remove it later
+SELECT incgraph.create_view('nearest', 'g', 'bfs', '{"source": [1, 5], "with_origin": true}', stored => true),
+       incgraph.create_view('widest', 'g', 'sswp', '{"source": [1, 5], "with_origin": true}');
+SELECT * FROM nearest ORDER BY vertex;
+SELECT vertex, origin, pg_typeof(origin) FROM inward ORDER BY vertex;
+SELECT incgraph.alter_view('outward', '{"with_origin": true}');
+SELECT incgraph.create_view('ranks', 'g', 'pagerank', '{"with_origin": true}');
 
 -- Among equals the least id is taken, and NULL last
 BEGIN;
@@ -63,6 +71,7 @@ BEGIN
         LEFT JOIN LATERAL (SELECT * FROM arc WHERE (source, target) = (vertex, next) ORDER BY weight, id LIMIT 1) best ON true
         WHERE (edge, hop.weight) IS DISTINCT FROM (best.id, best.weight) OR (next IS NULL AND distance <> total));
     ASSERT NOT EXISTS (SELECT FROM outward WHERE NOT EXISTS (SELECT FROM incgraph.route('outward', vertex)));
+    ASSERT NOT EXISTS (SELECT FROM widest WHERE origin IS DISTINCT FROM (SELECT p.vertex FROM incgraph.path('widest', widest.vertex) p WHERE step = 0));
     ASSERT (SELECT sum(incgraph.verify(view)) FROM incgraph.views WHERE NOT stored) = 0;
 END $$;
 SELECT FROM setseed(0.5);
@@ -81,7 +90,7 @@ BEGIN
         IF round % 2 = 0 THEN COMMIT; CALL check_routes(); END IF;
     END LOOP;
 END $$;
-SELECT loads FROM incgraph.graphs WHERE graph = 'g'::regclass;
+SELECT loads, incgraph.verify('nearest') FROM incgraph.graphs WHERE graph = 'g'::regclass;
 
 -- A private graph has the ids too
 RESET incgraph.max_private_edges;
@@ -90,6 +99,15 @@ TRUNCATE edge;
 INSERT INTO edge VALUES (41, 1, 2, 1), (42, 2, 3, 1), (43, 1, 3, 5);
 SELECT array_agg(edge) FROM incgraph.route('g', 1, 3) UNION ALL SELECT array_agg(edge) FROM incgraph.route('outward', 3);
 COMMIT;
+
+-- A stored row is written when only its origin changes
+INSERT INTO edge VALUES (44, 3, 4, 1), (45, 4, 6, 1);
+SELECT FROM incgraph.sync('g');
+SELECT * FROM nearest WHERE vertex = 6;
+UPDATE edge SET source = 5 WHERE id = 43;
+SELECT FROM incgraph.sync('g');
+SELECT * FROM nearest WHERE vertex = 6;
+UPDATE edge SET source = 1 WHERE id = 43;
 
 -- A background view does not show the transaction's changes, but its routes name no edge that has gone
 SELECT incgraph.create_view('behind', 'g', 'sssp', '{"source": 1, "background": true}');

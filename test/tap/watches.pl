@@ -69,6 +69,16 @@ sql($node, q{
 $heard = heard_after(q{LISTEN hops; SELECT FROM incgraph.alter_view('hops', '{"source": "v2"}')});
 is_deeply([ map { $_->{removed} } @{ $heard->{hops} } ], [ [ { vertex => 'v1' } ] ], 'altering a stored view is reported');
 
+sql($node, q{
+	INSERT INTO edge VALUES ('north', 'gate', 1), ('gate', 'yard', 1);
+	SELECT incgraph.create_view('depot', 'g', 'sssp', '{"source": ["north", "south"], "with_origin": true}');
+	SELECT incgraph.watch('depot', 'depot', '"yard"', with_rows => true)});
+$heard = heard_after("LISTEN depot; UPDATE edge SET source = 'south' WHERE source = 'north'");
+is_deeply(
+	$heard->{depot}[-1]{rows},
+	[ { vertex => 'yard', distance => 2, parent => 'gate', origin => 'south' } ],
+	'a row that changes only in its origin is reported');
+
 sql($node, "SELECT incgraph.unwatch('dist', 'bare')");
 $node->restart;
 $heard = heard_after("DELETE FROM edge WHERE target = 'A'");

@@ -51,26 +51,28 @@ read_depth(Answer *answer, uint32_t slot, Cell *cells)
 	return true;
 }
 
-static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION, PATH_WITH_ORIGIN};
 
 static const PairRules by_edges = {.counts_edges = true};
 
 static const Algorithm all_pairs = {
 	.name = "bfs",
 	.options = options,
-	.option_count = 2,
+	.option_count = 3,
 	.program = &program,
 	.check = check_bfs,
 	ALL_PAIRS_ALGORITHM(&by_edges, "depth", COLUMN_INTEGER),
 };
+
+PATH_ORIGIN_VARIANT("bfs", read_depth, check_bfs, "depth", COLUMN_INTEGER)
 
 const Algorithm bfs_algorithm = {
 	.name = "bfs",
 	.description = "fewest edges from the nearest source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 2,
-	.variants = {{1, true, &all_pairs}},
+	.option_count = 3,
+	.variants = {{1, true, &all_pairs}, {2, true, &with_origin}},
 	.program = &program,
 	.compute = compute,
 	.read = read_depth,

@@ -155,7 +155,25 @@ row_value(const PathCheck *paths, const Cell *row)
 	return paths->rules.measure == EDGE_COUNT ? (double) row[1].integer : row[1].real;
 }
 
-/* Whether each vertex's parents lead to a root along best edges. */
+/* `tree` lists each vertex after its parent. */
+static void
+reject_wrong_origins(PathCheck *paths, VertexVector tree, bool *rooted)
+{
+	Vertex *roots =
+		memory_alloc(paths->check->memory, paths->check->graph->id_limit * sizeof(Vertex));
+
+	for (size_t i = 0; i < tree.count; i++)
+	{
+		Vertex vertex = tree.items[i];
+		const Cell *row = paths->rows[vertex];
+
+		roots[vertex] = row[2].vertex == NO_VERTEX ? vertex : roots[row[2].vertex];
+		rooted[vertex] = row[3].vertex == roots[vertex];
+		host_poll_at(paths->check->graph->host, paths->steps++);
+	}
+}
+
+/* Whether each vertex's parents lead along best edges to a root, its origin if it names one. */
 static bool *
 find_rooted(PathCheck *paths)
 {
@@ -194,6 +212,8 @@ find_rooted(PathCheck *paths)
 			VECTOR_PUSH(memory, tree, head);
 		}
 	}
+	if (paths->check->algorithm->column_count > 3)
+		reject_wrong_origins(paths, tree, rooted);
 	return rooted;
 }
 

@@ -1,6 +1,7 @@
 /*
  * The checkers of path views. A row is right if its value is the best one, and its parents lead
- * along best edges to a vertex that has its initial value and no parent.
+ * along best edges to a vertex that has its initial value and no parent. That vertex is its
+ * origin, if it has that column.
  */
 #ifndef INCGRAPH_PATHS_CHECK_H
 #define INCGRAPH_PATHS_CHECK_H

@@ -8,6 +8,8 @@
  *    Any other is invalidated, and its children are detached in turn.
  * 3. The invalidated take the best that their neighbors offer, and the new edges are relaxed.
  *    Dijkstra's search spreads all that from there.
+ * 4. If the view has origins, the vertices that now disagree with their parents take the parents',
+ *    in order of value, and hand them down.
  *
  * As in the solver, the values of an INCGRAPH_MAX program are negated, and INFINITY is unreached.
  */
@@ -22,11 +24,14 @@ typedef struct PathRepair
 	Flow backward;
 	Heap queue; /* by value: the detached in step 2, the frontier in step 3 */
 	VertexVector invalidated;
-	IntMap totals;   /* by vertex: the weight of its forward arcs, once it is known */
-	bool broke_rule; /* the program did; starting over will say how */
+	bool has_origins;
+	VertexVector written; /* if so: the vertices whose records were, some more than once */
+	IntMap totals;        /* by vertex: the weight of its forward arcs, once it is known */
+	bool broke_rule;      /* the program did; starting over will say how */
 } PathRepair;
 
 static const TreeRecord unreached = {INFINITY, {NO_VERTEX, 0}};
+static const Vertex no_origin = NO_VERTEX;
 
 static TreeRecord
 record_of(PathRepair *repair, Vertex vertex)
@@ -41,6 +46,8 @@ set_record(PathRepair *repair, Vertex vertex, double value, Vertex parent)
 
 	repair->overlay->answer.summary.rows += (value < INFINITY) - (record->value < INFINITY);
 	*record = (TreeRecord){value, {parent, 0}};
+	if (repair->has_origins)
+		VECTOR_PUSH(repair->overlay->scratch, repair->written, vertex);
 }
 
 static void
@@ -286,6 +293,64 @@ settle(PathRepair *repair, const PatchBatch *batch, const VertexVector *tails)
 	return going;
 }
 
+static Vertex
+origin_of(PathRepair *repair, Vertex vertex)
+{
+	return *(const Vertex *) overlay_record(repair->overlay, ORIGINS_SHEET, vertex);
+}
+
+/* What the vertex's origin should be, if its parent's is right. */
+static Vertex
+origin_from_above(PathRepair *repair, Vertex vertex)
+{
+	TreeRecord record = record_of(repair, vertex);
+
+	if (record.value == INFINITY)
+		return NO_VERTEX;
+	return record.link.parent == NO_VERTEX ? vertex : origin_of(repair, record.link.parent);
+}
+
+static void
+enqueue_if_disagreeing(PathRepair *repair, Vertex vertex)
+{
+	if (origin_of(repair, vertex) != origin_from_above(repair, vertex))
+		enqueue(repair, vertex, record_of(repair, vertex).value);
+}
+
+static bool
+hand_origin_down(PathRepair *repair, Vertex vertex)
+{
+	Vertex origin = origin_from_above(repair, vertex);
+
+	if (origin == origin_of(repair, vertex))
+		return true;
+	*(Vertex *) overlay_write(repair->overlay, ORIGINS_SHEET, vertex) = origin;
+
+	Arcs arcs = patch_arcs(repair->overlay->patch, repair->forward, vertex);
+
+	for (uint32_t i = 0; i < arcs.degree; i++)
+		if (record_of(repair, arcs.ends[i]).link.parent == vertex)
+			enqueue_if_disagreeing(repair, arcs.ends[i]);
+	return spend(repair, arcs.degree);
+}
+
+/* Step 4. Among equal values a child may come before its parent, and is then taken again. */
+static bool
+follow_origins(PathRepair *repair)
+{
+	bool going = true;
+
+	overlay_declare(repair->overlay, ORIGINS_SHEET, sizeof(Vertex), &no_origin);
+	for (size_t i = 0; going && i < repair->written.count; i++)
+	{
+		enqueue_if_disagreeing(repair, repair->written.items[i]);
+		going = spend(repair, 0);
+	}
+	while (going && repair->queue.count > 0)
+		going = hand_origin_down(repair, heap_pop(&repair->queue).item);
+	return going;
+}
+
 bool
 paths_repair_overlay(Overlay *overlay, const PatchBatch *batch)
 {
@@ -294,10 +359,12 @@ paths_repair_overlay(Overlay *overlay, const PatchBatch *batch)
 	PathRepair repair = {.overlay = overlay,
 						 .program = program,
 						 .forward = inward ? FLOW_IN : FLOW_OUT,
-						 .backward = inward ? FLOW_OUT : FLOW_IN};
+						 .backward = inward ? FLOW_OUT : FLOW_IN,
+						 .has_origins = paths_has_origins(overlay->algorithm)};
 	VertexVector tails = {0};
 
 	overlay_declare(overlay, 0, sizeof(TreeRecord), &unreached);
 	intmap_reset(&repair.totals, overlay->scratch, sizeof(double), 0);
-	return invalidate(&repair, batch, &tails) && settle(&repair, batch, &tails);
+	return invalidate(&repair, batch, &tails) && settle(&repair, batch, &tails) &&
+		   (!repair.has_origins || follow_origins(&repair));
 }

@@ -1,6 +1,6 @@
 /*
  * The end of a run. Publishing compares the vertices that the run touched with their records, which
- * are the view's one sheet, and marks those whose value or parent differs. Undoing copies the
+ * are the view's first sheet, and marks those whose value or parent differs. Undoing copies the
  * records back instead.
  */
 #include <stdlib.h>
@@ -178,6 +178,8 @@ paths_publish(PathSolver *solver)
 	solver->levels_near_limit |= changes.level_bits >= TREE_LEVEL_LIMIT;
 	view_show_vertex_rows(view, solver->records, sizeof(TreeRecord),
 						  view->output.summary.rows + changes.rows);
+	if (solver->origins != NULL)
+		paths_publish_origins(solver);
 	clear_run(solver);
 }
 

@@ -95,6 +95,8 @@ grow(PathSolver *solver)
 	solver->values = memory_resize(memory, solver->values, capacity * sizeof(double));
 	solver->links = memory_resize(memory, solver->links, capacity * sizeof(TreeLink));
 	solver->records = memory_resize(memory, solver->records, capacity * sizeof(TreeRecord));
+	if (paths_has_origins(solver->view->algorithm))
+		MEMORY_EXTEND(memory, solver->origins, solver->capacity, capacity, 0xff);
 	if (solver->program->uses_out_total)
 	{
 		MEMORY_EXTEND(memory, solver->totals, solver->capacity, capacity, 0);

@@ -42,24 +42,26 @@ static const IncgraphProgram program = {
 
 PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION, PATH_WITH_ORIGIN};
 
 static const Algorithm all_pairs = {
 	.name = "sssp",
 	.options = options,
-	.option_count = 2,
+	.option_count = 3,
 	.program = &program,
 	.check = check_sssp,
 	ALL_PAIRS_ALGORITHM(&pairs_by_program, "distance", COLUMN_REAL),
 };
+
+PATH_ORIGIN_VARIANT("sssp", paths_read_min, check_sssp, "distance", COLUMN_REAL)
 
 const Algorithm sssp_algorithm = {
 	.name = "sssp",
 	.description = "least total weight from the nearest source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 2,
-	.variants = {{1, true, &all_pairs}},
+	.option_count = 3,
+	.variants = {{1, true, &all_pairs}, {2, true, &with_origin}},
 	.program = &program,
 	.compute = compute,
 	.read = paths_read_min,

@@ -43,24 +43,26 @@ static const IncgraphProgram program = {
 
 PATH_KERNELS(&program, NULL)
 
-static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION};
+static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION, PATH_WITH_ORIGIN};
 
 static const Algorithm all_pairs = {
 	.name = "sswp",
 	.options = options,
-	.option_count = 2,
+	.option_count = 3,
 	.program = &program,
 	.check = check_sswp,
 	ALL_PAIRS_ALGORITHM(&pairs_by_program, "width", COLUMN_REAL),
 };
+
+PATH_ORIGIN_VARIANT("sswp", paths_read_max, check_sswp, "width", COLUMN_REAL)
 
 const Algorithm sswp_algorithm = {
 	.name = "sswp",
 	.description = "greatest smallest weight along a path from a source",
 	.sources = INCGRAPH_REQUIRED_SOURCES,
 	.options = options,
-	.option_count = 2,
-	.variants = {{1, true, &all_pairs}},
+	.option_count = 3,
+	.variants = {{1, true, &all_pairs}, {2, true, &with_origin}},
 	.program = &program,
 	.compute = compute,
 	.read = paths_read_max,

@@ -37,6 +37,9 @@
 /* So many cells of a shortcut table are folded in about the time of following one edge. */
 #define PATH_CELLS_PER_EDGE 48
 
+/* Sheet 0 holds the TreeRecords, and this one a Vertex for each, if the view has origins. */
+#define ORIGINS_SHEET 1
+
 typedef int32_t Level;
 
 typedef struct TreeLink
@@ -98,8 +101,9 @@ typedef struct PathSolver
 	double *values;
 	TreeLink *links;
 	TreeRecord *records;
-	double *totals; /* the weight of each vertex's forward edges, if the program uses it */
-	bool rounded;   /* some values came along shortcuts, which round differently from edges */
+	double *totals;  /* the weight of each vertex's forward edges, if the program uses it */
+	Vertex *origins; /* of the published tree; NULL unless the view shows them */
+	bool rounded;    /* some values came along shortcuts, which round differently from edges */
 	bool levels_near_limit; /* only a recompute brings the levels back */
 
 	size_t small_batch; /* the most changes for which paths_repair_in_order() is tried */
@@ -210,6 +214,10 @@ extern void paths_undo(PathSolver *solver);
 
 /* Whether an edge from `parent` gives the vertex its value. It reads the shorter of their lists. */
 extern bool paths_gives_value(const PathSolver *solver, Vertex parent, Vertex vertex);
+
+/* origins.c: the last step of paths_publish(). It marks the rows whose origin changes. */
+
+extern void paths_publish_origins(PathSolver *solver);
 
 /* breadth.c: PathKernels.search for a program that counts edges from 0. */
 

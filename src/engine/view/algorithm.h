@@ -83,7 +83,7 @@ typedef struct Algorithm
 	Column columns[MAX_COLUMNS];
 	int column_count;
 	int key_columns; /* so many leading columns identify a row: 1 or 2 */
-	bool has_paths;  /* the columns are vertex, value and parent */
+	bool has_paths;  /* the columns begin with vertex, value and parent */
 	Accuracy accuracy;
 
 	bool needs_simple_graph;

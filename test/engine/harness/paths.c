@@ -261,11 +261,12 @@ paths_allow_ordered_repair(World *world, bool allowed)
 		((PathSolver *) world->subjects[i]->view->state)->small_batch = allowed ? SIZE_MAX : 0;
 }
 
-/* A slot's value and parent, or zeroes and no vertex. */
+/* A slot's value, parent and origin, or zeroes and no vertices. */
 typedef struct Remembered
 {
 	int64_t value_bits;
 	Vertex parent;
+	Vertex origin;
 	bool held;
 } Remembered;
 
@@ -273,11 +274,12 @@ static Remembered
 remember(const Snapshot *rows, uint32_t slot)
 {
 	if (slot >= rows->slots || !rows->held[slot])
-		return (Remembered){0, NO_VERTEX, false};
+		return (Remembered){0, NO_VERTEX, NO_VERTEX, false};
 
 	const Cell *cells = rows->cells + (size_t) slot * rows->width;
 
-	return (Remembered){cells[1].integer, cells[2].vertex, true};
+	return (Remembered){cells[1].integer, cells[2].vertex,
+						rows->width > 3 ? cells[3].vertex : NO_VERTEX, true};
 }
 
 void
@@ -302,7 +304,7 @@ paths_commit(World *world)
 			Remembered new = remember(&subject->published.rows, slot);
 
 			changed += old.held != new.held || old.value_bits != new.value_bits ||
-					   old.parent != new.parent;
+					   old.parent != new.parent || old.origin != new.origin;
 		}
 		EXPECT_THAT(
 			subject->view->run.changed_rows == changed, "view %d counts %llu of %llu changes", i,

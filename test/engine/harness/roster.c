@@ -10,6 +10,8 @@ const RosterEntry roster[] = {
 	{&sssp_algorithm, "source=2,3 direction=in"},
 	{&bfs_algorithm, "source=1,2"},
 	{&sswp_algorithm, "source=1"},
+	{&sssp_algorithm, "source=1,2,3 with_origin=true"},
+	{&sswp_algorithm, "source=1,3 direction=in with_origin=true"},
 	{&components_algorithm, ""},
 	{&strong_components_algorithm, ""},
 	{&strong_components_algorithm, "with_size=true"},
