@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "acyclic/constraint.h"
 #include "fmgr.h"
 #include "miscadmin.h"
 
@@ -22,6 +23,7 @@ _PG_init(void)
 	if (launch_is_by_first_release())
 		return;
 	settings_define();
+	constraint_register_callbacks();
 	buffer_register_callbacks();
 	reading_register_callbacks();
 	if (process_shared_preload_libraries_in_progress)

@@ -38,6 +38,8 @@ typedef struct Extent
 	uint64 fingerprint;
 	uint64 earlier_fingerprint;
 	uint64 empty_partitions;
+	uint64 gap;           /* the serial of the last change that is not in the buffer, or 0 */
+	uint64 last_overflow; /* the same, for a change that did not fit */
 	Oid table;
 	bool used;
 	bool rows_changed;
@@ -195,14 +197,14 @@ begin_row_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 }
 
 /*
- * Beyond what readers are promised, all buffers together stay within twice the queue, and none
- * grows past what the queue can take.
+ * Beyond what readers are promised and the check for cycles needs, all buffers together stay within
+ * twice the queue, and none grows past what the queue can take.
  */
 static bool
-make_room(ChangeBuffer *buffer, size_t bytes)
+make_room(ChangeBuffer *buffer, size_t bytes, bool keeps_all)
 {
 	size_t needed = buffer->extent.bytes + bytes;
-	bool promised = buffer->extent.changes < ALWAYS_KEPT_CHANGES;
+	bool promised = keeps_all || buffer->extent.changes < ALWAYS_KEPT_CHANGES;
 
 	if (needed <= buffer->capacity)
 		return true;
@@ -272,9 +274,13 @@ buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *r
 
 	begin_row_change(buffer, graph);
 	extent->suspect_rows += sign > 0 && row->suspect;
-	extent->reload = extent->reload || !make_room(buffer, change_size(&graph->key, row));
-	if (extent->reload)
+	if ((extent->reload && !graph->acyclic) ||
+		!make_room(buffer, change_size(&graph->key, row), graph->acyclic))
+	{
+		extent->reload = true;
+		extent->gap = extent->last_overflow = ++last_serial;
 		return;
+	}
 	extent->bytes =
 		change_encode(buffer->changes + extent->bytes, &graph->key, row, sign) - buffer->changes;
 	extent->changes++;
@@ -301,6 +307,7 @@ buffer_add_unknown(ChangeBuffer *buffer, const GraphDefinition *graph)
 {
 	begin_row_change(buffer, graph);
 	buffer->extent.reload = true;
+	buffer->extent.gap = ++last_serial;
 }
 
 void
@@ -363,6 +370,26 @@ buffer_place_before(const GraphDefinition *graph, CommandId command, BufferPlace
 		*place = buffer->stretches[count - 1].end;
 	buffer->stretch_is_open &= count < buffer->extent.stretches;
 	return true;
+}
+
+BufferContents
+buffer_contents(Oid graph)
+{
+	ChangeBuffer *buffer = find_buffer(graph);
+
+	if (buffer == NULL)
+		return (BufferContents){0};
+
+	const Extent *extent = &buffer->extent;
+
+	buffer->stretch_is_open = false;
+	return (BufferContents){.changes = buffer->changes,
+							.end = extent->stretches > 0
+									   ? buffer->stretches[extent->stretches - 1].end
+									   : (BufferPlace){0},
+							.gap = extent->gap,
+							.last_overflow = extent->last_overflow,
+							.handover = handed_over && extent->used ? &buffer->handover : NULL};
 }
 
 /* A stretch that is older than a place, and is still there, lay before that place. */

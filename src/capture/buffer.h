@@ -5,6 +5,7 @@
 #ifndef INCGRAPH_BUFFER_H
 #define INCGRAPH_BUFFER_H
 
+#include "capture/handover.h"
 #include "capture/row_reader.h"
 
 /* It lasts until the transaction ends. */
@@ -59,6 +60,22 @@ typedef struct BufferPlace
  */
 extern bool buffer_place_before(const GraphDefinition *graph, CommandId command, BufferPlace *place,
 								uint64 fingerprints[2]);
+
+/* All that is in a buffer. An acyclic graph's goes on taking changes after it has asked for a load.
+ */
+typedef struct BufferContents
+{
+	const char *changes; /* they hold until the next write */
+	BufferPlace end;
+
+	/* The serials of the last change that it lacks, and of the last that did not fit; or 0. */
+	uint64 gap;
+	uint64 last_overflow;
+
+	const Handover *handover; /* once that has taken place */
+} BufferContents;
+
+extern BufferContents buffer_contents(Oid graph);
 
 /*
  * The last place that comes before both, or is one of them. The first may have been rolled back

@@ -72,7 +72,10 @@ handover_send(Handover *handover)
 		slot_unlock(slot);
 		return;
 	}
-	if (handover->reload || !slot->capturing || !enqueue(slot, handover))
+	if (slot_is_drained(slot) && slot->undecided_count == 0)
+		handover->sole_successor_of = slot->version;
+	handover->is_queued = !handover->reload && slot->capturing && enqueue(slot, handover);
+	if (!handover->is_queued)
 		slot->reload = handover->urgent = true;
 	if (slot->pending_since == 0 && slot->capturing)
 		slot->pending_since = handover->chunk.queued_at;

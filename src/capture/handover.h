@@ -19,6 +19,8 @@ typedef struct Handover
 	/* Set by handover_send(). */
 	bool urgent;   /* the queue is filling up */
 	bool needless; /* there was nothing to tell */
+	bool is_queued;
+	uint64 sole_successor_of; /* the version, if that holds all that was handed over before; or 0 */
 } Handover;
 
 /* At a transaction's first change, while a subtransaction can still be started. */

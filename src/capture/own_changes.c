@@ -41,8 +41,8 @@ count_rows_written(const GraphDefinition *graph)
  * The server's list of pending triggers would say so for good beside a deferred foreign key, so the
  * counts are asked first.
  */
-static bool
-may_have_unfired_triggers(const GraphDefinition *graph)
+bool
+own_changes_may_be_pending(const GraphDefinition *graph)
 {
 	if (count_rows_written(graph) == buffer_rows_captured(graph->graph))
 		return false;
@@ -110,7 +110,7 @@ own_changes_in(const GraphDefinition *graph, Snapshot snapshot,
 	/* A parallel worker has the transaction's snapshot, but not its buffers. */
 	if (graph->captured && !has_redefined(graph) && !IsParallelWorker() &&
 		!sees_leaving_partition(graph, snapshot) &&
-		(!may_have_unfired_triggers(graph) || is_outermost(snapshot)) &&
+		(!own_changes_may_be_pending(graph) || is_outermost(snapshot)) &&
 		buffer_place_before(graph, snapshot->curcid, &own.end, own.fingerprints))
 	{
 		own.any = own.end.changes > 0;

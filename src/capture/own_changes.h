@@ -5,6 +5,7 @@
 #define INCGRAPH_CAPTURE_OWN_CHANGES_H
 
 #include "capture/buffer.h"
+#include "shared/version.h"
 
 typedef struct OwnChanges
 {
@@ -25,6 +26,19 @@ typedef struct OwnChanges
  */
 extern OwnChanges own_changes_in(const GraphDefinition *graph, Snapshot snapshot,
 								 bool (*is_outermost)(Snapshot snapshot));
+
+/* Whether listed changes were written under the definition that the version was made under. */
+static inline bool
+own_changes_fit(OwnChanges own, const Version *version)
+{
+	return !own.any || (fingerprint_is_among(own.fingerprints[0], version->fingerprint,
+											 version->former_fingerprints) &&
+						fingerprint_is_among(own.fingerprints[1], version->fingerprint,
+											 version->former_fingerprints));
+}
+
+/* Whether rows have been written whose triggers may not have fired yet. */
+extern bool own_changes_may_be_pending(const GraphDefinition *graph);
 
 static inline bool
 own_changes_equal(OwnChanges a, OwnChanges b)

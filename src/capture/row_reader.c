@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "access/subtrans.h"
 #include "access/sysattr.h"
 #include "access/table.h"
 #include "access/tableam.h"
@@ -13,6 +14,7 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
+#include "utils/snapmgr.h"
 
 #include "capture/row_reader.h"
 #include "support/calls.h"
@@ -248,6 +250,23 @@ warn_of_suspect_rows(Oid graph, uint64 count)
 }
 
 static bool
+is_from_listed_writer(TupleTableSlot *slot, Snapshot dirty, TransactionId next_xid)
+{
+	bool is_null;
+	TransactionId xid =
+		DatumGetTransactionId(slot_getsysattr(slot, MinTransactionIdAttributeNumber, &is_null));
+
+	/* A frozen row's may be any number. */
+	if (TransactionIdPrecedes(xid, TransactionXmin) || !TransactionIdPrecedes(xid, next_xid))
+		return false;
+	dirty->xmin = SubTransGetTopmostTransaction(xid);
+	for (uint32 i = 0; i < dirty->xcnt; i++)
+		if (dirty->xip[i] == dirty->xmin)
+			return true;
+	return false;
+}
+
+static bool
 scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot snapshot,
 		   bool (*visit)(const GraphRow *row, void *context), void *context)
 {
@@ -262,6 +281,8 @@ scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot
 	TupleTableSlot *slot = table_slot_create(table, NULL);
 	/* From the first block on, so that the same table gives the same vertex ids. */
 	TableScanDesc scan = table_beginscan_strat(table, snapshot, 0, NULL, true, false);
+	bool is_dirty = snapshot->snapshot_type == SNAPSHOT_DIRTY;
+	TransactionId next_xid = is_dirty ? ReadNextTransactionId() : InvalidTransactionId;
 	bool more = true;
 
 	while (more && table_scan_getnextslot(scan, ForwardScanDirection, slot))
@@ -269,7 +290,8 @@ scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot
 		GraphRow row;
 
 		CHECK_FOR_INTERRUPTS();
-		if (row_reader_read(reader, slot, &row))
+		if ((!is_dirty || is_from_listed_writer(slot, snapshot, next_xid)) &&
+			row_reader_read(reader, slot, &row))
 			more = visit(&row, context);
 		row_reader_reset(reader);
 	}

@@ -8,6 +8,7 @@
 #include "utils/rel.h"
 
 #include "capture/buffer.h"
+#include "capture/statement_end.h"
 #include "catalog/triggers.h"
 #include "shared/locks.h"
 #include "shared/registry.h"
@@ -22,6 +23,8 @@ typedef struct Capture
 	ChangeBuffer *buffer;
 	List *readers; /* one for each rule of the table; NIL if the trigger is not the graph's own */
 	bool skips_old_rows;
+	bool awaits_end; /* statement_end_request() has been called */
+	bool has_asked_again;
 } Capture;
 
 static TriggerData *
@@ -30,7 +33,7 @@ trigger_data(FunctionCallInfo fcinfo, bool for_rows)
 	TriggerData *data = (TriggerData *) fcinfo->context;
 
 	if (!CALLED_AS_TRIGGER(fcinfo) || !TRIGGER_FIRED_AFTER(data->tg_event) ||
-		(for_rows ? !TRIGGER_FIRED_FOR_ROW(data->tg_event)
+		(for_rows ? !TRIGGER_FIRED_FOR_ROW(data->tg_event) && !is_statement_end(data)
 				  : !TRIGGER_FIRED_BY_TRUNCATE(data->tg_event)))
 		ereport(ERROR, errcode(ERRCODE_E_R_I_E_TRIGGER_PROTOCOL_VIOLATED),
 				errmsg("this function can only be called by the triggers of a graph"),
@@ -104,6 +107,15 @@ capture_under_rule(const Capture *capture, RowReader *reader, const TriggerData 
 	row_reader_reset(reader);
 }
 
+static void
+end_statement(Capture *capture, const TriggerData *data)
+{
+	capture->awaits_end = !statement_end_hook(capture->graph, capture->has_asked_again);
+	capture->has_asked_again = capture->awaits_end;
+	if (capture->awaits_end)
+		statement_end_request(data);
+}
+
 Datum
 incgraph_capture_row(PG_FUNCTION_ARGS)
 {
@@ -118,10 +130,19 @@ incgraph_capture_row(PG_FUNCTION_ARGS)
 		MemoryContextSwitchTo(caller);
 	}
 
-	const Capture *capture = fcinfo->flinfo->fn_extra;
+	Capture *capture = fcinfo->flinfo->fn_extra;
 
 	if (capture->readers == NIL)
 		return PointerGetDatum(NULL);
+	if (is_statement_end(data))
+	{
+		end_statement(capture, data);
+		return PointerGetDatum(NULL);
+	}
+	if (capture->graph->acyclic && !capture->awaits_end)
+		statement_end_request(data);
+	capture->awaits_end = true;
+	capture->has_asked_again = false;
 	buffer_count_row(capture->buffer);
 	if (capture->skips_old_rows)
 		buffer_add_unknown(capture->buffer, capture->graph);

@@ -9,6 +9,7 @@
 #include "access/htup_details.h"
 #include "access/table.h"
 #include "access/xact.h"
+#include "acyclic/constraint.h"
 #include "catalog/dependency.h"
 #include "catalog/namespace.h"
 #include "catalog/pg_constraint.h"
@@ -220,17 +221,21 @@ named_partition(const AlterTableCmd *command)
 						   : InvalidOid;
 }
 
-/* A table that was in the graph before would be counted twice, which only leads to a load. */
-static void
+/*
+ * True if all that has joined is empty. A table that was in the graph before would be counted
+ * twice, which only leads to a load.
+ */
+static bool
 announce_empty_partitions(Oid graph_oid, Oid table, Node *statement)
 {
 	const GraphDefinition *graph = graph_definition_find(graph_oid);
 	Oid joined = IsA(statement, CreateStmt) ? table : named_partition(partition_command(statement));
+	bool all_are_empty = true;
 	ListCell *cell;
 
 	if (graph == NULL || graph_definition_table(graph, joined) == NULL ||
 		!relation_locked_by_me(joined, AccessExclusiveLock))
-		return;
+		return false;
 	foreach (cell, find_all_inheritors(joined, AccessShareLock, NULL))
 	{
 		const GraphTable *partition = graph_definition_table(graph, lfirst_oid(cell));
@@ -239,8 +244,11 @@ announce_empty_partitions(Oid graph_oid, Oid table, Node *statement)
 		if (partition != NULL && (partition->kind == RELKIND_PARTITIONED_TABLE ||
 								  (partition->is_heap && RelationGetNumberOfBlocks(relation) == 0)))
 			buffer_add_empty_partition(graph, partition);
+		else
+			all_are_empty = false;
 		table_close(relation, NoLock);
 	}
+	return all_are_empty;
 }
 
 static void
@@ -298,6 +306,8 @@ check_replaced_view(Oid view)
 	{
 		foreach (cell, graph->rules)
 			rule_check(lfirst(cell));
+		if (graph->captured && !settings_show_restore())
+			constraint_check_all(view);
 		return;
 	}
 	foreach (cell, view_list(view))
@@ -342,8 +352,8 @@ tend_table(Oid table, Node *statement)
 		triggers_update_guard(table);
 	foreach (cell, graphs)
 	{
-		announce_empty_partitions(lfirst_oid(cell), table, statement);
-		admit_attached_rows(lfirst_oid(cell), statement);
+		if (!announce_empty_partitions(lfirst_oid(cell), table, statement))
+			admit_attached_rows(lfirst_oid(cell), statement);
 		tell_worker(lfirst_oid(cell));
 	}
 

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "acyclic/constraint.h"
 #include "utils/snapmgr.h"
 
 #include "capture/row_reader.h"
@@ -50,4 +51,5 @@ existing_rows_admit(Oid graph, Arrival arrival)
 {
 	if (arrival != ARRIVAL_BY_ATTACH)
 		try_expressions(graph, arrival);
+	constraint_check_all(graph);
 }

@@ -24,9 +24,7 @@
 static bool
 lacks_nothing(const GraphSlot *slot, Snapshot snapshot)
 {
-	if (slot->state != GRAPH_READY || slot_needs_load(slot) ||
-		slot->chunks_seen != slot->chunks_queued ||
-		slot->undecided_count > (snapshot != NULL ? MAX_LISTED_XIDS : 0))
+	if (!slot_is_drained(slot) || slot->undecided_count > (snapshot != NULL ? MAX_LISTED_XIDS : 0))
 		return false;
 	for (int i = 0; i < slot->undecided_count; i++)
 		if (xid_ended_in(slot->undecided[i], snapshot))

@@ -217,15 +217,6 @@ pin_for_request(Pin *pin, const Request *request)
 	return fresh_await(pin, request->graph->graph, request->view, currency, request->snapshot);
 }
 
-static bool
-changes_fit(OwnChanges own, const Version *version)
-{
-	return fingerprint_is_among(own.fingerprints[0], version->fingerprint,
-								version->former_fingerprints) &&
-		   fingerprint_is_among(own.fingerprints[1], version->fingerprint,
-								version->former_fingerprints);
-}
-
 static Reading *
 make_reading(const Request *request)
 {
@@ -252,7 +243,7 @@ make_reading(const Request *request)
 		.pin = pin_create(context)};
 	reading->obstacle =
 		own.listed ? pin_for_request(reading->pin, request) : OBSTACLE_UNLISTED_CHANGES;
-	if (reading->obstacle == OBSTACLE_NONE && own.any && !changes_fit(own, reading->pin->version))
+	if (reading->obstacle == OBSTACLE_NONE && !own_changes_fit(own, reading->pin->version))
 		reading->obstacle = OBSTACLE_UNLISTED_CHANGES;
 	obstacle_warn(reading->obstacle, reading->graph);
 	reading->is_behind = reading->is_exact && reading->obstacle == OBSTACLE_NONE &&

@@ -19,6 +19,7 @@
 #define COMMIT_LOCK 26471
 #define SEARCH_LOCK 26472
 #define WRITE_LOCK 26473
+#define AWAIT_LOCK 26474
 
 static LOCKTAG
 advisory_tag(Oid object, uint32 detail, uint16 kind)
@@ -65,14 +66,35 @@ committers_of(List *tables)
 	return committers;
 }
 
+static bool
+is_free(LOCKTAG tag)
+{
+	return LockAcquire(&tag, ShareLock, false, true) != LOCKACQUIRE_NOT_AVAIL &&
+		   LockRelease(&tag, ShareLock, false);
+}
+
 bool
 committer_has_finished(const Committer *committer)
 {
-	LOCKTAG tag =
-		advisory_tag(committer->table, XidFromFullTransactionId(committer->xid), COMMIT_LOCK);
+	return is_free(
+		advisory_tag(committer->table, XidFromFullTransactionId(committer->xid), COMMIT_LOCK));
+}
 
-	return LockAcquire(&tag, ShareLock, false, true) != LOCKACQUIRE_NOT_AVAIL &&
-		   LockRelease(&tag, ShareLock, false);
+void
+committer_set_awaiting(Oid graph, bool awaits)
+{
+	LOCKTAG tag = advisory_tag(graph, GetTopTransactionId(), AWAIT_LOCK);
+
+	if (awaits)
+		LockAcquire(&tag, ExclusiveLock, false, false);
+	else
+		LockRelease(&tag, ExclusiveLock, false);
+}
+
+bool
+committer_is_awaiting(Oid graph, const Committer *committer)
+{
+	return !is_free(advisory_tag(graph, XidFromFullTransactionId(committer->xid), AWAIT_LOCK));
 }
 
 void

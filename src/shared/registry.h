@@ -173,6 +173,14 @@ slot_needs_load(const GraphSlot *slot)
 	return slot->reload || slot->losses != registry_losses(slot->graph);
 }
 
+/* Whether all that writers have handed over is in the current version, or listed as undecided. */
+static inline bool
+slot_is_drained(const GraphSlot *slot)
+{
+	return slot->state == GRAPH_READY && !slot_needs_load(slot) &&
+		   slot->chunks_seen == slot->chunks_queued;
+}
+
 /* The slot of a graph in this database, locked; or NULL if it has none. */
 extern GraphSlot *slot_lock(Oid graph, LWLockMode mode);
 

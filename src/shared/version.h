@@ -28,6 +28,15 @@ typedef struct PublishedView
 	const struct Version *as_of;
 } PublishedView;
 
+/* A transaction that has handed its changes over, and had not ended in a version's snapshot. */
+typedef struct UndecidedChunk
+{
+	FullTransactionId xid;
+	bool is_unknown; /* its changes are not at hand */
+	uint32 changes;
+	uint32 bytes; /* of those; the next chunk follows them, aligned */
+} UndecidedChunk;
+
 typedef struct Version
 {
 	pg_atomic_uint32 pins;
@@ -41,14 +50,32 @@ typedef struct Version
 	FullTransactionId load_horizon;
 	const char *loaded_in; /* the load's snapshot, whose address also tells loads apart */
 	PagedSheet keys[DICTIONARY_SHEETS];
+	size_t undecided_bytes; /* 0 unless the graph is acyclic */
 	int view_count;
-	PublishedView views[]; /* and after them, the snapshot in which the table was equal to it */
+
+	/*
+	 * After them come the undecided chunks, in the order of their hand-over, and the snapshot in
+	 * which the table was equal to the version.
+	 */
+	PublishedView views[];
 } Version;
+
+static inline char *
+version_undecided_space(const Version *version)
+{
+	return (char *) &version->views[version->view_count];
+}
 
 static inline char *
 version_snapshot_space(const Version *version)
 {
-	return (char *) &version->views[version->view_count];
+	return version_undecided_space(version) + version->undecided_bytes;
+}
+
+static inline size_t
+undecided_chunk_size(uint32 bytes)
+{
+	return MAXALIGN(sizeof(UndecidedChunk) + bytes);
 }
 
 /* Whether the transaction had ended, one way or the other, when the snapshot was taken. */

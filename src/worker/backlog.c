@@ -39,6 +39,7 @@ add_entry(Resident *resident, const Chunk *chunk, int flags)
 	entry->chunk = *chunk;
 	dlist_push_tail(&resident->backlog, &entry->node);
 	resident->backlog_bytes += entry_bytes(chunk);
+	resident->backlog_is_published = false;
 	return entry;
 }
 
@@ -84,6 +85,17 @@ backlog_drain_queue(void)
 	}
 }
 
+bool
+backlog_has(Resident *resident, FullTransactionId xid)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, &resident->backlog)
+		if (FullTransactionIdEquals(dlist_container(BacklogEntry, node, each.cur)->chunk.xid, xid))
+			return true;
+	return false;
+}
+
 void
 backlog_add_unknown(Resident *resident, FullTransactionId xid)
 {
@@ -98,6 +110,7 @@ unlink_entry(Resident *resident, BacklogEntry *entry)
 	dlist_delete(&entry->node);
 	resident->backlog_bytes -= entry_bytes(&entry->chunk);
 	resident->changes_resolved += entry->chunk.changes;
+	resident->backlog_is_published = false;
 }
 
 /*
@@ -224,6 +237,28 @@ committed_free(Committed *committed)
 	while (!dlist_is_empty(&committed->chunks))
 		pfree(dlist_container(BacklogEntry, node, dlist_pop_head_node(&committed->chunks)));
 	committed->changes = 0;
+}
+
+void
+backlog_write_undecided(Resident *resident, StringInfo bytes)
+{
+	dlist_iter each;
+
+	dlist_foreach (each, &resident->backlog)
+	{
+		const BacklogEntry *entry = dlist_container(BacklogEntry, node, each.cur);
+		const Chunk *chunk = &entry->chunk;
+		int size = (int) undecided_chunk_size(chunk->bytes);
+
+		enlargeStringInfo(bytes, size);
+
+		UndecidedChunk *copy = (UndecidedChunk *) (bytes->data + bytes->len);
+
+		*copy = (UndecidedChunk){chunk->xid, entry->unknown, chunk->changes, chunk->bytes};
+		memcpy(copy + 1, entry->changes, chunk->bytes);
+		bytes->len += size;
+	}
+	resident->backlog_is_published = true;
 }
 
 void

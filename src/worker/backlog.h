@@ -13,6 +13,8 @@
 /* Empties the queue into the graphs' backlogs. */
 extern void backlog_drain_queue(void);
 
+extern bool backlog_has(Resident *resident, FullTransactionId xid);
+
 /* Notes a transaction whose changes, if it commits, are unknown. */
 extern void backlog_add_unknown(Resident *resident, FullTransactionId xid);
 
@@ -38,6 +40,9 @@ extern void committed_await_definitions(Committed *committed);
 /* Stages the chunks' rows and adds them to the history. */
 extern void committed_stage(Resident *resident, const Committed *committed);
 extern void committed_free(Committed *committed);
+
+/* Appends what is left as UndecidedChunks, for a version of an acyclic graph. */
+extern void backlog_write_undecided(Resident *resident, StringInfo bytes);
 
 /* Tells readers what is left. The caller holds the slot's lock. */
 extern void backlog_report(Resident *resident);

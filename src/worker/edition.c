@@ -238,9 +238,10 @@ edition_write_as_of(Edition *edition, PublishedCopy *copy, const Version *as_of)
 }
 
 Version *
-edition_make_version(Edition *edition, int view_count, const char *snapshot, size_t snapshot_bytes)
+edition_make_version(Edition *edition, int view_count, StringInfo undecided, StringInfo snapshot)
 {
-	size_t bytes = sizeof(Version) + view_count * sizeof(PublishedView) + snapshot_bytes;
+	size_t bytes =
+		sizeof(Version) + view_count * sizeof(PublishedView) + undecided->len + snapshot->len;
 	Version *version = memory_alloc_shared(edition->memory, bytes);
 
 	pg_atomic_init_u32(&version->pins, 0);
@@ -248,9 +249,12 @@ edition_make_version(Edition *edition, int view_count, const char *snapshot, siz
 	version->bytes = bytes;
 	version->loaded_in = edition->loaded_in;
 	version->horizon = version->load_horizon = edition->load_horizon;
+	version->undecided_bytes = undecided->len;
 	version->view_count = view_count;
 	memcpy(version->keys, edition->keys, sizeof version->keys);
-	memcpy(version_snapshot_space(version), snapshot, snapshot_bytes);
+	if (undecided->len > 0)
+		memcpy(version_undecided_space(version), undecided->data, undecided->len);
+	memcpy(version_snapshot_space(version), snapshot->data, snapshot->len);
 	return version;
 }
 

@@ -8,6 +8,7 @@
 #ifndef INCGRAPH_EDITION_H
 #define INCGRAPH_EDITION_H
 
+#include "lib/stringinfo.h"
 #include "nodes/pg_list.h"
 
 #include "engine/view/view.h"
@@ -53,8 +54,8 @@ extern void edition_begin(Edition *edition);
 extern void edition_write_keys(Edition *edition, Dictionary *keys);
 extern void edition_write_view(Edition *edition, PublishedCopy *copy, const View *view);
 extern void edition_write_as_of(Edition *edition, PublishedCopy *copy, const Version *as_of);
-extern Version *edition_make_version(Edition *edition, int view_count, const char *snapshot,
-									 size_t snapshot_bytes);
+extern Version *edition_make_version(Edition *edition, int view_count, StringInfo undecided,
+									 StringInfo snapshot);
 
 /* Once the slot points at the new version. */
 extern void edition_end(Edition *edition, Version *version);

@@ -66,10 +66,11 @@ begin_graph(const ScanHeader *header, void *context)
 	Snapshot snapshot = RestoreSnapshot(scan_header_snapshot(header));
 	Committed included = {DLIST_STATIC_INIT(included.chunks)};
 
-	for (int i = 0; i < header->committer_count; i++)
-		backlog_add_unknown(resident, header->committers[i]);
-	remember_snapshot(resident, snapshot);
 	backlog_drain_queue();
+	for (int i = 0; i < header->committer_count; i++)
+		if (!header->committers[i].has_queued || !backlog_has(resident, header->committers[i].xid))
+			backlog_add_unknown(resident, header->committers[i].xid);
+	remember_snapshot(resident, snapshot);
 	backlog_resolve(resident, snapshot, &included);
 	committed_free(&included);
 

@@ -41,10 +41,20 @@ make_version(Resident *resident)
 	foreach (cell, resident->views)
 		count += ((ResidentView *) lfirst(cell))->view != NULL;
 
-	Version *version = edition_make_version(resident->edition, count, resident->snapshot.data,
-											resident->snapshot.len);
+	StringInfoData undecided = {0};
+
+	if (resident->acyclic)
+	{
+		initStringInfo(&undecided);
+		backlog_write_undecided(resident, &undecided);
+	}
+
+	Version *version =
+		edition_make_version(resident->edition, count, &undecided, &resident->snapshot);
 	PublishedView *published = version->views;
 
+	if (undecided.data != NULL)
+		pfree(undecided.data);
 	version->number = resident->version;
 	version->fingerprint = resident->fingerprint;
 	memcpy(version->former_fingerprints, resident->former_fingerprints,
@@ -216,6 +226,7 @@ publish_current(Resident *resident, uint64 ticket, Problem *problem)
 	Version *version = NULL;
 	ListCell *cell;
 
+	resident->changed |= resident->acyclic && !resident->backlog_is_published;
 	if (resident->changed && (version = write_version(resident, problem)) == NULL)
 		return false;
 

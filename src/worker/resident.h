@@ -111,6 +111,8 @@ typedef struct Resident
 	dlist_head backlog;
 	size_t backlog_bytes;
 	bool capturing;
+	bool acyclic;              /* its versions show the backlog, for the check at commit */
+	bool backlog_is_published; /* as it is now */
 	uint32 epoch;
 	uint64 chunks_taken;
 	uint64 changes_resolved; /* since the last round ended */

@@ -109,6 +109,7 @@ survey(Round *round)
 		round->outcome = OUTCOME_UNKNOWN;
 		return;
 	}
+	resident->acyclic = definition->acyclic;
 	round->loads = resident->keyed == NULL || round->committed.unknown ||
 				   !backlog_explains(resident, definition->fingerprint) ||
 				   reload_is_requested(resident);

@@ -69,17 +69,18 @@ typedef struct Scan
 } Scan;
 
 static List *
-await_committers(List *tables)
+await_committers(const GraphDefinition *graph)
 {
 	double deadline = clock_ms() + COMMIT_PATIENCE_MS;
-	List *committers = committers_of(tables);
+	List *committers = committers_of(graph->edge_tables);
 	ListCell *cell;
 
 	foreach (cell, committers)
 	{
-		const Committer *committer = lfirst(cell);
+		Committer *committer = lfirst(cell);
 
-		while (!committer->prepared && !committer_has_finished(committer) && clock_ms() < deadline)
+		while (!(committer->has_queued = committer_is_awaiting(graph->graph, committer)) &&
+			   !committer->prepared && !committer_has_finished(committer) && clock_ms() < deadline)
 			process_pause(1);
 	}
 	return committers;
@@ -88,7 +89,7 @@ await_committers(List *tables)
 static ScanHeader *
 make_header(const GraphDefinition *definition, List *committers, Snapshot snapshot)
 {
-	Size bytes = sizeof(ScanHeader) + list_length(committers) * sizeof(FullTransactionId) +
+	Size bytes = sizeof(ScanHeader) + list_length(committers) * sizeof(Committer) +
 				 EstimateSnapshotSpace(snapshot);
 	ScanHeader *header = palloc0(bytes);
 	ListCell *cell;
@@ -100,7 +101,7 @@ make_header(const GraphDefinition *definition, List *committers, Snapshot snapsh
 	header->has_ids = definition->has_ids;
 	header->fingerprint = definition->fingerprint;
 	foreach (cell, committers)
-		header->committers[header->committer_count++] = ((Committer *) lfirst(cell))->xid;
+		header->committers[header->committer_count++] = *(Committer *) lfirst(cell);
 	SerializeSnapshot(snapshot, scan_header_snapshot(header));
 	return header;
 }
@@ -114,7 +115,7 @@ read_graph(Oid graph, const ScanOutput *output)
 	if (definition == NULL)
 		return false;
 
-	List *committers = await_committers(definition->edge_tables);
+	List *committers = await_committers(definition);
 
 	AcceptInvalidationMessages();
 	definition = graph_lock_tables(graph, false);

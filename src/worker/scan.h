@@ -8,6 +8,7 @@
 
 #include "catalog/view_definition.h"
 #include "follow/outside_rows.h"
+#include "shared/locks.h"
 #include "worker/resident.h"
 
 /* What the rows are those of. The xids follow, and then the snapshot in serialized form. */
@@ -22,7 +23,7 @@ typedef struct ScanHeader
 
 	/* Transactions that were committing as capturing began. Their changes may never come. */
 	int committer_count;
-	FullTransactionId committers[];
+	Committer committers[];
 } ScanHeader;
 
 static inline char *

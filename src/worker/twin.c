@@ -17,11 +17,13 @@ static void
 note_state(Twin *twin, const Resident *resident)
 {
 	const Version *current = resident->edition->current;
-	size_t bytes = current->bytes - current->view_count * sizeof(PublishedView);
+	size_t bytes =
+		current->bytes - current->view_count * sizeof(PublishedView) - current->undecided_bytes;
 
 	twin->as_of = memory_resize(twin->memory, twin->as_of, bytes);
 	*twin->as_of = *current;
 	twin->as_of->view_count = 0;
+	twin->as_of->undecided_bytes = 0;
 	twin->as_of->bytes = bytes;
 	memcpy(version_snapshot_space(twin->as_of), version_snapshot_space(current),
 		   bytes - sizeof(Version));

@@ -1,110 +1,16 @@
 /*
- * A reader's table and the worker's start alike and then go separate ways. The reader sees its own
- * through a patch over the worker's graph, which keeps changing whenever the patch pauses.
+ * Overlays, searches and copies of a patched graph whose base keeps changing.
  */
 #include <math.h>
 
 #include "engine/patch/overlay.h"
 #include "engine/search/search.h"
 #include "engine/view/builtin.h"
+#include "harness/patch_rig.h"
 #include "harness/paths.h"
 #include "harness/roster.h"
 
 #define NO_LIMIT (UINT64_MAX / 2)
-
-typedef struct Rig
-{
-	Patch patch; /* first, for move_base() */
-	World *worker;
-	History worker_history;
-	Table *reader;
-	History reader_history;
-	Memory *memory;
-	int moves_left;
-} Rig;
-
-static void
-hide_change(void *rig, const EdgeRow *row, int sign)
-{
-	patch_hide(&((Rig *) rig)->patch, row, sign);
-}
-
-static void
-show_change(void *rig, const EdgeRow *row, int sign)
-{
-	patch_change(&((Rig *) rig)->patch, row, sign);
-}
-
-static void
-move_base(Patch *patch)
-{
-	Rig *rig = (Rig *) patch;
-
-	if (rig->moves_left-- <= 0)
-		return;
-	history_change(&rig->worker_history, 3);
-	EXPECT(graph_apply(rig->worker->graph));
-	table_settle(rig->worker->table);
-	patch->base = patch_base_of(rig->worker->graph);
-
-	/* The next pause comes within a few steps. */
-	patch->steps |= PAUSE_INTERVAL - 1 - random_below(&rig->worker_history.random, 32);
-}
-
-static int
-compare_reader_keys(void *context, Vertex a, Vertex b)
-{
-	const Table *table = context;
-
-	return (table->keys[a] > table->keys[b]) - (table->keys[a] < table->keys[b]);
-}
-
-static void
-rig_begin(Rig *rig, Plan plan)
-{
-	*rig = (Rig){.worker = world_create(plan.directed, 1), .reader = table_create(plan.directed)};
-	rig->worker_history = history_begin(rig->worker->table, plan);
-	rig->reader_history = history_begin(rig->reader, plan);
-	for (int64_t key = 1; key <= ROSTER_LAST_SOURCE; key++)
-		EXPECT(table_pin(rig->worker->table, key) == table_pin(rig->reader, key));
-	world_load(rig->worker);
-	rig->memory = memory_create_child(rig->worker->memory);
-}
-
-/* After some batches in common, so that there are residuals and free ids. */
-static void
-rig_part_ways(Rig *rig, int batches)
-{
-	for (int i = 0; i < batches; i++)
-	{
-		history_change(&rig->worker_history, 5);
-		world_commit(rig->worker);
-		history_change(&rig->reader_history, 5);
-		table_settle(rig->reader);
-	}
-	rig->worker_history.random = random_create(random_next(&rig->worker_history.random));
-	patch_init(&rig->patch, rig->memory, rig->reader->directed, rig->reader->id_limit);
-	rig->patch.order = (KeyOrder){NULL, compare_reader_keys, rig->reader};
-	rig->patch.base = patch_base_of(rig->worker->graph);
-	rig->patch.pause = move_base;
-	table_observe(rig->worker->table, hide_change, rig);
-	table_observe(rig->reader, show_change, rig);
-}
-
-static void
-rig_end(Rig *rig)
-{
-	world_destroy(rig->worker);
-	table_destroy(rig->reader);
-}
-
-static void
-let_base_move(Rig *rig)
-{
-	rig->patch.id_limit = rig->reader->id_limit;
-	rig->moves_left = 4;
-	move_base(&rig->patch);
-}
 
 static Overlay *
 overlay_of(Rig *rig, const Subject *subject)
@@ -207,7 +113,7 @@ expect_same_searches(Rig *rig, const Graph *fresh)
 
 		EXPECT(distance == least || fabs(distance - least) <= least * 1e-12);
 	}
-	let_base_move(rig);
+	rig_let_base_move(rig);
 	EXPECT(search_neighbors(&rig->patch, fresh->memory, source, 3, SEARCH_BOTH).count ==
 		   search_neighbors(&plain, fresh->memory, source, 3, SEARCH_BOTH).count);
 }
@@ -241,7 +147,7 @@ test_random_history(Plan plan)
 	rig_part_ways(&rig, 4);
 	for (int i = 0; i < rig.worker->subject_count; i++)
 		overlays[i] = overlay_of(&rig, rig.worker->subjects[i]);
-	let_base_move(&rig);
+	rig_let_base_move(&rig);
 
 	Graph *copy = patch_copy(&rig.patch, rig.memory);
 
@@ -261,7 +167,7 @@ test_random_history(Plan plan)
 		{
 			if (overlays[i] == NULL || random_chance(&rig.reader_history.random, 0.2))
 				continue;
-			let_base_move(&rig);
+			rig_let_base_move(&rig);
 
 			bool is_sum = overlays[i]->algorithm->accuracy != ACCURACY_EXACT;
 			bool repaired = overlay_update(overlays[i], NO_LIMIT);
@@ -274,7 +180,7 @@ test_random_history(Plan plan)
 			else
 				overlays[i] = NULL;
 		}
-		let_base_move(&rig);
+		rig_let_base_move(&rig);
 		expect_same_searches(&rig, fresh);
 		for (; first < rig.patch.log.count; first++)
 			graph_stage_row(copy, &rig.patch.log.items[first].row, rig.patch.log.items[first].sign);

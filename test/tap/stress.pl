@@ -26,7 +26,7 @@ sql($node, q{
 		('dist', 'sssp', '{"source": [0, 100]}', false), ('twin', 'sssp', '{"source": [0, 100], "strategy": "layered"}', false),
 		('kept', 'sssp', '{"source": [0, 100]}', true), ('cc', 'components', '{}', true), ('rank', 'pagerank', '{}', false),
 		('late', 'sssp', '{"source": [0, 100], "background": true}', true), ('parts', 'components', '{}', false),
-		('near', 'knn', '{"k": 2}', false), ('color', 'coloring', '{}', true), ('shard', 'edge_partition', '{"parts": 3}', true)
+		('apart', 'sssp', '{"all_pairs": true}', false), ('near', 'knn', '{"k": 2}', false), ('color', 'coloring', '{}', true), ('shard', 'edge_partition', '{"parts": 3}', true)
 	) v (name, algorithm, options, stored);
 	SELECT incgraph.watch('dist', 'news');
 	CREATE FUNCTION cancelled_search() RETURNS void LANGUAGE plpgsql AS $$ BEGIN
@@ -45,7 +45,8 @@ my $move = q{
 my $fresh = q{SELECT expect(incgraph.value('dist', 2 * :client_id + 1) = (SELECT sum(weight) FROM edge WHERE id <= 2 * :client_id), 'fresh');};
 # Each compares a patched read with a recomputation from the table in the same snapshot.
 my $patched = q{
-	SELECT expect(incgraph.verify(view) = 0, 'patched ' || view) FROM unnest('{dist,parts,rank,near}'::regclass[]) view ORDER BY random() LIMIT 1;
+	SELECT expect(incgraph.verify(view) = 0, 'patched ' || view) FROM unnest('{dist,parts,rank,near,apart}'::regclass[]) view ORDER BY random() LIMIT 1;
+	SELECT expect(distance = 1600000, 'patched pair') FROM apart WHERE source = 0 AND target = 16;
 	SELECT expect(max(distance) = 1600000, 'patched search') FROM incgraph.shortest_path('g', 0, 16);};
 my $reached = q{
 	SELECT expect(count(*) = (SELECT count(*) FROM incgraph.neighbors('g', 100, 9999)) + 1, 'reached')

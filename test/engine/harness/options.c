@@ -89,6 +89,7 @@ options_parse(const Algorithm *algorithm, const char *text, Table *table, Memory
 						algorithm->options[i].name);
 			options.values[i] = algorithm->options[i].fallback;
 		}
-	EXPECT(algorithm->sources != INCGRAPH_REQUIRED_SOURCES || options.source_count > 0);
+	EXPECT(algorithm_variant(algorithm, &options)->sources != INCGRAPH_REQUIRED_SOURCES ||
+		   options.source_count > 0);
 	return options;
 }

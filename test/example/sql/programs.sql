@@ -11,6 +11,9 @@ SELECT incgraph.create_view('reach', 'net', 'Reliability', '{"source": 1}');
 SELECT * FROM incgraph.path('reach', 3);
 DELETE FROM link WHERE source = 2;
 SELECT * FROM reach ORDER BY vertex;
+SELECT incgraph.create_view('any_two', 'net', 'reliability', '{"all_pairs": true}');
+SELECT * FROM any_two WHERE target = 3 ORDER BY value DESC;
+DROP FOREIGN TABLE any_two;
 
 SELECT incgraph.create_view('central', 'net', 'public.katz', '{"alpha": 0.5, "weighted": false}');
 SELECT vertex, round(value::numeric, 3) FROM central ORDER BY 1;

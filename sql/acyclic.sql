@@ -1,0 +1,103 @@
+-- The constraint against cycles, within one session.
+SET client_min_messages = warning;
+\pset tuples_only on
+\pset format unaligned
+CREATE TABLE edge (source int, target int, weight float8 DEFAULT 1) PARTITION BY RANGE (source);
+CREATE TABLE low PARTITION OF edge FOR VALUES FROM (0) TO (100);
+CREATE TABLE high PARTITION OF edge FOR VALUES FROM (100) TO (MAXVALUE);
+INSERT INTO edge VALUES (1, 2), (2, 3);
+SELECT incgraph.create_graph('g', 'edge', weight => 'weight', acyclic => true);
+SET incgraph.max_private_edges = 0;
+
+INSERT INTO edge VALUES (3, 1);
+\set VERBOSITY terse
+INSERT INTO low VALUES (7, 7);
+INSERT INTO edge VALUES (3, 100), (100, 1);
+COPY edge (source, target) FROM STDIN;
+3	4
+4	2
+\.
+MERGE INTO edge USING (VALUES (3)) v (s) ON source = s WHEN NOT MATCHED THEN INSERT VALUES (3, 2);
+
+-- Only the end of a statement counts, whatever its parts and triggers do on the way
+INSERT INTO edge VALUES (3, 1, 'Infinity');
+UPDATE edge SET weight = 1 WHERE source = 3;
+WITH gone AS (DELETE FROM edge WHERE source = 1) INSERT INTO edge VALUES (3, 1);
+CREATE FUNCTION turn() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO edge VALUES (OLD.target, OLD.source); RETURN NULL; END $$;
+CREATE TRIGGER a_turn AFTER DELETE ON edge FOR EACH ROW WHEN (OLD.weight = 1) EXECUTE FUNCTION turn();
+DELETE FROM edge;
+DROP FUNCTION turn CASCADE;
+SELECT * FROM edge ORDER BY 1, 2;
+
+-- Savepoints
+BEGIN;
+INSERT INTO edge VALUES (2, 5);
+SAVEPOINT s;
+DELETE FROM edge WHERE source = 3;
+INSERT INTO edge VALUES (5, 1);
+ROLLBACK TO s;
+INSERT INTO edge VALUES (5, 1);
+ROLLBACK TO s;
+COMMIT;
+
+-- A replica's rows are not checked, and their cycle hinders only edges that are on one
+BEGIN;
+SET LOCAL session_replication_role = replica;
+INSERT INTO edge VALUES (10, 11), (11, 10);
+SET LOCAL session_replication_role = origin;
+INSERT INTO edge VALUES (11, 12);
+COMMIT;
+UPDATE edge SET weight = 2 WHERE source = 10;
+INSERT INTO edge VALUES (12, 10);
+DELETE FROM edge WHERE source >= 10;
+
+-- After TRUNCATE, and in bulk, the table answers
+BEGIN;
+INSERT INTO edge VALUES (20, 21);
+TRUNCATE edge;
+INSERT INTO edge VALUES (21, 20);
+INSERT INTO edge VALUES (20, 22);
+SAVEPOINT s;
+INSERT INTO edge VALUES (22, 21);
+ROLLBACK TO s;
+COMMIT;
+INSERT INTO edge SELECT v, v + 1 FROM generate_series(100, 70000) v;
+\set VERBOSITY default
+INSERT INTO edge VALUES (70001, 100);
+\set VERBOSITY terse
+INSERT INTO edge SELECT v, 100000 + (v + 1) % 60000 FROM generate_series(100000, 159999) v;
+TRUNCATE high;
+
+-- DDL that brings rows
+CREATE TABLE other (LIKE edge);
+INSERT INTO other VALUES (-1, -2, 1), (-2, -1, 1);
+ALTER TABLE edge ATTACH PARTITION other FOR VALUES FROM (MINVALUE) TO (0);
+SELECT incgraph.add_edges('g', 'other');
+SELECT incgraph.add_edges('g', 'edge', source => 'target', target => 'source');
+SELECT incgraph.create_graph('h', 'other', acyclic => true);
+SELECT incgraph.create_graph('h', 'other');
+SELECT incgraph.create_graph('h', 'other', acyclic => true, replace => true);
+DELETE FROM other WHERE source = -1;
+BEGIN;
+SELECT incgraph.add_edges('g', 'other');
+INSERT INTO other VALUES (22, 21, 1);
+ROLLBACK;
+
+-- A cascade is part of its statement
+CREATE TABLE node (id int PRIMARY KEY, parent int REFERENCES node ON UPDATE CASCADE);
+INSERT INTO node VALUES (1, NULL), (2, 1), (3, 2);
+SELECT incgraph.create_graph('tree', 'node', 'id', 'parent', acyclic => true);
+UPDATE node SET parent = 3 WHERE id = 1;
+UPDATE node SET id = 4, parent = 3 WHERE id = 1;
+UPDATE node SET id = id + 10 WHERE id = 2;
+SELECT * FROM node ORDER BY id;
+
+-- The cycle is shown only to those who may read the graph
+\set VERBOSITY default
+CREATE ROLE regress_writer;
+GRANT INSERT ON edge TO regress_writer;
+SET ROLE regress_writer;
+INSERT INTO edge VALUES (22, 21);
+RESET ROLE;
+DROP TABLE edge, other, node CASCADE;
+DROP ROLE regress_writer;
