@@ -27,6 +27,17 @@ SELECT vertex, round(rank::numeric, 5) AS rank FROM importance ORDER BY importan
 SELECT count(DISTINCT component) AS islands FROM islands;
 \timing off
 
+\echo '\n==> The kinds of things as a hierarchy: a closure table that takes no space, and no cycles'
+SELECT incgraph.create_graph('kinds', 'link', filter => $$relation = 'is a'$$, acyclic => true);
+SELECT incgraph.create_view('is_a', 'kinds', 'bfs', '{"all_pairs": true}'), incgraph.sync('kinds');
+\timing on
+SELECT target, depth FROM is_a WHERE source = 'poodle.n.01' ORDER BY depth LIMIT 5;
+SELECT count(*) AS animals FROM is_a WHERE target = 'animal.n.01';
+\set ON_ERROR_STOP off
+INSERT INTO link VALUES ('animal.n.01', 'poodle.n.01', 'is a');
+\set ON_ERROR_STOP on
+\timing off
+
 \echo '\n==> What each step cost the worker, and a check of every row against the table'
 SELECT version, view, changes, strategy, round(elapsed_ms::numeric, 3) AS ms, changed_rows
 FROM incgraph.batches ORDER BY version, view;
