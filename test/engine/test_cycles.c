@@ -1,4 +1,4 @@
-#include "engine/cycles/order.h"
+#include "engine/cycles/solver.h"
 #include "engine/view/builtin.h"
 #include "harness/harness.h"
 
@@ -291,6 +291,30 @@ test_detours(void)
 	world_destroy(world);
 }
 
+/* Depths that have drifted too far make the view start over, once. */
+static void
+test_exhausted_depths(void)
+{
+	World *world = world_create(true, 1);
+
+	insert_path(world->table, 1, 3);
+	table_insert(world->table, 3, 1, 1);
+
+	Pair pair = load(world);
+	CycleSolver *solver = pair.levels->view->state;
+
+	for (Vertex vertex = 0; vertex < 3; vertex++)
+		solver->trees[FLOW_IN].depths[vertex] += INT64_MAX / 4;
+	for (int64_t key = 4; key <= 6; key++)
+	{
+		table_insert(world->table, 1, key, 1);
+		table_insert(world->table, key, 1, 1);
+		commit(pair);
+		EXPECT(pair.levels->view->run.strategy == (key == 5 ? STRATEGY_RECOMPUTE : STRATEGY_FLAT));
+	}
+	world_destroy(world);
+}
+
 /* Runs of items go to the front, to the back, or beside the newest, until gaps run out. */
 static void
 test_order(void)
@@ -359,6 +383,7 @@ main(void)
 	test_hub_is_not_read();
 	test_deep_graph();
 	test_detours();
+	test_exhausted_depths();
 	test_order();
 	test_checkers();
 	return 0;

@@ -98,8 +98,11 @@ cycles_publish(Condensation *condensation, ComponentRows *rows, RowMaker make_ro
 	Output *output = &view->output;
 
 	VECTOR_RESERVE(view->memory, *rows, condensation->components.count);
-	while (rows->count < condensation->components.count)
-		rows->items[rows->count++] = NO_ROW;
+	for (; rows->count < condensation->components.count; rows->count++)
+	{
+		rows->items[rows->count] = NO_ROW;
+		host_poll_at(view->host, rows->count);
+	}
 	output->changed.all = condensation->moved.all;
 
 	uint64_t arrivals = output->changed.all ? 0 : mark_moved(condensation, rows, make_row);
