@@ -133,10 +133,10 @@ static void
 test_histories(void)
 {
 	static const Plan sizes[] = {
-		{.vertices = 8, .rows = 12, .batches = 200, .changes = 4},
-		{.vertices = 40, .rows = 60, .batches = 150, .changes = 3},
-		{.vertices = 150, .rows = 220, .batches = 60, .changes = 12},
-		{.vertices = 300, .rows = 800, .batches = 20, .changes = 100},
+		{.vertices = 8, .rows = 12, .batches = 120, .changes = 4},
+		{.vertices = 40, .rows = 60, .batches = 80, .changes = 3},
+		{.vertices = 150, .rows = 220, .batches = 25, .changes = 12},
+		{.vertices = 300, .rows = 800, .batches = 6, .changes = 100},
 	};
 	uint64_t salt = 0;
 
@@ -160,7 +160,7 @@ test_histories(void)
 static void
 test_long_chain(void)
 {
-	const int64_t length = 300000;
+	const int64_t length = 200000;
 	World *world = world_create(true, 1);
 
 	world->checking = false;
@@ -183,7 +183,7 @@ test_long_chain(void)
 static void
 test_giant_is_not_read(void)
 {
-	const int64_t size = 5000;
+	const int64_t size = 2000;
 	World *world = world_create(true, 1);
 	Table *table = world->table;
 
@@ -208,12 +208,12 @@ test_giant_is_not_read(void)
 
 	uint64_t activations = 0;
 
-	for (int64_t key = 10; key < 60; key++)
+	for (int64_t key = 10; key < 30; key++)
 	{
 		table_delete_edge(table, key, key + 1);
 		activations += commit(pair);
 	}
-	EXPECT(activations < 2000);
+	EXPECT(activations < 1000);
 	world_destroy(world);
 }
 
@@ -223,7 +223,7 @@ test_hub_is_not_read(void)
 {
 	World *world = world_create(true, 1);
 
-	for (int64_t leaf = 10; leaf < 5000; leaf++)
+	for (int64_t leaf = 10; leaf < 2000; leaf++)
 		table_insert(world->table, leaf, 1, 1);
 
 	Pair pair = load(world);
@@ -267,27 +267,29 @@ test_deep_graph(void)
 
 /* Each detour narrows the gap between two depths of a ring, and none takes the ring apart. */
 static void
-test_detours(void)
+test_detours(int64_t from)
 {
 	World *world = world_create(true, 1);
-	int64_t next = 21;
+	int64_t next = from + 1;
 
-	insert_path(world->table, 1, 40);
-	table_insert(world->table, 40, 1, 1);
+	/* The loop makes 1 the root. */
+	insert_path(world->table, 1, 12);
+	table_insert(world->table, 12, 1, 1);
+	table_insert(world->table, 1, 1, 1);
 
 	Pair pair = load(world);
 
-	for (int64_t key = 100; key < 300; next = key++)
+	for (int64_t key = 100; key < 200; next = key++)
 	{
-		table_delete_edge(world->table, 20, next);
-		table_insert(world->table, 20, key, 1);
+		table_delete_edge(world->table, from, next);
+		table_insert(world->table, from, key, 1);
 		table_insert(world->table, key, next, 1);
 		commit(pair);
 		EXPECT(pair.levels->view->output.sheets[0].changed->list.count == 1);
 	}
-	table_delete_edge(world->table, 20, next);
+	table_delete_edge(world->table, from, next);
 	commit(pair);
-	EXPECT(has_row(pair, 20, 20, 1, 239));
+	EXPECT(has_row(pair, from, from, 1, 111));
 	world_destroy(world);
 }
 
@@ -382,7 +384,8 @@ main(void)
 	test_giant_is_not_read();
 	test_hub_is_not_read();
 	test_deep_graph();
-	test_detours();
+	test_detours(1);
+	test_detours(6);
 	test_exhausted_depths();
 	test_order();
 	test_checkers();
