@@ -47,6 +47,25 @@ CREATE FUNCTION options(algorithm text) RETURNS text
 RETURN (SELECT '{' || coalesce(string_agg(format('%s: %s', to_json(CASE WHEN random() < 0.05 THEN word() ELSE key END), json_text(2)), ', '), '') || '}'
         FROM known WHERE name = algorithm AND random() < 0.4);
 
+-- A rule that is accepted is known again when it is stated again, and its script makes the same rule.
+CREATE FUNCTION restated(argument text) RETURNS regclass LANGUAGE plpgsql AS $$
+DECLARE
+    query text;
+    script text;
+BEGIN
+    EXECUTE format('SELECT incgraph.create_graph(''v'', ''edge'', %s)', argument);
+    BEGIN
+        query := pg_get_viewdef('v'::text::regclass);
+        script := incgraph.definition('v'::text);
+        EXECUTE format('SELECT incgraph.add_edges(''v'', ''edge'', %s)', argument);
+        EXECUTE script;
+        ASSERT pg_get_viewdef('v'::text::regclass) = query;
+    EXCEPTION WHEN others OR assert_failure THEN
+        RAISE internal_error USING MESSAGE = SQLERRM;
+    END;
+    RETURN 'v'::text;
+END $$;
+
 CREATE FUNCTION some_call() RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     algorithm text := (SELECT name FROM known ORDER BY random() LIMIT 1);
@@ -55,6 +74,8 @@ BEGIN
         format('neighbors(incgraph.create_graph(''v'', ''edge'', %s => %L), ''1'')',
                one_of('source', 'target', 'weight', 'reverse_weight', 'filter'), expression(3)),
         format('neighbors(incgraph.create_graph(''v'', ''edge'', %1$L, %1$L), ''1'')', expression(2)),
+        format('drop_graph(restated(%L))', format('%s => %L', one_of('source', 'weight', 'id', 'filter'), expression(3))),
+        format('add_edges(%L, ''edge'', %s => %L)', one_of('g', 'h'), one_of('source', 'id', 'filter'), expression(2)),
         format('drop_graph(incgraph.create_graph(%L, ''edge'', weight => ''1''))', word()),
         format('verify(incgraph.create_view(%L, ''g'', %L, stored => true))', word(), one_of('components', word())),
         format('verify(incgraph.create_view(''v'', %L, %L, %L))', one_of('g', 'h'), algorithm, options(algorithm)),

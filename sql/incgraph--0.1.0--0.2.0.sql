@@ -61,7 +61,7 @@ STABLE ROWS 5 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_definition_calls';
 -- The search_path makes every name come out qualified, and the formats make constants read the same anywhere.
 CREATE FUNCTION definition(graph regclass)
 RETURNS text STABLE LANGUAGE sql
-SET search_path = pg_catalog, pg_temp SET datestyle = ISO SET intervalstyle = postgres SET extra_float_digits = 1
+SET search_path = pg_catalog, pg_temp SET datestyle = ISO SET intervalstyle = postgres SET extra_float_digits = 1 SET jit = off
 AS $$
 WITH made AS MATERIALIZED (
     SELECT relation, our_columns, calls, c.* FROM incgraph.definition_calls(graph) JOIN pg_class c ON c.oid = relation

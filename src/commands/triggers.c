@@ -82,6 +82,8 @@ choose_trigger_name(Oid graph, Oid table)
 {
 	List *others =
 		dependent_objects(TriggerRelationId, ProcedureRelationId, marker_function(MARKER_CAPTURE));
+	char *words = psprintf("%s_%s_%s", get_namespace_name(get_rel_namespace(graph)),
+						   relation_name(graph), relation_name(table));
 	List *taken = NIL;
 	ListCell *cell;
 
@@ -95,9 +97,8 @@ choose_trigger_name(Oid graph, Oid table)
 	}
 	for (int number = 0;; number++)
 	{
-		char *name = makeObjectName("incgraph_capture",
-									psprintf("%s_%s", relation_name(graph), relation_name(table)),
-									number > 0 ? psprintf("%d", number) : NULL);
+		char *name =
+			makeObjectName("incgraph_capture", words, number > 0 ? psprintf("%d", number) : NULL);
 
 		if (!list_member(taken, makeString(name)))
 			return name;

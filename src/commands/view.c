@@ -382,6 +382,17 @@ remove_watch(const ViewDeclaration *view, const char *channel)
 	return found;
 }
 
+/* It is free on the view, and so does not depend on what else the schema holds. */
+static char *
+choose_watch_name(Oid view)
+{
+	char *name = "incgraph_watch";
+
+	for (int number = 1; ConstraintNameIsUsed(CONSTRAINT_RELATION, view, name); number++)
+		name = psprintf("incgraph_watch%d", number);
+	return name;
+}
+
 /* With the view computed, the first notification can be about a change and not about a load. */
 static void
 await_view(void *argument)
@@ -411,10 +422,8 @@ incgraph_watch(PG_FUNCTION_ARGS)
 	run_sql(
 		"ALTER TABLE %s ADD CONSTRAINT %s CHECK (incgraph.watch_definition(%s::pg_catalog.text, "
 		"%s::pg_catalog.jsonb, %s)) NOT VALID",
-		relation_sql_name(oid),
-		quote_identifier(
-			ChooseConstraintName("incgraph", NULL, "watch", get_rel_namespace(oid), NIL)),
-		quote_literal_cstr(channel), json_literal(vertices), with_rows ? "true" : "false");
+		relation_sql_name(oid), choose_watch_name(oid), quote_literal_cstr(channel),
+		json_literal(vertices), with_rows ? "true" : "false");
 	PG_RETURN_VOID();
 }
 

@@ -117,7 +117,7 @@ for my $dump (glob 'tap/dumps/*.sql')
 			is(sql($node, $members, 'released'), sql($node, $members), "$release, $way: it is the same as a new one");
 			is(sql($node, "SELECT FROM incgraph.create_graph('g', 'edge', weight => 'weight', replace => true) a,"
 				. " incgraph.add_edges('g', 'split') b; $trigger_names", 'released'),
-				"$names\nincgraph_capture_g_split", "$release, $way: its graphs take more tables, and keep their names");
+				"$names\nincgraph_capture_public_g_split", "$release, $way: its graphs take more tables, and keep their names");
 			is(sql($node, 'DELETE FROM kept WHERE false', 'released'), '', "$release, $way: the guard goes by rows");
 		}
 		like(($node->psql('released', 'DELETE FROM kept'))[2], qr/cannot change/, "$release, $way: the guard holds");
