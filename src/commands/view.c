@@ -131,15 +131,21 @@ published_version(Oid graph)
 	return version;
 }
 
-/* The worker resumes from these rows, so a placement starts out as the one that the caller saw. */
+/*
+ * The worker resumes from these rows, so a placement starts out as the one that the caller saw. New
+ * options give a new placement, but no new stable labels.
+ */
 static void
 fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
 {
 	KeyedGraph *keyed = private_graph_build(view->declared.graph, snapshot, OBSTACLE_NONE);
 	Difference *difference = difference_create(view->algorithm, &view->key, 0);
 	ViewResult result;
+	KeyReader keys;
+	Snapshot kept_rows = view->algorithm->keeps_placement ? NULL : snapshot;
 
-	result_init_private(&result, private_view_compute(keyed, view, NULL), keyed->keys);
+	key_reader_init_private(&keys, keyed->keys);
+	result_init_private(&result, private_view_compute(keyed, view, kept_rows), NULL, &keys);
 	difference_add_table(difference, view->declared.view, snapshot, &result, NULL);
 	stored_table_write(&view->declared, difference);
 

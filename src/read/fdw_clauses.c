@@ -1,12 +1,16 @@
 #include "postgres.h"
 
+#include "access/htup_details.h"
 #include "access/sysattr.h"
+#include "access/table.h"
+#include "catalog/pg_statistic.h"
 #include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 
 #include "catalog/view_definition.h"
 #include "read/fdw_clauses.h"
@@ -182,4 +186,34 @@ needed_columns(const RelOptInfo *rel, List *clauses)
 			bms_is_member(0 - FirstLowInvalidHeapAttributeNumber, used))
 			columns |= 1 << i;
 	return columns;
+}
+
+HeapTuple
+make_statistics(double distinct)
+{
+	Relation catalog = table_open(StatisticRelationId, AccessShareLock);
+	Datum values[Natts_pg_statistic] = {0};
+	bool nulls[Natts_pg_statistic] = {0};
+
+	for (int i = Anum_pg_statistic_stanumbers1 - 1; i < Natts_pg_statistic; i++)
+		nulls[i] = true;
+	values[Anum_pg_statistic_stadistinct - 1] = Float4GetDatum((float4) distinct);
+
+	HeapTuple tuple = heap_form_tuple(RelationGetDescr(catalog), values, nulls);
+
+	table_close(catalog, AccessShareLock);
+	return tuple;
+}
+
+static void
+keep_statistics(HeapTuple tuple)
+{
+}
+
+void
+give_statistics(HeapTuple statistics, VariableStatData *data)
+{
+	data->statsTuple = statistics;
+	data->freefunc = keep_statistics;
+	data->acl_ok = true;
 }

@@ -7,6 +7,7 @@
 
 #include "access/stratnum.h"
 #include "nodes/pathnodes.h"
+#include "utils/selfuncs.h"
 
 /* A clause that compares a column with a value that is known before the scan starts. */
 typedef struct Condition
@@ -37,5 +38,9 @@ extern int order_column(PlannerInfo *root, RelOptInfo *rel, bool *descends);
 
 /* A bit for each column that the query or the clauses use. */
 extern int needed_columns(const RelOptInfo *rel, List *clauses);
+
+/* Statistics that say only how many distinct values a column has, and a hook's answer with them. */
+extern HeapTuple make_statistics(double distinct);
+extern void give_statistics(HeapTuple statistics, VariableStatData *data);
 
 #endif

@@ -4,18 +4,16 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "lib/binaryheap.h"
-#include "lib/qunique.h"
-#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "read/fdw.h"
+#include "read/lookup_scan.h"
 #include "read/pairs_scan.h"
 #include "read/reading.h"
 #include "support/compat.h"
@@ -23,9 +21,8 @@
 typedef struct ViewScan
 {
 	ScanMethod method;
-	int order_column;
 	int columns;
-	KeyExpression keys;
+	LookupScan *lookup;
 	PairScan *pairs;
 
 	Reader *reader;
@@ -34,13 +31,7 @@ typedef struct ViewScan
 	/* One pass over the rows. */
 	bool started;
 	MemoryContext pass;
-	uint32 slot;
-	uint32 end_slot;
-	Vertex *vertices;
-	int vertex_count;
-	int next_vertex;
-	binaryheap *heap;
-	double *priorities; /* by slot */
+	uint32 slot; /* the next, if it goes over all */
 } ViewScan;
 
 KeyExpression
@@ -66,76 +57,47 @@ key_expression_evaluate(KeyExpression *expression, const KeyType *key, ExprConte
 	return (KeyList){&expression->key, 1};
 }
 
+double
+number_as_double(Datum number, Oid type)
+{
+	switch (type)
+	{
+		case INT2OID:
+			return DatumGetInt16(number);
+		case INT4OID:
+			return DatumGetInt32(number);
+		case INT8OID:
+			return (double) DatumGetInt64(number);
+		case FLOAT4OID:
+			return DatumGetFloat4(number);
+		case FLOAT8OID:
+			return DatumGetFloat8(number);
+		default:
+			return NAN;
+	}
+}
+
 static void
 begin_scan(ForeignScanState *node, int flags)
 {
-	const ForeignScan *plan = (ForeignScan *) node->ss.ps.plan;
 	ViewScan *scan = node->fdw_state = palloc0(sizeof(ViewScan));
 	const EState *executor = node->ss.ps.state;
 
-	scan->method = list_nth_int(plan->fdw_private, PLAN_METHOD);
-	scan->order_column = list_nth_int(plan->fdw_private, PLAN_ORDER_COLUMN);
-	scan->columns = list_nth_int(plan->fdw_private, PLAN_COLUMNS);
+	scan->method = plan_item(node, PLAN_METHOD);
+	scan->columns = plan_item(node, PLAN_COLUMNS);
 	if (flags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 
 	const ViewDefinition *view = view_definition_get(RelationGetRelid(node->ss.ss_currentRelation));
 
-	if (scan->method == SCAN_KEY || scan->method == SCAN_KEYS)
-		scan->keys =
-			key_expression_init(linitial(plan->fdw_exprs), scan->method == SCAN_KEYS, node);
 	scan->columns &= (1 << view->algorithm->column_count) - 1;
 	scan->pass = AllocSetContextCreate(CurrentMemoryContext, "incgraph pass", ALLOCSET_SMALL_SIZES);
 	scan->reader = reader_create(CurrentMemoryContext);
 	reader_read_view(scan->reader, view, executor->es_snapshot, &scan->result);
 	if (scan->method == SCAN_PAIRS)
 		scan->pairs = pair_scan_begin(node, scan->reader, view, &scan->result);
-}
-
-static void
-find_vertices(ViewScan *scan, ExprContext *context)
-{
-	KeyReader *keys = &scan->result.keys;
-	KeyList list = key_expression_evaluate(&scan->keys, &keys->type, context);
-
-	scan->vertices = palloc(list.count * sizeof(Vertex));
-	for (int i = 0; i < list.count; i++)
-	{
-		scan->vertices[scan->vertex_count] = key_reader_find(keys, list.keys[i]);
-		scan->vertex_count += scan->vertices[scan->vertex_count] != NO_VERTEX;
-	}
-	qsort(scan->vertices, scan->vertex_count, sizeof(Vertex), oid_cmp);
-	scan->vertex_count = (int) qunique(scan->vertices, scan->vertex_count, sizeof(Vertex), oid_cmp);
-}
-
-static int
-compare_priorities(Datum a, Datum b, void *priorities)
-{
-	double first = ((double *) priorities)[DatumGetUInt32(a)];
-	double second = ((double *) priorities)[DatumGetUInt32(b)];
-
-	return (first > second) - (first < second);
-}
-
-static void
-build_heap(ViewScan *scan)
-{
-	const Summary *summary = result_summary(&scan->result);
-	const Column *column = &scan->result.algorithm->columns[scan->order_column];
-	double sign = scan->method == SCAN_DESCENDING ? 1 : -1;
-	Cell cells[MAX_COLUMNS];
-
-	scan->priorities = palloc_extended(summary->slots * sizeof(double), MCXT_ALLOC_HUGE);
-	scan->heap = binaryheap_allocate((int) summary->rows, compare_priorities, scan->priorities);
-	for (uint32 slot = 0; slot < summary->slots; slot++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (!result_read(&scan->result, slot, cells))
-			continue;
-		scan->priorities[slot] = sign * cell_number(column, cells[scan->order_column]);
-		binaryheap_add_unordered(scan->heap, UInt32GetDatum(slot));
-	}
-	binaryheap_build(scan->heap);
+	else if (scan->method != SCAN_ALL)
+		scan->lookup = lookup_scan_begin(node, scan->reader, view, &scan->result);
 }
 
 static void
@@ -145,40 +107,22 @@ start_pass(ViewScan *scan, ExprContext *context)
 
 	MemoryContext caller = MemoryContextSwitchTo(scan->pass);
 
-	scan->slot = scan->end_slot = 0;
-	scan->vertex_count = scan->next_vertex = 0;
-	if (scan->method == SCAN_ALL)
-		scan->end_slot = result_summary(&scan->result)->slots;
-	else if (scan->pairs != NULL)
+	scan->slot = 0;
+	if (scan->pairs != NULL)
 		pair_scan_start(scan->pairs, context);
-	else if (scan->keys.state != NULL)
-		find_vertices(scan, context);
-	else
-		build_heap(scan);
+	if (scan->lookup != NULL)
+		lookup_scan_start(scan->lookup, context);
 	scan->started = true;
 	MemoryContextSwitchTo(caller);
 }
 
-/* Moves on to the next run of slots. */
-static bool
-next_run(ViewScan *scan)
+static inline bool
+next_of_all(ViewScan *scan, Cell *cells)
 {
-	const Summary *summary = result_summary(&scan->result);
-
-	if (scan->heap != NULL && !binaryheap_empty(scan->heap))
-	{
-		scan->slot = DatumGetUInt32(binaryheap_remove_first(scan->heap));
-		scan->end_slot = scan->slot + 1;
-		return true;
-	}
-	if (scan->next_vertex == scan->vertex_count)
-		return false;
-
-	uint64 first = (uint64) scan->vertices[scan->next_vertex++] * summary->slots_per_vertex;
-
-	scan->slot = (uint32) Min(first, summary->slots);
-	scan->end_slot = (uint32) Min(first + summary->slots_per_vertex, summary->slots);
-	return true;
+	while (scan->slot < result_summary(&scan->result)->slots)
+		if (result_read(&scan->result, scan->slot++, cells))
+			return true;
+	return false;
 }
 
 static TupleTableSlot *
@@ -195,12 +139,8 @@ next_row(ForeignScanState *node)
 	}
 	if (scan->pairs != NULL)
 		return pair_scan_next(scan->pairs, row);
-	do
-	{
-		while (scan->slot == scan->end_slot)
-			if (!next_run(scan))
-				return row;
-	} while (!result_read(&scan->result, scan->slot++, cells));
+	if (!(scan->lookup != NULL ? lookup_scan_next(scan->lookup, cells) : next_of_all(scan, cells)))
+		return row;
 
 	for (int i = 0; scan->columns >> i != 0; i++)
 		if (scan->columns & (1 << i))
@@ -223,21 +163,21 @@ end_scan(ForeignScanState *node)
 static void
 explain_scan(ForeignScanState *node, ExplainState *explain)
 {
-	static const char *const methods[] = {[SCAN_ALL] = "all rows",
-										  [SCAN_KEY] = "look-up",
-										  [SCAN_KEYS] = "look-ups",
-										  [SCAN_ASCENDING] = "ascending",
-										  [SCAN_DESCENDING] = "descending"};
 	static const char *const sources[] = {[ROWS_REPAIRED] = "a repair of the published rows",
 										  [ROWS_FROM_COPY] = "a copy of the shared graph",
 										  [ROWS_FROM_TABLE] = "a scan of the table"};
 	const ViewScan *scan = node->fdw_state;
+	uint64 reads;
 
-	ExplainPropertyText(
-		"Access", scan->method == SCAN_PAIRS ? pair_scan_describe(node) : methods[scan->method],
-		explain);
+	ExplainPropertyText("Access",
+						scan->method == SCAN_ALL     ? "all rows"
+						: scan->method == SCAN_PAIRS ? pair_scan_describe(node)
+													 : lookup_scan_describe(node),
+						explain);
 	if (scan->reader == NULL || !explain->analyze)
 		return;
+	if (scan->lookup != NULL && lookup_scan_reads(scan->lookup, &reads))
+		ExplainPropertyUInteger("Rows Examined", NULL, reads, explain);
 	ExplainPropertyBool("Computed Privately", scan->reader->is_private, explain);
 	if (scan->reader->source != ROWS_PUBLISHED)
 	{

@@ -7,16 +7,12 @@
 
 #include <math.h>
 
-#include "access/htup_details.h"
-#include "access/table.h"
-#include "catalog/pg_statistic.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/planmain.h"
 #include "optimizer/restrictinfo.h"
 #include "utils/lsyscache.h"
-#include "utils/rel.h"
 
 #include "engine/search/pairs.h"
 #include "read/fdw_clauses.h"
@@ -100,34 +96,10 @@ reach_of_condition(PlannerInfo *root, RelOptInfo *rel, Flow flow, Condition cond
 									   key->integer ? getBaseType(value->consttype) : key->type));
 }
 
-static HeapTuple
-make_statistics(double vertices)
-{
-	Relation catalog = table_open(StatisticRelationId, AccessShareLock);
-	Datum values[Natts_pg_statistic] = {0};
-	bool nulls[Natts_pg_statistic] = {0};
-
-	for (int i = Anum_pg_statistic_stanumbers1 - 1; i < Natts_pg_statistic; i++)
-		nulls[i] = true;
-	values[Anum_pg_statistic_stadistinct - 1] = Float4GetDatum((float4) vertices);
-
-	HeapTuple tuple = heap_form_tuple(RelationGetDescr(catalog), values, nulls);
-
-	table_close(catalog, AccessShareLock);
-	return tuple;
-}
-
-static void
-keep_statistics(HeapTuple tuple)
-{
-}
-
 void
 pairs_describe_end(const RelOptInfo *rel, VariableStatData *data)
 {
-	data->statsTuple = ((const PairRelation *) rel->fdw_private)->statistics;
-	data->freefunc = keep_statistics;
-	data->acl_ok = true;
+	give_statistics(((const PairRelation *) rel->fdw_private)->statistics, data);
 }
 
 void

@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
@@ -21,12 +20,6 @@ struct PairScan
 	StrategyNumber limit_strategy;
 	bool best_first;
 };
-
-static int
-plan_item(const ForeignScanState *node, int item)
-{
-	return list_nth_int(((const ForeignScan *) node->ss.ps.plan)->fdw_private, item);
-}
 
 PairScan *
 pair_scan_begin(ForeignScanState *node, Reader *reader, const ViewDefinition *view,
@@ -53,26 +46,6 @@ pair_scan_begin(ForeignScanState *node, Reader *reader, const ViewDefinition *vi
 		scan->limit_type = getBaseType(exprType(list_nth(expressions, next)));
 	}
 	return scan;
-}
-
-static double
-number_as_double(Datum number, Oid type)
-{
-	switch (type)
-	{
-		case INT2OID:
-			return DatumGetInt16(number);
-		case INT4OID:
-			return DatumGetInt32(number);
-		case INT8OID:
-			return (double) DatumGetInt64(number);
-		case FLOAT4OID:
-			return DatumGetFloat4(number);
-		case FLOAT8OID:
-			return DatumGetFloat8(number);
-		default:
-			return NAN;
-	}
 }
 
 /* The clause is also a filter, so the limit may let too much through. */

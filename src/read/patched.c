@@ -27,6 +27,7 @@ typedef struct PatchedView
 	Overlay *overlay;
 	uint64 own_changes; /* so many were in the patch at the overlay's last repair */
 	View *computed;
+	PagedSheet pages[MAX_SHEETS]; /* of `computed` */
 } PatchedView;
 
 struct Patched
@@ -248,8 +249,31 @@ update_copy(Patched *patched)
 						patch->log.items[patched->copied].sign);
 	patch->mismatched |= !engine_apply(patched->copy);
 	foreach (cell, patch->mismatched ? NIL : patched->views)
-		if (((PatchedView *) lfirst(cell))->computed != NULL)
-			view_update(((PatchedView *) lfirst(cell))->computed);
+	{
+		PatchedView *view = lfirst(cell);
+
+		if (view->computed == NULL)
+			continue;
+		view_update(view->computed);
+		pages_write_private(view->pages, view->computed);
+	}
+}
+
+/* The rows that an overlay started from. */
+static Rows
+published_rows(PatchedView *view, const Algorithm *algorithm, Memory *memory)
+{
+	Answer *answer = &view->published.answer;
+	size_t width = algorithm->column_count;
+	Cell *cells = memory_alloc(memory, (answer->summary.rows + 1) * width * sizeof(Cell));
+	Rows rows = {.width = (int) width, .cells = cells};
+
+	for (uint32 slot = 0; slot < answer->summary.slots; slot++)
+	{
+		rows.count += algorithm->read(answer, slot, cells + rows.count * width);
+		host_poll_at(memory_host(memory), slot);
+	}
+	return rows;
 }
 
 static void
@@ -272,7 +296,17 @@ compute_on_copy(Patched *patched, PatchedView *view, const Algorithm *algorithm)
 		view->options.strategy = STRATEGY_FLAT;
 	view->computed = view_create(patched->copy, memory_create_child(patched->copy->memory),
 								 algorithm, &view->options);
-	view_compute(view->computed, NULL);
+	view->computed->is_provisional = true;
+
+	/* Labels that an overlay would have kept are kept when it gives way, too. */
+	Memory *scratch = memory_create_child(patch->memory);
+	Rows rows = {0};
+
+	if (algorithm->resume != NULL && view->published.sheets != NULL)
+		rows = published_rows(view, algorithm, scratch);
+	view_compute(view->computed, rows.count > 0 ? &rows : NULL);
+	memory_destroy(scratch);
+	pages_write_private(view->pages, view->computed);
 }
 
 static bool
@@ -348,14 +382,15 @@ patched_read_view(Patched *patched, const Aim *aim, const ViewDefinition *view, 
 		return outcome;
 
 	*on_copy = work.view->overlay == NULL;
-	*result = (ViewResult){.algorithm = view->algorithm, .keys = patched->shared.keys};
 	if (*on_copy)
 	{
 		private_check_size(patched->shared.graph, patched->copy->edges, limit);
-		result->sheets.answer = answer_of_output(&work.view->computed->output);
+		result_init_private(result, work.view->computed, work.view->pages, &patched->shared.keys);
+		return PATCH_DONE;
 	}
-	else
-		sheet_reader_init_over(&result->sheets, &work.view->overlay->answer);
+	*result = (ViewResult){
+		.algorithm = view->algorithm, .keys = patched->shared.keys, .overlay = work.view->overlay};
+	sheet_reader_init_over(&result->sheets, &work.view->overlay->answer);
 	return PATCH_DONE;
 }
 
@@ -376,4 +411,21 @@ patched_search(Patched *patched, const Aim *aim, bool yields, Search search, voi
 
 	*keys = patched->shared.keys;
 	return outcome;
+}
+
+bool
+patched_search_in_place(Patched *patched, Search search, void *context)
+{
+	SharedPatch *shared = &patched->shared;
+	Aim here = {.pin = shared->pin, .through = shared->through, .own = shared->own};
+
+	if (!patched->sound)
+		return false;
+
+	PatchOutcome outcome =
+		run(patched, &here, true, run_search, &(SearchWork){shared, search, context});
+
+	/* Losing the history takes nothing from the rows that are repaired already. */
+	patched->sound = outcome != PATCH_MISMATCHED;
+	return outcome == PATCH_DONE;
 }

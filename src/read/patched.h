@@ -38,6 +38,9 @@ typedef void (*Search)(Patch *graph, KeyReader *keys, void *context);
 extern PatchOutcome patched_search(Patched *patched, const Aim *aim, bool yields, Search search,
 								   void *context, KeyReader *keys);
 
+/* Searches the state that a steady one shows. False if the shared graph no longer allows that. */
+extern bool patched_search_in_place(Patched *patched, Search search, void *context);
+
 /* Lets go of what the transaction keeps for one graph, or for all. */
 extern void patched_forget(Oid graph);
 

@@ -22,6 +22,7 @@ typedef struct PrivateView
 	Oid oid;
 	uint64 fingerprint;
 	View *view;
+	PagedSheet pages[MAX_SHEETS];
 } PrivateView;
 
 struct PrivateGraph
@@ -109,6 +110,7 @@ private_view_compute(KeyedGraph *keyed, const ViewDefinition *definition, Snapsh
 
 	View *view = view_create(keyed->graph, memory, definition->algorithm, &options);
 
+	view->is_provisional = !definition->declared.stored;
 	view_compute_or_resume(view, keyed, resumes ? definition->declared.view : InvalidOid,
 						   stored_rows);
 	return view;
@@ -302,6 +304,7 @@ add_view(PrivateGraph *private_graph, const ViewDefinition *definition, Snapshot
 	PrivateView *added = palloc(sizeof(PrivateView));
 
 	*added = (PrivateView){definition->declared.view, definition->fingerprint, view};
+	pages_write_private(added->pages, view);
 	private_graph->views = lappend(private_graph->views, added);
 	private_graph->sound = true;
 	MemoryContextSwitchTo(caller);
@@ -313,6 +316,7 @@ private_read_view(PrivateGraph *private_graph, const ViewDefinition *view, Snaps
 				  ViewResult *result)
 {
 	const PrivateView *found = NULL;
+	KeyReader keys;
 	ListCell *cell;
 
 	foreach (cell, private_graph->views)
@@ -324,5 +328,6 @@ private_read_view(PrivateGraph *private_graph, const ViewDefinition *view, Snaps
 	}
 	if (found == NULL)
 		found = add_view(private_graph, view, snapshot);
-	result_init_private(result, found->view, private_graph->keyed->keys);
+	key_reader_init_private(&keys, private_graph->keyed->keys);
+	result_init_private(result, found->view, found->pages, &keys);
 }

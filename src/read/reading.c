@@ -348,6 +348,12 @@ first_pin(const Reading *reading)
 	return reading->earlier != NULL ? reading->earlier->pin : reading->pin;
 }
 
+const Pin *
+reader_pin(const Reader *reader)
+{
+	return reader->reading->pin;
+}
+
 Snapshot
 reader_table_snapshot(const Reader *reader, Snapshot snapshot)
 {

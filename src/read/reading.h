@@ -48,6 +48,9 @@ extern Reader *reader_create(MemoryContext context);
 extern void reader_read_view(Reader *reader, const ViewDefinition *view, Snapshot snapshot,
 							 ViewResult *result);
 
+/* After a read of ROWS_PUBLISHED: the version that has them. */
+extern const Pin *reader_pin(const Reader *reader);
+
 /* After a fresh read in that snapshot: one in which the table equals what was read. */
 extern Snapshot reader_table_snapshot(const Reader *reader, Snapshot snapshot);
 

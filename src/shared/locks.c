@@ -121,6 +121,22 @@ search_lock_is_wanted(Oid graph)
 	return LockHasWaiters(&tag, ShareLock, false);
 }
 
+bool
+search_lock_comes_free(Oid graph, double ms)
+{
+	LOCKTAG tag = advisory_tag(graph, 0, SEARCH_LOCK);
+	double deadline = clock_ms() + ms;
+
+	while (LockAcquire(&tag, ShareLock, false, true) == LOCKACQUIRE_NOT_AVAIL)
+	{
+		if (clock_ms() > deadline)
+			return false;
+		CHECK_FOR_INTERRUPTS();
+		pg_usleep(50);
+	}
+	return LockRelease(&tag, ShareLock, false);
+}
+
 /* A session lock, since a round spans transactions. Those of the advisory kind outlast an abort. */
 bool
 search_lock_exclusive(Oid graph, bool wait)

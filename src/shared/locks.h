@@ -36,6 +36,9 @@ extern bool committer_is_awaiting(Oid graph, const Committer *committer);
 extern void search_lock_shared(Oid graph);
 extern void search_unlock_shared(Oid graph);
 extern bool search_lock_is_wanted(Oid graph); /* by the worker, while we share it */
+
+/* Whether the worker lets go of it within so long. It may take it again at once. */
+extern bool search_lock_comes_free(Oid graph, double ms);
 extern bool search_lock_exclusive(Oid graph, bool wait);
 extern void search_unlock_exclusive(Oid graph);
 

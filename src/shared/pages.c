@@ -1,10 +1,10 @@
 #include "postgres.h"
 
+#include "engine/view/view.h"
 #include "shared/pages.h"
 
 #define PAGE_BYTES ((size_t) SHARED_PAGE_BYTES)
 #define PAGE_STEPS 256 /* filling a fresh page takes as long as so many short steps */
-#define DIRECTORY_PAGES (PAGE_BYTES / sizeof(PageRef))
 
 typedef struct SheetWriting
 {
@@ -14,13 +14,36 @@ typedef struct SheetWriting
 	PageWriter *writer;
 } SheetWriting;
 
+/* An entry of a directory, or of the root, is a PageRef and then the bounds. */
+static inline size_t
+entry_bytes(const PagedSheet *paged)
+{
+	return sizeof(PageRef) + paged->bounded * sizeof(Bounds);
+}
+
+static inline PageRef *
+entry_at(const PagedSheet *paged, void *directory, size_t index)
+{
+	return (PageRef *) ((char *) directory + index * entry_bytes(paged));
+}
+
+/* Readers may be storing bounds meanwhile, and no number may be copied by halves. */
 static void
-replace_block(SheetWriting *writing, PageRef *ref, size_t old_bytes, size_t bytes)
+copy_words(uint64 *to, const uint64 *from, size_t bytes)
+{
+	for (size_t i = 0; i < bytes / sizeof(uint64); i++)
+		to[i] = __atomic_load_n(&from[i], __ATOMIC_RELAXED);
+}
+
+static void
+replace_block(SheetWriting *writing, PageRef *ref, size_t old_bytes, size_t bytes, bool has_bounds)
 {
 	char *block = memory_alloc_shared(writing->memory, bytes);
 
 	if (ref->block == NULL)
 		old_bytes = 0;
+	else if (has_bounds)
+		copy_words((uint64 *) block, ref->block, old_bytes);
 	else
 		memcpy(block, ref->block, old_bytes);
 	memset(block + old_bytes, 0, bytes - old_bytes);
@@ -33,11 +56,24 @@ replace_block(SheetWriting *writing, PageRef *ref, size_t old_bytes, size_t byte
 }
 
 static inline void *
-writable(SheetWriting *writing, PageRef *ref, size_t bytes)
+writable(SheetWriting *writing, PageRef *ref, size_t bytes, bool has_bounds)
 {
 	if (ref->block == NULL || ref->born <= writing->writer->newest_pin)
-		replace_block(writing, ref, bytes, bytes);
+		replace_block(writing, ref, bytes, bytes, has_bounds);
 	return ref->block;
+}
+
+/* Makes a directory of so many entries writable, and erases the bounds of one. */
+static inline PageRef *
+writable_entry(SheetWriting *writing, PageRef *directory, size_t entries, size_t index)
+{
+	const PagedSheet *paged = writing->paged;
+	void *block = writable(writing, directory, entries * entry_bytes(paged), paged->bounded > 0);
+	PageRef *entry = entry_at(paged, block, index);
+
+	for (uint32 i = 0; i < paged->bounded; i++)
+		((Bounds *) (entry + 1))[i] = (Bounds){0};
+	return entry;
 }
 
 /* Where the byte at this offset of the sheet can be written. */
@@ -46,11 +82,11 @@ writable_place(SheetWriting *writing, size_t offset)
 {
 	PagedSheet *paged = writing->paged;
 	size_t page = offset / PAGE_BYTES;
-	PageRef *root = writable(writing, &paged->root, paged->directories * sizeof(PageRef));
-	PageRef *directory = writable(writing, &root[page / DIRECTORY_PAGES], PAGE_BYTES);
+	PageRef *directory =
+		writable_entry(writing, &paged->root, paged->directories, page / DIRECTORY_PAGES);
+	PageRef *entry = writable_entry(writing, directory, DIRECTORY_PAGES, page % DIRECTORY_PAGES);
 
-	return (char *) writable(writing, &directory[page % DIRECTORY_PAGES], PAGE_BYTES) +
-		   offset % PAGE_BYTES;
+	return (char *) writable(writing, entry, PAGE_BYTES, false) + offset % PAGE_BYTES;
 }
 
 static void
@@ -98,8 +134,8 @@ pages_write(PagedSheet *paged, const Sheet *sheet, Memory *memory, PageWriter *w
 
 	if (directories > paged->directories)
 	{
-		replace_block(&writing, &paged->root, paged->directories * sizeof(PageRef),
-					  2 * directories * sizeof(PageRef));
+		replace_block(&writing, &paged->root, paged->directories * entry_bytes(paged),
+					  2 * directories * entry_bytes(paged), true);
 		paged->directories = 2 * directories;
 	}
 
@@ -109,8 +145,61 @@ pages_write(PagedSheet *paged, const Sheet *sheet, Memory *memory, PageWriter *w
 	else if (changed != NULL)
 		write_marked(&writing, kept);
 	write_range(&writing, kept, count);
+
+	/* Bounds of the shorter last page must not be shared with versions that have all of it. */
+	if (count < paged->count && count > 0)
+		write_range(&writing, count - 1, count);
 	paged->count = count;
 	paged->width = sheet->width;
+}
+
+static uint32
+bounded_columns(const Algorithm *algorithm, int sheet)
+{
+	uint32 count = 0;
+
+	for (int i = 0; i < algorithm->column_count; i++)
+		count += bounded_sheet(algorithm->access[i]) == sheet;
+	return count;
+}
+
+void
+pages_write_view(PagedSheet *sheets, const View *view, Memory *memory, PageWriter *writer)
+{
+	for (int i = 0; i < MAX_SHEETS; i++)
+	{
+		sheets[i].bounded = bounded_columns(view->algorithm, i);
+		if (view->output.sheets[i].records != NULL || sheets[i].count > 0)
+			pages_write(&sheets[i], &view->output.sheets[i], memory, writer);
+	}
+}
+
+void
+pages_write_private(PagedSheet *sheets, const View *view)
+{
+	for (int i = 0; i < MAX_SHEETS; i++)
+		if ((sheets[i].bounded = bounded_columns(view->algorithm, i)) > 0)
+			pages_write(&sheets[i], &view->output.sheets[i], view->memory,
+						&(PageWriter){.stamp = 1});
+}
+
+static void *
+reach_directory(const PagedSheet *paged, Mapping *mapping, uint32 directory)
+{
+	void *root = mapping_reach(mapping, paged->root.block);
+
+	return directory == ROOT_DIRECTORY
+			   ? root
+			   : mapping_reach(mapping, entry_at(paged, root, directory)->block);
+}
+
+BoundsList
+pages_bounds(const PagedSheet *paged, Mapping *mapping, uint32 directory, int place)
+{
+	PageRef *first = reach_directory(paged, mapping, directory);
+
+	return (BoundsList){(uint64 *) ((Bounds *) (first + 1) + place),
+						entry_bytes(paged) / sizeof(uint64)};
 }
 
 static void
@@ -122,13 +211,13 @@ seek_page(Answer *answer, int sheet, uint32 index)
 	if (index >= paged->count)
 		elog(ERROR, "record %u lies outside a published sheet of %u", index, paged->count);
 
-	uint32 per_page = PAGE_BYTES / paged->width;
+	uint32 per_page = pages_records_each(paged);
 	uint32 page = index / per_page;
-	const PageRef *root = mapping_reach(reader->mapping, paged->root.block);
-	const PageRef *directory = mapping_reach(reader->mapping, root[page / DIRECTORY_PAGES].block);
+	void *directory = reach_directory(paged, reader->mapping, page / DIRECTORY_PAGES);
 
 	answer->windows[sheet] = (SheetWindow){
-		.records = mapping_reach(reader->mapping, directory[page % DIRECTORY_PAGES].block),
+		.records = mapping_reach(reader->mapping,
+								 entry_at(paged, directory, page % DIRECTORY_PAGES)->block),
 		.first = page * per_page,
 		.count = per_page,
 		.width = paged->width};

@@ -85,7 +85,7 @@ result_init_shared(ViewResult *result, const Algorithm *algorithm, const KeyType
 
 	if (published == NULL)
 		return false;
-	result->algorithm = algorithm;
+	*result = (ViewResult){.algorithm = algorithm};
 	sheet_reader_init(&result->sheets, published->sheets, mapping);
 	result->sheets.answer.summary = published->summary;
 	key_reader_init_shared(&result->keys, type, version, mapping);
@@ -93,11 +93,13 @@ result_init_shared(ViewResult *result, const Algorithm *algorithm, const KeyType
 }
 
 void
-result_init_private(ViewResult *result, const View *view, const Dictionary *dictionary)
+result_init_private(ViewResult *result, const View *view, const PagedSheet *pages,
+					const KeyReader *keys)
 {
-	result->algorithm = view->algorithm;
-	result->sheets = (SheetReader){.answer = answer_of_output(&view->output)};
-	key_reader_init_private(&result->keys, dictionary);
+	*result = (ViewResult){.algorithm = view->algorithm,
+						   .sheets = {.answer = answer_of_output(&view->output), .sheets = pages},
+						   .keys = *keys,
+						   .graph = view->graph};
 }
 
 static int

@@ -6,6 +6,7 @@
 #define INCGRAPH_SHARED_RESULT_H
 
 #include "engine/engine.h"
+#include "engine/patch/overlay.h"
 #include "keys/dictionary.h"
 #include "shared/version.h"
 
@@ -22,6 +23,8 @@ typedef struct ViewResult
 	const Algorithm *algorithm;
 	SheetReader sheets;
 	KeyReader keys;
+	Overlay *overlay;   /* if the rows are repaired ones */
+	const Graph *graph; /* if they are a private computation's */
 } ViewResult;
 
 /* The values of a row, in the algorithm's columns. */
@@ -49,7 +52,17 @@ extern bool key_reader_next(KeyReader *reader, uint64 *position, Datum *key);
 extern bool result_init_shared(ViewResult *result, const Algorithm *algorithm, const KeyType *type,
 							   Oid view, uint64 fingerprint, const Version *version,
 							   Mapping *mapping);
-extern void result_init_private(ViewResult *result, const View *view, const Dictionary *dictionary);
+
+/* `pages` are those of pages_write_private(), or NULL if the rows are not read by ranges. */
+extern void result_init_private(ViewResult *result, const View *view, const PagedSheet *pages,
+								const KeyReader *keys);
+
+/* The pages that keep the rows' bounds. */
+static inline const SheetReader *
+result_pages(const ViewResult *result)
+{
+	return result->overlay != NULL ? (SheetReader *) result->overlay->published : &result->sheets;
+}
 
 static inline const Summary *
 result_summary(const ViewResult *result)

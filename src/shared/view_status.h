@@ -33,6 +33,7 @@ typedef struct ViewStatus
 	uint64 fingerprint;
 	GraphState state;
 	uint64 rows;
+	uint32 groups; /* at most so many, if the algorithm has a GroupReader */
 	uint64 memory_bytes;
 	Problem problem;        /* why it has no rows */
 	pg_atomic_uint32 retry; /* a reader wants that tried again */

@@ -219,9 +219,7 @@ edition_write_view(Edition *edition, PublishedCopy *copy, const View *view)
 	if (copy->sources == NULL && source_bytes > 0)
 		copy->sources = memcpy(memory_alloc_shared(copy->memory, source_bytes),
 							   view->options.sources, source_bytes);
-	for (int i = 0; i < MAX_SHEETS; i++)
-		if (output->sheets[i].records != NULL || copy->sheets[i].count > 0)
-			pages_write(&copy->sheets[i], &output->sheets[i], copy->memory, &edition->writer);
+	pages_write_view(copy->sheets, view, copy->memory, &edition->writer);
 	copy->summary = output->summary;
 }
 

@@ -166,6 +166,7 @@ report_view(ResidentView *view)
 					: view->problem.sqlstate != 0 ? GRAPH_FAILED
 												  : GRAPH_LOADING;
 	status->rows = ready ? view->copy.summary.rows : 0;
+	status->groups = view->copy.sheets[GROUPS_SHEET].count;
 	status->memory_bytes = ready ? memory_bytes(view->memory) + memory_bytes(view->copy.memory) : 0;
 	if (status->state == GRAPH_FAILED)
 		status->problem = view->problem;

@@ -1,5 +1,6 @@
 #include "engine/view/builtin.h"
 #include "harness/harness.h"
+#include "harness/lookups.h"
 
 static int64_t
 label_of(const Subject *subject, int64_t key)
@@ -49,18 +50,23 @@ test_smallest_graphs(void)
 static void
 run_history(Plan plan)
 {
+	bool with_size = plan.salt % 3 == 1;
+	const char *flat_options = with_size ? "with_size=true strategy=flat" : "strategy=flat";
 	World *world = world_create(plan.directed, plan.threads);
 	History history = history_begin(world->table, plan);
 
 	world->table->opaque_keys = plan.opaque_keys;
 	world_load(world);
 
-	View *flat = world_add_view(world, &components_algorithm, "strategy=flat")->view;
-	View *afresh = world_add_view(world, &components_algorithm, "strategy=recompute")->view;
+	View *flat = world_add_view(world, &components_algorithm, flat_options)->view;
+	View *afresh =
+		world_add_view(world, &components_algorithm,
+					   with_size ? "with_size=true strategy=recompute" : "strategy=recompute")
+			->view;
 
 	world->followed = false;
 
-	View *unfollowed = world_add_view(world, &components_algorithm, "strategy=flat")->view;
+	View *unfollowed = world_add_view(world, &components_algorithm, flat_options)->view;
 
 	for (uint32_t batch = 0; batch < plan.batches; batch++)
 	{
@@ -109,6 +115,112 @@ test_histories(void)
 							   .batches = 2,
 							   .changes = 500});
 	}
+}
+
+static void
+expect_lasting(const Subject *subject, LabelTrail *trail)
+{
+	const View *view = subject->view;
+	Answer answer = answer_of_output(&view->output);
+	Patch whole;
+
+	expect_labels_to_last(trail, view->algorithm, &answer, false);
+	patch_init(&whole, memory_create_child(subject->memory), view->graph->directed,
+			   view->graph->id_limit);
+	whole.base = patch_base_of(view->graph);
+	expect_right_row_searches(view->algorithm, &view->options, &answer, &whole);
+	memory_destroy(whole.memory);
+}
+
+/* One view repairs, one recomputes, and one is resumed from its rows of the batch before. */
+static void
+test_stable_history(Plan plan)
+{
+	World *world = world_create(plan.directed, 1);
+	History history = history_begin(world->table, plan);
+	LabelTrail trails[3] = {0};
+
+	world_load(world);
+
+	Subject *subjects[] = {
+		world_add_view(world, &components_algorithm, "label=stable with_size=true strategy=flat"),
+		world_add_view(world, &components_algorithm, "label=stable strategy=recompute"),
+		world_add_view(world, &components_algorithm, "label=stable")};
+
+	for (uint32_t batch = 0; batch < plan.batches; batch++)
+	{
+		Memory *memory = memory_create_child(world->memory);
+		Rows stored = published_rows(&subjects[2]->published, memory);
+
+		expect_context("shape %d, %u rows, batch %u", plan.shape, plan.rows, batch);
+		for (size_t i = 0; i < COUNT_OF(subjects); i++)
+			expect_lasting(subjects[i], &trails[i]);
+
+		/* Stored rows tell only of the labels that still exist. */
+		trails[2].greatest = 0;
+		for (uint32_t id = 0; id < trails[2].count; id++)
+			if (trails[2].labels[id] > trails[2].greatest)
+				trails[2].greatest = trails[2].labels[id];
+		world_drop_view(world, subjects[2]);
+		history_change(&history, 1 + random_below(&history.random, plan.changes));
+		world_commit(world);
+		subjects[2] = world_resume_view(world, &components_algorithm, "label=stable", &stored);
+		memory_destroy(memory);
+	}
+	for (size_t i = 0; i < COUNT_OF(trails); i++)
+		free(trails[i].labels);
+	world_destroy(world);
+}
+
+/* A smaller key joins a large component and leaves again. Labels that are gone take no room. */
+static void
+test_stable_label_costs_nothing(void)
+{
+	World *world = chain(5000, false);
+
+	table_insert(world->table, -1, -2, 1);
+	world_commit(world);
+
+	View *view = world_add_view(world, &components_algorithm, "label=stable strategy=flat")->view;
+
+	world->checking = false;
+	world_idle(world, 100);
+	for (int round = 0; round < 1000; round++)
+	{
+		if (round % 2 == 0)
+			table_insert(world->table, -1, 2500, 1);
+		else
+			table_delete(world->table, world->table->count - 1);
+		world_commit(world);
+		EXPECT(view->run.changed_rows == 2 && view->run.activations < 200);
+		EXPECT(view->output.sheets[2].count < 100);
+	}
+	world_destroy(world);
+}
+
+/* Of rows that were tampered with, the labels that can be are kept. */
+static void
+test_resume_from_bad_rows(void)
+{
+	static const int64_t labels[] = {INT64_MAX, INT64_MIN, 0, 7, -1, 7, 7, 900};
+	World *world = chain(8, false);
+	Cell cells[2 * COUNT_OF(labels) + 2] = {{.vertex = NO_VERTEX}, {.integer = 1000}};
+
+	table_delete_edge(world->table, 2, 3);
+	table_delete_edge(world->table, 4, 5);
+	world_commit(world);
+	for (size_t i = 0; i < COUNT_OF(labels); i++)
+	{
+		cells[2 * i + 2].vertex = table_vertex(world->table, (int64_t) i + 1);
+		cells[2 * i + 3].integer = labels[i];
+	}
+
+	Subject *subject = world_resume_view(world, &components_algorithm, "label=stable",
+										 &(Rows){COUNT_OF(labels) + 1, 2, cells, NULL});
+
+	EXPECT(subject_row(subject, 8)[1].integer == 7);
+	EXPECT(subject_row(subject, 1)[1].integer > 1000 && subject_row(subject, 3)[1].integer > 1000);
+	world_destroy(world);
 }
 
 static void
@@ -251,6 +363,17 @@ test_checker(void)
 	EXPECT(subject_faults(subject, rows) >= 4);
 	rows.count = 0;
 	EXPECT(subject_faults(subject, rows) == 6);
+
+	/* The rows come backwards, three cells each, and three to a component. */
+	subject = world_add_view(world, &components_algorithm, "label=stable with_size=true");
+	rows = published_rows(&subject->published, world->memory);
+	cells = (Cell *) rows.cells;
+	cells[2].integer++;
+	EXPECT(subject_faults(subject, rows) == 1);
+	cells[4].integer = 77;
+	EXPECT(subject_faults(subject, rows) == 2);
+	cells[1].integer = cells[4].integer = cells[7].integer = cells[10].integer;
+	EXPECT(subject_faults(subject, rows) == 3);
 	world_destroy(world);
 }
 
@@ -259,6 +382,16 @@ main(void)
 {
 	test_smallest_graphs();
 	test_histories();
+	for (uint64_t salt = 0; salt < 16; salt++)
+		test_stable_history((Plan){.shape = salt % SHAPE_COUNT,
+								   .directed = salt % 3 == 0,
+								   .salt = salt,
+								   .vertices = salt < 8 ? 14 : 70,
+								   .rows = salt < 8 ? 10 : 50,
+								   .batches = 80,
+								   .changes = salt % 2 == 0 ? 2 : 12});
+	test_stable_label_costs_nothing();
+	test_resume_from_bad_rows();
 	test_smaller_side_pays();
 	test_sliding_window();
 	test_hubs();

@@ -6,6 +6,7 @@
 #include "engine/patch/overlay.h"
 #include "engine/search/search.h"
 #include "engine/view/builtin.h"
+#include "harness/lookups.h"
 #include "harness/patch_rig.h"
 #include "harness/paths.h"
 #include "harness/roster.h"
@@ -62,6 +63,8 @@ expect_right_rows(Overlay *overlay, const Graph *fresh)
 			algorithm->read(&overlay->answer, slot, cells + check.rows.count * width);
 	EXPECT_THAT(check.rows.count == summary->rows && algorithm->check(&check) == 0,
 				"%s is wrong on the patched graph", algorithm->name);
+	if (summary->slots < 100)
+		expect_right_row_searches(algorithm, &overlay->options, &overlay->answer, overlay->patch);
 }
 
 static uint64_t
@@ -246,6 +249,79 @@ test_descending_keys(void)
 	rig_end(&rig);
 }
 
+static void
+repair_overlay(Rig *rig, Overlay *overlay)
+{
+	rig_let_base_move(rig);
+	EXPECT(overlay_update(overlay, NO_LIMIT));
+}
+
+static void
+test_stable_labels(Plan plan)
+{
+	Rig rig;
+	LabelTrail trail = {0};
+
+	expect_context("stable labels, salt=%llu", (unsigned long long) plan.salt);
+	rig_begin(&rig, plan);
+
+	Subject *subject = world_add_view(rig.worker, &components_algorithm, "label=stable");
+
+	rig_part_ways(&rig, 4);
+
+	Overlay *overlay = overlay_of(&rig, subject);
+
+	for (uint32_t batch = 0; batch < plan.batches; batch++)
+	{
+		repair_overlay(&rig, overlay);
+		expect_labels_to_last(&trail, overlay->algorithm, &overlay->answer, true);
+		history_change(&rig.reader_history,
+					   1 + random_below(&rig.reader_history.random, plan.changes));
+	}
+	free(trail.labels);
+	rig_end(&rig);
+}
+
+static int64_t
+stable_label(const Rig *rig, Overlay *overlay, int64_t key)
+{
+	Cell cells[MAX_COLUMNS];
+
+	EXPECT(overlay->algorithm->read(&overlay->answer, table_vertex(rig->reader, key), cells));
+	return cells[1].integer;
+}
+
+/* A merge that is taken back gives the label back, and only a label that is made up is negative. */
+static void
+test_label_returns(void)
+{
+	Rig rig;
+
+	rig_begin(&rig, (Plan){.vertices = 10});
+	for (int64_t key = 100; key < 110; key++)
+		for (int side = 0; key != 103 && side < 2; side++)
+			table_insert(side == 0 ? rig.reader : rig.worker->table, key, key + 1, 1);
+	world_commit(rig.worker);
+
+	Subject *subject = world_add_view(rig.worker, &components_algorithm, "label=stable");
+	int64_t small = subject_row(subject, 100)[1].integer;
+	int64_t large = subject_row(subject, 110)[1].integer;
+
+	rig_part_ways(&rig, 0);
+
+	Overlay *overlay = overlay_of(&rig, subject);
+
+	table_insert(rig.reader, 103, 104, 1);
+	repair_overlay(&rig, overlay);
+	EXPECT(stable_label(&rig, overlay, 100) == large);
+	table_delete_edge(rig.reader, 103, 104);
+	table_delete_edge(rig.reader, 108, 109);
+	repair_overlay(&rig, overlay);
+	EXPECT(stable_label(&rig, overlay, 100) == small && stable_label(&rig, overlay, 104) == large);
+	EXPECT(stable_label(&rig, overlay, 110) < 0);
+	rig_end(&rig);
+}
+
 /* Deletes of rows that were never there, as an expression that is not immutable can cause. */
 static void
 test_mismatch(uint64_t salt)
@@ -346,7 +422,17 @@ main(void)
 	test_cost_follows_the_change(&components_algorithm, "");
 	test_cost_follows_the_change(&pagerank_algorithm, "");
 	test_cost_follows_the_change(&php_algorithm, "source=1");
+	test_cost_follows_the_change(&components_algorithm, "with_size=true label=stable");
 	test_descending_keys();
+	for (salt = 0; salt < 24; salt++)
+		test_stable_labels((Plan){.shape = salt % SHAPE_COUNT,
+								  .directed = salt % 3 == 0,
+								  .salt = salt,
+								  .vertices = 50,
+								  .rows = 36,
+								  .batches = 30,
+								  .changes = salt % 2 == 0 ? 2 : 12});
+	test_label_returns();
 	for (salt = 0; salt < 40; salt++)
 		test_mismatch(salt);
 	for (size_t i = 0; i < roster_size; i++)

@@ -548,6 +548,7 @@ const Algorithm communities_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"community", COLUMN_BIGINT}},
 	.column_count = 2,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_SLOT_BOUNDS},
 	.keeps_placement = true,
 	.compute = communities_compute,
 	.repair = communities_repair,

@@ -1,17 +1,17 @@
 /*
- * components: each vertex's weakly connected component, labeled with its smallest key.
+ * components: each vertex's weakly connected component, labeled with its smallest key or with a
+ * number that lasts.
  *
  * The view keeps a spanning forest (forest.h), in the manner of ACGraph's dependence trees.
  * Deleting an edge outside the forest changes nothing. Deleting a tree edge starts a search for a
  * replacement, and if there is none, the component splits. An inserted edge between two components
  * merges them. A split or a merge renumbers only the smaller side.
  *
- * Readers find a vertex's label through its component's number, so a new label is one write. A
- * component that loses its smallest key takes the next from a heap of its members.
+ * Readers find a vertex's label and size through its component's number, so a new one is one write.
+ * A component that loses its smallest key takes the next from a heap of its members.
  */
 #include "engine/base/parallel.h"
 #include "engine/components/membership.h"
-#include "engine/components/overlay.h"
 #include "engine/components/sets.h"
 #include "engine/view/builtin.h"
 
@@ -38,6 +38,8 @@ prepare(View *view)
 		state = view->state = memory_zeroed(view->memory, sizeof(Components));
 		state->view = state->forest.view = view;
 		state->heaps = (KeyHeaps){.graph = view->graph, .memory = view->memory};
+		if (shows_stable_labels(&view->options))
+			stable_labels_init(&state->labels, view);
 	}
 	if (capacity > state->forest.capacity)
 	{
@@ -57,9 +59,12 @@ show_sheets(Components *state)
 
 	view_show_vertex_rows(state->view, state->forest.components, sizeof(uint32_t), graph->vertices);
 	output->sheets[NUMBERS_SHEET].changed = &state->moved;
-	output->sheets[LABELS_SHEET] =
-		(Sheet){state->labels.items, sizeof(Vertex), state->labels.count, &state->touched};
-	VECTOR_CLEAR(state->view->memory, state->former_labels);
+	output->sheets[GROUPS_SHEET] = (Sheet){state->records.items, sizeof(ComponentRecord),
+										   state->records.count, &state->touched};
+	if (shows_stable_labels(&state->view->options))
+		stable_labels_show(&state->labels, &state->records,
+						   state->components.count - state->free_numbers.count);
+	VECTOR_CLEAR(state->view->memory, state->former_numbers);
 	VECTOR_CLEAR(state->view->memory, state->scratch);
 }
 
@@ -258,41 +263,22 @@ compare_through_host(Components *state)
 	}
 }
 
-/* Each id's label before this batch, even if a repair that gave way has moved the vertex. */
-static Vertex *
-save_labels(Components *state)
-{
-	uint32_t ids = state->view->graph->id_limit;
-	Vertex *labels = memory_alloc(state->view->memory, ids * sizeof(Vertex));
-
-	for (Vertex vertex = 0; vertex < ids; vertex++)
-	{
-		labels[vertex] = membership_label(state, vertex);
-		host_poll_at(state->view->host, vertex);
-	}
-	for (size_t i = 0; i < state->moved.list.count; i++)
-		labels[state->moved.list.items[i]] = state->former_labels.items[i];
-	return labels;
-}
-
 static void
-components_compute(View *view)
+number_anew(Components *state)
 {
-	bool compares = view->followed && view->state != NULL;
-	Components *state = prepare(view);
+	View *view = state->view;
 	const Graph *graph = view->graph;
-	Vertex *former = compares ? save_labels(state) : NULL;
 	VertexVector *roots = &state->scratch;
 
 	for (size_t i = 0; i < state->components.count; i++)
 		membership_drop_heap(state, &state->components.items[i]);
-	state->components.count = state->labels.count = state->free_numbers.count = roots->count = 0;
+	state->components.count = state->records.count = state->free_numbers.count = roots->count = 0;
 	state->idle_cursor = 0;
 
 	/* No heap is left, so the array of places in heaps is free to hold the union-find. */
 	forest_build(&state->forest, state->heaps.places, roots);
 	VECTOR_RESERVE(view->memory, state->components, roots->count);
-	VECTOR_RESERVE(view->memory, state->labels, roots->count + 1);
+	VECTOR_RESERVE(view->memory, state->records, roots->count + 1);
 	for (size_t i = 0; i < roots->count; i++)
 	{
 		state->forest.components[roots->items[i]] =
@@ -302,18 +288,32 @@ components_compute(View *view)
 	parallel_for(view->host, graph->id_limit, NUMBERING_GRAIN, number_vertices, state);
 	if (graph->order.integers == NULL)
 		compare_through_host(state);
-	for (size_t i = 0; i < state->components.count; i++)
-		state->labels.items[i] = state->components.items[i].least;
+}
 
-	for (Vertex vertex = 0; compares && vertex < graph->id_limit; vertex++)
-	{
-		if (membership_label(state, vertex) != former[vertex])
-			marks_add(&view->output.changed, vertex);
-		host_poll_at(state->view->host, vertex);
-	}
-	memory_free(view->memory, former);
-	view->output.changed.all = !compares;
-	state->moved.all = state->touched.all = true;
+static void
+components_compute(View *view)
+{
+	bool has_run = view->state != NULL;
+	bool compares = has_run && view->followed;
+	Components *state = prepare(view);
+	FormerComponents former = {0};
+
+	if (compares || (has_run && shows_stable_labels(&view->options)))
+		former = membership_take_former(state);
+	number_anew(state);
+	membership_publish_all(state, &former, compares);
+	show_sheets(state);
+}
+
+/* To the labels, the way from the stored rows to the graph is one more batch. */
+static void
+components_resume(View *view, const Rows *rows)
+{
+	Components *state = prepare(view);
+	FormerComponents former = stable_labels_adopt(&state->labels, rows);
+
+	number_anew(state);
+	membership_publish_all(state, &former, false);
 	show_sheets(state);
 }
 
@@ -343,35 +343,50 @@ components_idle(View *view)
 	return state->idle_cursor < ids;
 }
 
-static bool
-components_read(Answer *answer, uint32_t slot, Cell *cells)
-{
-	uint32_t number = *(const uint32_t *) answer_record(answer, NUMBERS_SHEET, slot);
-
-	if (number == NO_COMPONENT)
-		return false;
-	cells[0].vertex = slot;
-	cells[1].vertex = *(const Vertex *) answer_record(answer, LABELS_SHEET, number);
-	return true;
-}
-
 static void
 components_rebind(View *view)
 {
 	((Components *) view->state)->heaps.graph = view->graph;
 }
 
+static const char *const label_words[] = {"smallest", "stable", NULL};
+
+static const IncgraphOption options[] = {
+	[COMPONENTS_WITH_SIZE] = {.name = "with_size", .type = INCGRAPH_BOOLEAN, .greatest = 1},
+	[COMPONENTS_LABEL] = {.name = "label", .type = INCGRAPH_WORD, .words = label_words},
+};
+
+#define COMPONENTS_ALGORITHM(label_type, count)                                                    \
+	.name = "components",                                                                          \
+	.description = "weakly connected components, each named by its smallest key",                  \
+	.options = options, .option_count = 2,                                                         \
+	.columns = {{"vertex", COLUMN_KEY}, {"component", label_type}, {"size", COLUMN_BIGINT}},       \
+	.column_count = (count), .key_columns = 1,                                                     \
+	.access = {[1] = ACCESS_MEMBERS, [2] = ACCESS_GROUP_BOUNDS}, .groups = &components_groups,     \
+	.compute = components_compute, .repair = components_repair,                                    \
+	.repair_overlay = components_repair_overlay, .rebind = components_rebind,                      \
+	.idle = components_idle, .check = check_components
+
+static const Algorithm stable_sized = {
+	COMPONENTS_ALGORITHM(COLUMN_BIGINT, 3),
+	.resume = components_resume,
+	.read = components_read_stable_sized,
+};
+
+static const Algorithm stable = {
+	COMPONENTS_ALGORITHM(COLUMN_BIGINT, 2),
+	.variants = {{COMPONENTS_WITH_SIZE, 1, &stable_sized}},
+	.resume = components_resume,
+	.read = components_read_stable,
+};
+
+static const Algorithm sized = {
+	COMPONENTS_ALGORITHM(COLUMN_KEY, 3),
+	.read = components_read_sized,
+};
+
 const Algorithm components_algorithm = {
-	.name = "components",
-	.description = "weakly connected components, each named by its smallest key",
-	.columns = {{"vertex", COLUMN_KEY}, {"component", COLUMN_KEY}},
-	.column_count = 2,
-	.key_columns = 1,
-	.compute = components_compute,
-	.repair = components_repair,
-	.repair_overlay = components_repair_overlay,
-	.rebind = components_rebind,
-	.idle = components_idle,
+	COMPONENTS_ALGORITHM(COLUMN_KEY, 2),
+	.variants = {{COMPONENTS_LABEL, 1, &stable}, {COMPONENTS_WITH_SIZE, 1, &sized}},
 	.read = components_read,
-	.check = check_components,
 };

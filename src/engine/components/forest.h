@@ -16,9 +16,9 @@
 #ifndef INCGRAPH_COMPONENTS_FOREST_H
 #define INCGRAPH_COMPONENTS_FOREST_H
 
+#include "engine/components/records.h"
 #include "engine/view/view.h"
 
-#define NO_COMPONENT UINT32_MAX
 #define NO_LEVEL INT64_MAX
 
 /* A breadth-first search that can be paused between any two arcs. */

@@ -1,15 +1,13 @@
 /*
  * The state of a components view, and its bookkeeping: which vertex is in which component, and each
- * component's size and smallest key. components.c decides which vertices move.
- *
- * A component has a number, which is internal and is reused, and a label, which users see: the
- * member with the smallest key.
+ * component's size, smallest key and label. components.c decides which vertices move.
  */
 #ifndef INCGRAPH_COMPONENTS_MEMBERSHIP_H
 #define INCGRAPH_COMPONENTS_MEMBERSHIP_H
 
 #include "engine/components/forest.h"
 #include "engine/components/key_heap.h"
+#include "engine/components/stable_labels.h"
 
 typedef struct Component
 {
@@ -18,6 +16,7 @@ typedef struct Component
 	Vertex least;      /* has the smallest key; if it leaves, NO_VERTEX until the batch ends */
 	uint32_t arrivals; /* members that this batch moved in; counted at its end */
 	KeyHeap *heap;     /* NULL, or some of the members; all of them once a `least` has left */
+	int64_t label;     /* the stable one; set at the end of a batch */
 } Component;
 
 typedef struct Components
@@ -28,11 +27,12 @@ typedef struct Components
 
 	VECTOR(Component) components;
 	VECTOR(uint32_t) free_numbers;
-	VertexVector labels; /* by number: `least` as readers know it, so it lags within a batch */
-	Marks touched;       /* the numbers whose label may have changed */
+	ComponentRecords records; /* by number: what readers know, so it lags within a batch */
+	Marks touched;            /* the numbers whose members changed */
+	StableLabels labels;      /* only if the view shows them */
 
-	Marks moved;                /* the vertices whose number changed */
-	VertexVector former_labels; /* of those, in the same order */
+	Marks moved;                     /* the vertices whose number changed */
+	VECTOR(uint32_t) former_numbers; /* of those, in the same order */
 	VertexVector scratch;
 
 	uint32_t idle_cursor; /* the next id for components_idle() */
@@ -49,15 +49,13 @@ extern void membership_move_all(Components *state, const VertexVector *vertices,
 extern void membership_add_to_heap(Components *state, Component *component, Vertex vertex);
 extern void membership_drop_heap(Components *state, Component *component);
 
-/* Ends a batch: brings the labels up to date, and marks and counts the changed rows. */
+/* Ends a batch: brings the records up to date, and marks and counts the changed rows. */
 extern void membership_publish(Components *state);
 
-static inline Vertex
-membership_label(const Components *state, Vertex vertex)
-{
-	uint32_t number = state->forest.components[vertex];
+/* Before a recompute: takes the components as they were, even if a repair has since given way. */
+extern FormerComponents membership_take_former(Components *state);
 
-	return number != NO_COMPONENT ? state->labels.items[number] : NO_VERTEX;
-}
+/* Ends a recompute, and frees `former`. Unless `compares`, all rows count as changed. */
+extern void membership_publish_all(Components *state, FormerComponents *former, bool compares);
 
 #endif

@@ -1,28 +1,13 @@
 /*
  * Repairs a components view's published rows for a patched graph.
  *
- * An insert joins component numbers in a union-find structure, so no vertex is renumbered, and all
- * the numbers of a set show one label. Deletes then take effect one at a time, the later ones still
- * counting as edges. Each is a search from both its ends in turn. If the searches meet, nothing has
- * changed. If one runs out first, it has found a whole component, which gets a new number.
+ * An insert merges two components' records, as in a union-find structure, so no vertex is
+ * renumbered. Deletes then take effect one at a time, the later ones still counting as edges. Each
+ * is a search from both its ends in turn. If the searches meet, nothing has changed. If one runs
+ * out first, it has found a whole component, which gets a new number. Stable labels are passed on
+ * at the end, by the same rule as in the worker.
  */
-#include "engine/components/overlay.h"
-#include "engine/components/forest.h"
-
-#include <stdlib.h>
-
-/* By component number. The numbers of a set also form a ring, by which their labels are written. */
-#define SETS_SHEET 2
-
-/* All zeroes is a set of one, so links are kept as offsets from the number itself. */
-typedef struct SetLinks
-{
-	uint32_t to_parent;
-	uint32_t to_next;
-	uint32_t others; /* at a root: how many more numbers the set has */
-	bool lost_label; /* at a root: the vertex that is its label has left */
-	bool has_news;   /* at a root: the other numbers have yet to be given its label */
-} SetLinks;
+#include "engine/components/overlay_sets.h"
 
 /* One end of a deleted edge, which counts as an edge until its turn comes. */
 typedef struct DeletedArc
@@ -50,104 +35,13 @@ typedef struct SideSearch
 typedef struct ComponentRepair
 {
 	Overlay *overlay;
+	OverlaySets sets;
 	VECTOR(DeletedArc) deleted;
 	IntMap runs;  /* by vertex */
 	IntMap marks; /* by vertex: the mark of the last search to reach it */
 	uint64_t last_mark;
 	SideSearch frontiers[2];
 } ComponentRepair;
-
-static uint32_t
-find_root(Overlay *overlay, uint32_t number)
-{
-	for (uint32_t step;
-		 (step = ((const SetLinks *) overlay_record(overlay, SETS_SHEET, number))->to_parent) != 0;)
-		number += step;
-	return number;
-}
-
-/* NO_COMPONENT if it is no vertex. */
-static uint32_t
-set_of(Overlay *overlay, Vertex vertex)
-{
-	uint32_t number = *(const uint32_t *) overlay_record(overlay, NUMBERS_SHEET, vertex);
-
-	return number != NO_COMPONENT ? find_root(overlay, number) : number;
-}
-
-static Vertex
-label_of(Overlay *overlay, uint32_t number)
-{
-	return *(const Vertex *) overlay_record(overlay, LABELS_SHEET, number);
-}
-
-static void
-set_label(Overlay *overlay, uint32_t root, Vertex label)
-{
-	uint32_t number = root;
-
-	do
-	{
-		*(Vertex *) overlay_write(overlay, LABELS_SHEET, number) = label;
-		number += ((const SetLinks *) overlay_record(overlay, SETS_SHEET, number))->to_next;
-		(void) overlay_spend(overlay, 1);
-	} while (number != root);
-}
-
-static Vertex
-lesser_key(const Overlay *overlay, Vertex a, Vertex b)
-{
-	return key_order_less(&overlay->patch->order, b, a) ? b : a;
-}
-
-static Vertex
-least_key(Overlay *overlay, const Vertex *vertices, size_t count)
-{
-	Vertex least = vertices[0];
-
-	for (size_t i = 1; i < count; i++)
-	{
-		least = lesser_key(overlay, least, vertices[i]);
-		(void) overlay_spend(overlay, 1);
-	}
-	return least;
-}
-
-static void
-open_component(Overlay *overlay, const Vertex *members, size_t count)
-{
-	uint32_t *next_number = overlay->state;
-
-	set_label(overlay, *next_number, least_key(overlay, members, count));
-	for (size_t i = 0; i < count; i++)
-		*(uint32_t *) overlay_write(overlay, NUMBERS_SHEET, members[i]) = *next_number;
-	++*next_number;
-}
-
-static void
-join(Overlay *overlay, uint32_t a, uint32_t b)
-{
-	SetLinks *first = overlay_write(overlay, SETS_SHEET, a);
-	SetLinks *second = overlay_write(overlay, SETS_SHEET, b);
-
-	if (first->others < second->others)
-	{
-		join(overlay, b, a);
-		return;
-	}
-
-	Vertex label = lesser_key(overlay, label_of(overlay, a), label_of(overlay, b));
-	uint32_t after_a = a + first->to_next;
-
-	/* The larger set may get many new labels in one batch, so only its root is told now. */
-	first->has_news |= label != label_of(overlay, a);
-	*(Vertex *) overlay_write(overlay, LABELS_SHEET, a) = label;
-	set_label(overlay, b, label);
-	first->to_next = b + second->to_next - a;
-	second->to_next = after_a - b;
-	second->to_parent = a - b;
-	first->others += second->others + 1;
-}
 
 static int
 compare_deleted(const void *first, const void *second)
@@ -262,18 +156,6 @@ is_exhausted(const SideSearch *frontier)
 	return frontier->next == frontier->reached.count;
 }
 
-static void
-split_off(ComponentRepair *repair, const SideSearch *piece)
-{
-	Overlay *overlay = repair->overlay;
-	uint32_t rest = set_of(overlay, piece->reached.items[0]);
-	const uint64_t *mark = intmap_find(&repair->marks, label_of(overlay, rest));
-
-	if (mark != NULL && *mark == piece->mark)
-		((SetLinks *) overlay_write(overlay, SETS_SHEET, rest))->lost_label = true;
-	open_component(overlay, piece->reached.items, piece->reached.count);
-}
-
 static bool
 delete_edge(ComponentRepair *repair, Vertex from, Vertex to)
 {
@@ -290,57 +172,51 @@ delete_edge(ComponentRepair *repair, Vertex from, Vertex to)
 			return true;
 		if (is_exhausted(ends[turn]))
 		{
-			split_off(repair, ends[turn]);
+			overlay_sets_open(&repair->sets, ends[turn]->reached.items, ends[turn]->reached.count);
 			return true;
 		}
 	}
 	return false;
 }
 
-/* Every row of such a component changes, so a search of all of it is in proportion. */
+/* If the label is the smallest key, every row changes, so a search of all is in proportion. */
 static bool
-mend_label(ComponentRepair *repair, Vertex member)
+mend_member(ComponentRepair *repair, Vertex member)
 {
 	Overlay *overlay = repair->overlay;
-	uint32_t root = set_of(overlay, member);
 
-	if (root == NO_COMPONENT ||
-		!((const SetLinks *) overlay_record(overlay, SETS_SHEET, root))->lost_label)
+	if (!overlay_sets_lacks_member(&repair->sets, member))
 		return true;
 
 	SideSearch *all = start_search(repair, 0, member);
 
-	while (!is_exhausted(all) && overlay_spend(overlay, 1))
+	while (!shows_stable_labels(&overlay->options) && !is_exhausted(all))
+	{
+		if (!overlay_spend(overlay, 1))
+			return false;
 		(void) advance(repair, all, NO_OTHER_SEARCH);
-	set_label(overlay, root, least_key(overlay, all->reached.items, all->reached.count));
-	((SetLinks *) overlay_write(overlay, SETS_SHEET, root))->lost_label = false;
-	return is_exhausted(all);
+	}
+	overlay_sets_choose_member(&repair->sets, all->reached.items, all->reached.count);
+	return true;
 }
 
 static bool
-insert_edges(Overlay *overlay, const PatchBatch *batch)
+insert_edges(ComponentRepair *repair, const PatchBatch *batch)
 {
+	Overlay *overlay = repair->overlay;
+
 	for (size_t i = 0; i < batch->added.count; i++)
-		open_component(overlay, &batch->added.items[i], 1);
+		overlay_sets_open(&repair->sets, &batch->added.items[i], 1);
 	for (size_t i = 0; i < batch->arcs.count; i++)
 	{
 		const ArcChange *change = &batch->arcs.items[i];
-		uint32_t from = set_of(overlay, change->from);
-		uint32_t to = set_of(overlay, change->to);
 
-		if (from == NO_COMPONENT || to == NO_COMPONENT || !overlay_spend(overlay, 1))
+		if (number_of_vertex(&overlay->answer, change->from) == NO_COMPONENT ||
+			number_of_vertex(&overlay->answer, change->to) == NO_COMPONENT ||
+			!overlay_spend(overlay, 1))
 			return false;
-		if (change->count > 0 && from != to)
-			join(overlay, from, to);
-	}
-	for (size_t i = 0; i < batch->arcs.count; i++)
-	{
-		uint32_t root = set_of(overlay, batch->arcs.items[i].from);
-
-		if (!((const SetLinks *) overlay_record(overlay, SETS_SHEET, root))->has_news)
-			continue;
-		((SetLinks *) overlay_write(overlay, SETS_SHEET, root))->has_news = false;
-		set_label(overlay, root, label_of(overlay, root));
+		if (change->count > 0)
+			overlay_sets_join(&repair->sets, change->from, change->to);
 	}
 	return true;
 }
@@ -348,32 +224,24 @@ insert_edges(Overlay *overlay, const PatchBatch *batch)
 bool
 components_repair_overlay(Overlay *overlay, const PatchBatch *batch)
 {
-	static const uint32_t none = NO_COMPONENT;
-	static const Vertex no_label = NO_VERTEX;
-	static const SetLinks alone;
 	ComponentRepair repair = {.overlay = overlay};
 
-	if (overlay->state == NULL)
-	{
-		overlay_declare(overlay, NUMBERS_SHEET, sizeof none, &none);
-		overlay_declare(overlay, LABELS_SHEET, sizeof no_label, &no_label);
-		overlay_declare(overlay, SETS_SHEET, sizeof alone, &alone);
-		overlay->state = memory_alloc(overlay->memory, sizeof(uint32_t));
-		*(uint32_t *) overlay->state = overlay->sheets[LABELS_SHEET].published;
-	}
+	overlay_sets_begin(&repair.sets, overlay);
 	intmap_reset(&repair.runs, overlay->scratch, sizeof(DeletedRun), 0);
 	intmap_reset(&repair.marks, overlay->scratch, sizeof(uint64_t), 0);
 	index_deletions(&repair, batch);
 
-	bool going = insert_edges(overlay, batch);
+	bool going = insert_edges(&repair, batch);
 
 	for (size_t i = 0; going && i < batch->arcs.count; i++)
 		if (is_deletion(overlay, &batch->arcs.items[i]))
 			going = delete_edge(&repair, batch->arcs.items[i].from, batch->arcs.items[i].to);
-	for (size_t i = 0; i < batch->removed.count; i++)
-		*(uint32_t *) overlay_write(overlay, NUMBERS_SHEET, batch->removed.items[i]) = NO_COMPONENT;
+	for (size_t i = 0; going && i < batch->removed.count; i++)
+		going = overlay_sets_remove(&repair.sets, batch->removed.items[i]);
 	for (size_t i = 0; going && i < repair.deleted.count; i++)
-		going = mend_label(&repair, repair.deleted.items[i].from);
+		going = mend_member(&repair, repair.deleted.items[i].from);
+	if (going && shows_stable_labels(&overlay->options))
+		overlay_sets_pass_on_labels(&repair.sets);
 	overlay->answer.summary.rows += batch->added.count - batch->removed.count;
 	return going;
 }

@@ -1,13 +1,10 @@
 #include "engine/cycles/publish.h"
 
-enum
-{
-	NUMBERS_SHEET,
-	VALUES_SHEET,
-};
+#define NUMBERS_SHEET 0
 
 /* Differs from the row of any component. */
 #define NO_ROW ((ComponentRow){UINT32_MAX, 0})
+#define NO_ENTRY ((ComponentEntry){NO_ROW, NO_VERTEX, 0})
 
 static bool
 same_row(ComponentRow a, ComponentRow b)
@@ -19,6 +16,16 @@ static bool
 is_listed(const View *view, VertexList members)
 {
 	return view->followed || members.count == 1 || members.count <= view->worth_listing;
+}
+
+static ComponentEntry
+make_entry(Condensation *condensation, uint32_t number, RowMaker make_row)
+{
+	VertexList members = condensation_members(condensation, number);
+
+	return members.count > 0 ? (ComponentEntry){make_row(condensation->view, number),
+												members.items[0], members.count}
+							 : NO_ENTRY;
 }
 
 /*
@@ -37,9 +44,9 @@ mark_moved(Condensation *condensation, const ComponentRows *rows, RowMaker make_
 		uint32_t number = condensation->numbers[vertex];
 		ComponentRow row = number != NO_NUMBER ? make_row(view, number) : NO_ROW;
 
-		if (!same_row(row, rows->items[condensation->former_numbers.items[i]]))
+		if (!same_row(row, rows->items[condensation->former_numbers.items[i]].row))
 			marks_add(&view->output.changed, vertex);
-		arrivals += !same_row(row, rows->items[number]) &&
+		arrivals += !same_row(row, rows->items[number].row) &&
 					!is_listed(view, condensation_members(condensation, number));
 		host_poll_at(view->host, i);
 	}
@@ -58,12 +65,12 @@ update_touched(Condensation *condensation, ComponentRows *rows, RowMaker make_ro
 	{
 		uint32_t number = condensation->touched.list.items[i];
 		VertexList members = condensation_members(condensation, number);
-		ComponentRow row = members.count > 0 ? make_row(view, number) : NO_ROW;
+		ComponentRow former = rows->items[number].row;
 
 		host_poll_at(view->host, steps++);
-		if (same_row(row, rows->items[number]))
+		rows->items[number] = make_entry(condensation, number, make_row);
+		if (same_row(former, rows->items[number].row))
 			continue;
-		rows->items[number] = row;
 		if (!is_listed(view, members))
 		{
 			unlisted += members.count;
@@ -86,7 +93,7 @@ update_all(Condensation *condensation, ComponentRows *rows, RowMaker make_row)
 	rows->count = condensation->components.count;
 	for (uint32_t number = NO_NUMBER + 1; number < rows->count; number++)
 	{
-		rows->items[number] = make_row(condensation->view, number);
+		rows->items[number] = make_entry(condensation, number, make_row);
 		host_poll_at(condensation->view->host, number);
 	}
 }
@@ -100,7 +107,7 @@ cycles_publish(Condensation *condensation, ComponentRows *rows, RowMaker make_ro
 	VECTOR_RESERVE(view->memory, *rows, condensation->components.count);
 	for (; rows->count < condensation->components.count; rows->count++)
 	{
-		rows->items[rows->count] = NO_ROW;
+		rows->items[rows->count] = NO_ENTRY;
 		host_poll_at(view->host, rows->count);
 	}
 	output->changed.all = condensation->moved.all;
@@ -122,14 +129,42 @@ cycles_publish(Condensation *condensation, ComponentRows *rows, RowMaker make_ro
 	VECTOR_CLEAR(view->memory, condensation->former_numbers);
 	view_show_vertex_rows(view, condensation->numbers, sizeof(uint32_t), view->graph->vertices);
 	output->sheets[NUMBERS_SHEET].changed = &condensation->moved;
-	output->sheets[VALUES_SHEET] =
-		(Sheet){rows->items, sizeof(ComponentRow), rows->count, &condensation->touched};
+	output->sheets[GROUPS_SHEET] =
+		(Sheet){rows->items, sizeof(ComponentEntry), rows->count, &condensation->touched};
+}
+
+static uint32_t
+group_of(Answer *answer, Vertex vertex)
+{
+	uint32_t number = *(const uint32_t *) answer_record(answer, NUMBERS_SHEET, vertex);
+
+	return number != NO_NUMBER ? number : NO_GROUP;
+}
+
+static const ComponentEntry *
+entry_of(Answer *answer, uint32_t number)
+{
+	return answer_record(answer, GROUPS_SHEET, number);
 }
 
 const ComponentRow *
 cycles_read(Answer *answer, Vertex vertex)
 {
-	uint32_t number = *(const uint32_t *) answer_record(answer, NUMBERS_SHEET, vertex);
+	uint32_t number = group_of(answer, vertex);
 
-	return number != NO_NUMBER ? answer_record(answer, VALUES_SHEET, number) : NULL;
+	return number != NO_GROUP ? &entry_of(answer, number)->row : NULL;
 }
+
+static Vertex
+member_of(Answer *answer, uint32_t number)
+{
+	return entry_of(answer, number)->member;
+}
+
+static uint32_t
+size_of(Answer *answer, uint32_t number)
+{
+	return entry_of(answer, number)->members;
+}
+
+const GroupReader cycles_groups = {group_of, member_of, size_of, NULL};

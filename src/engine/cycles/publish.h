@@ -15,8 +15,16 @@ typedef struct ComponentRow
 	uint32_t size;  /* 0 if it is not shown */
 } ComponentRow;
 
+/* What readers have of a component: its row, and what they need to list its members. */
+typedef struct ComponentEntry
+{
+	ComponentRow row;
+	Vertex member; /* NO_VERTEX if the number is free */
+	uint32_t members;
+} ComponentEntry;
+
 /* By number, as readers know them, so they lag within a run. */
-typedef VECTOR(ComponentRow) ComponentRows;
+typedef VECTOR(ComponentEntry) ComponentRows;
 
 /* What a component's row is now. */
 typedef ComponentRow (*RowMaker)(const View *view, uint32_t number);
@@ -26,5 +34,7 @@ extern void cycles_publish(Condensation *condensation, ComponentRows *rows, RowM
 
 /* For Algorithm.read: NULL if the id is no vertex. */
 extern const ComponentRow *cycles_read(Answer *answer, Vertex vertex);
+
+extern const GroupReader cycles_groups;
 
 #endif

@@ -75,7 +75,8 @@ strong_components_read(Answer *answer, uint32_t slot, Cell *cells)
 	.options = options, .option_count = OPTION_COUNT,                                              \
 	.columns = {{"vertex", COLUMN_KEY}, {"component", COLUMN_KEY}, {"size", COLUMN_BIGINT}},       \
 	.key_columns = 1, .compute = strong_components_compute, .repair = strong_components_repair,    \
-	.rebind = cycles_rebind, .read = strong_components_read, .check = check_strong_components
+	.rebind = cycles_rebind, .read = strong_components_read, .check = check_strong_components,     \
+	.access = {[1] = ACCESS_MEMBERS, [2] = ACCESS_GROUP_BOUNDS}, .groups = &cycles_groups
 
 static const Algorithm with_size = {STRONG_COMPONENTS, .column_count = 3};
 

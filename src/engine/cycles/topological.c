@@ -72,7 +72,7 @@ note_change(Topological *state, uint32_t number)
 	Marks *touched = &state->solver.condensation.touched;
 
 	if (touched->all || number >= state->rows.count ||
-		state->supports[number].level == state->rows.items[number].value)
+		state->supports[number].level == state->rows.items[number].row.value)
 		return false;
 	marks_add(touched, number);
 	return true;
@@ -283,6 +283,8 @@ const Algorithm topological_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"level", COLUMN_INTEGER}},
 	.column_count = 2,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_GROUP_BOUNDS},
+	.groups = &cycles_groups,
 	.compute = topological_compute,
 	.repair = topological_repair,
 	.rebind = cycles_rebind,

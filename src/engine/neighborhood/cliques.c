@@ -565,6 +565,7 @@ const Algorithm cliques_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"size", COLUMN_INTEGER}, {"members", COLUMN_KEYS}},
 	.column_count = 3,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_SLOT_BOUNDS},
 	.needs_simple_graph = true,
 	.compute = cliques_compute,
 	.repair = cliques_repair,

@@ -371,6 +371,7 @@ const Algorithm coloring_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"color", COLUMN_INTEGER}},
 	.column_count = 2,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_SLOT_BOUNDS},
 	.needs_simple_graph = true,
 	.keeps_placement = true,
 	.compute = coloring_compute,

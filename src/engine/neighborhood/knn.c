@@ -454,6 +454,7 @@ const Algorithm knn_algorithm = {
 				{"via", COLUMN_KEY}},
 	.column_count = 5,
 	.key_columns = 2,
+	.access = {[1] = ACCESS_SLOT_BOUNDS, [3] = ACCESS_SLOT_BOUNDS},
 	.compute = knn_compute,
 	.repair = knn_repair,
 	.estimate = knn_estimate,

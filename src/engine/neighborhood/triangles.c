@@ -435,6 +435,7 @@ const Algorithm triangles_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"triangles", COLUMN_BIGINT}, {"clustering", COLUMN_REAL}},
 	.column_count = 3,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_SLOT_BOUNDS, [2] = ACCESS_SLOT_BOUNDS},
 	.needs_simple_graph = true,
 	.compute = triangles_compute,
 	.repair = triangles_repair,

@@ -39,6 +39,7 @@ const Algorithm edge_partition_algorithm = {
 	.columns = {{"source", COLUMN_KEY}, {"target", COLUMN_KEY}, {"part", COLUMN_INTEGER}},
 	.column_count = 3,
 	.key_columns = 2,
+	.access = {[2] = ACCESS_SLOT_BOUNDS},
 	.keeps_placement = true,
 	.compute = partition_compute,
 	.repair = partition_repair,

@@ -27,6 +27,7 @@ const Algorithm vertex_partition_algorithm = {
 	.columns = {{"vertex", COLUMN_KEY}, {"part", COLUMN_INTEGER}},
 	.column_count = 2,
 	.key_columns = 1,
+	.access = {[1] = ACCESS_SLOT_BOUNDS},
 	.needs_simple_graph = true,
 	.keeps_placement = true,
 	.compute = partition_compute,

@@ -2,31 +2,26 @@
 
 #include <stdlib.h>
 
-/*
- * Records are copied so many at a time: few enough for a lone change, and a scan still reads runs.
- */
-#define CHUNK_RECORDS 16
-
 static uint64_t
 chunk_key(int sheet, uint32_t index)
 {
-	return (uint64_t) (index / CHUNK_RECORDS) * MAX_SHEETS + sheet;
+	return (uint64_t) (index / OVERLAY_CHUNK_RECORDS) * MAX_SHEETS + sheet;
 }
 
 static void
 show_chunk(Overlay *overlay, int sheet, uint32_t first, const char *records)
 {
 	overlay->answer.windows[sheet] =
-		(SheetWindow){records, first, CHUNK_RECORDS, overlay->sheets[sheet].width};
+		(SheetWindow){records, first, OVERLAY_CHUNK_RECORDS, overlay->sheets[sheet].width};
 }
 
 static char *
 copy_chunk(Overlay *overlay, int sheet, uint32_t first)
 {
 	const OverlaySheet *layout = &overlay->sheets[sheet];
-	char *chunk = memory_alloc(overlay->memory, (size_t) CHUNK_RECORDS * layout->width);
+	char *chunk = memory_alloc(overlay->memory, (size_t) OVERLAY_CHUNK_RECORDS * layout->width);
 
-	for (uint32_t i = 0; i < CHUNK_RECORDS; i++)
+	for (uint32_t i = 0; i < OVERLAY_CHUNK_RECORDS; i++)
 		memcpy(chunk + (size_t) i * layout->width,
 			   first + i < layout->published ? answer_record(overlay->published, sheet, first + i)
 											 : layout->blank,
@@ -37,7 +32,7 @@ copy_chunk(Overlay *overlay, int sheet, uint32_t first)
 void *
 overlay_write(Overlay *overlay, int sheet, uint32_t index)
 {
-	uint32_t first = index - index % CHUNK_RECORDS;
+	uint32_t first = index - index % OVERLAY_CHUNK_RECORDS;
 	char **known = intmap_find(&overlay->chunks, chunk_key(sheet, index));
 	char *chunk = known != NULL ? *known : copy_chunk(overlay, sheet, first);
 
@@ -50,15 +45,38 @@ static void
 seek_chunk(Answer *answer, int sheet, uint32_t index)
 {
 	Overlay *overlay = (Overlay *) answer;
-	uint32_t first = index - index % CHUNK_RECORDS;
+	uint32_t first = index - index % OVERLAY_CHUNK_RECORDS;
 	char **known = intmap_find(&overlay->chunks, chunk_key(sheet, index));
 
 	if (known != NULL)
 		show_chunk(overlay, sheet, first, *known);
-	else if ((uint64_t) first + CHUNK_RECORDS <= overlay->sheets[sheet].published)
+	else if ((uint64_t) first + OVERLAY_CHUNK_RECORDS <= overlay->sheets[sheet].published)
 		show_chunk(overlay, sheet, first, answer_record(overlay->published, sheet, first));
 	else
 		show_chunk(overlay, sheet, first, copy_chunk(overlay, sheet, first));
+}
+
+bool
+overlay_has_chunk(const Overlay *overlay, int sheet, uint32_t index)
+{
+	return intmap_find(&overlay->chunks, chunk_key(sheet, index)) != NULL;
+}
+
+VertexVector
+overlay_list_chunks(Overlay *overlay, int sheet, Memory *memory)
+{
+	VertexVector firsts = {0};
+
+	/* Merely reading the last published records copies them, so that is done first. */
+	(void) overlay_record(overlay, sheet, overlay->sheets[sheet].published);
+	for (size_t slot = 0; slot < overlay->chunks.slots; slot++)
+	{
+		uint64_t key = intmap_key_at(&overlay->chunks, slot);
+
+		if (key != UINT64_MAX && (int) (key % MAX_SHEETS) == sheet)
+			VECTOR_PUSH(memory, firsts, key / MAX_SHEETS * OVERLAY_CHUNK_RECORDS);
+	}
+	return firsts;
 }
 
 Overlay *

@@ -11,6 +11,11 @@
 #include "engine/patch/patch.h"
 #include "engine/view/algorithm.h"
 
+/*
+ * Records are copied so many at a time: few enough for a lone change, and a scan still reads runs.
+ */
+#define OVERLAY_CHUNK_RECORDS 16
+
 typedef struct OverlaySheet
 {
 	uint32_t width;
@@ -69,6 +74,13 @@ overlay_record(Overlay *overlay, int sheet, uint32_t index)
 
 /* A record to read and write, for as long as the overlay lasts. */
 extern void *overlay_write(Overlay *overlay, int sheet, uint32_t index);
+
+/*
+ * The first records of the chunks that are copies. Until the next repair, no other chunk has a row
+ * that differs from the published one, other than by summary.scale.
+ */
+extern VertexVector overlay_list_chunks(Overlay *overlay, int sheet, Memory *memory);
+extern bool overlay_has_chunk(const Overlay *overlay, int sheet, uint32_t index);
 
 /* Whether the view names the vertex as a source, or names none where all are. */
 extern bool overlay_is_source(const Overlay *overlay, Vertex vertex);

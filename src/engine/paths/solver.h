@@ -53,7 +53,8 @@ extern bool paths_read_origin(Answer *answer, uint32_t slot, Cell *cells);
 	.key_columns = 1, .has_paths = true, .repair = paths_repair,                                   \
 	.repair_layered = paths_repair_layered, .moves_up = true, .estimate = paths_estimate,          \
 	.repair_overlay = paths_repair_overlay, .rebind = paths_rebind, .idle = paths_idle,            \
-	.catch_up = paths_catch_up
+	.catch_up = paths_catch_up,                                                                    \
+	.access = {[1] = ACCESS_SLOT_BOUNDS, [2] = ACCESS_CHILDREN, [3] = ACCESS_MEMBERS}
 
 #define PATH_WITH_ORIGIN                                                                           \
 	{                                                                                              \

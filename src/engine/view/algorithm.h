@@ -46,6 +46,41 @@ typedef enum Accuracy
 	ACCURACY_ABSOLUTE,
 } Accuracy;
 
+/* How readers find the rows with certain values in a column, without reading all. */
+typedef enum Access
+{
+	ACCESS_SCAN, /* they cannot */
+
+	/* A number that follows from the slot's record in sheet 0 alone. */
+	ACCESS_SLOT_BOUNDS,
+
+	/* The same with summary.scale. The record is a double, and the number rises with it. */
+	ACCESS_SCALED_BOUNDS,
+
+	/* A number that follows from the record of the row's group in GROUPS_SHEET. */
+	ACCESS_GROUP_BOUNDS,
+
+	/* The key of a vertex with an edge to the row's, in the view's `direction`. */
+	ACCESS_CHILDREN,
+
+	/* The label of a group of vertices that are connected. If it is a key, it is a member's. */
+	ACCESS_MEMBERS,
+} Access;
+
+#define NO_GROUP UINT32_MAX
+
+/*
+ * For a view whose rows fall into connected groups of vertices, each with a record in GROUPS_SHEET.
+ * A group is known by that record's index. Where there is none, these give NO_GROUP or NO_VERTEX.
+ */
+typedef struct GroupReader
+{
+	uint32_t (*group_of)(Answer *answer, Vertex vertex);
+	Vertex (*member_of)(Answer *answer, uint32_t group);
+	uint32_t (*size_of)(Answer *answer, uint32_t group);
+	uint32_t (*find_label)(Answer *answer, int64_t label); /* needed if labels are not keys */
+} GroupReader;
+
 /* Rows to be checked against a graph that was freshly built from the table. */
 typedef struct Check
 {
@@ -85,6 +120,8 @@ typedef struct Algorithm
 	int key_columns; /* so many leading columns identify a row: 1 or 2 */
 	bool has_paths;  /* the columns begin with vertex, value and parent */
 	Accuracy accuracy;
+	Access access[MAX_COLUMNS];
+	const GroupReader *groups; /* for ACCESS_GROUP_BOUNDS; optional for ACCESS_MEMBERS */
 
 	bool needs_simple_graph;
 	bool keeps_placement; /* rows place users' data, so auto counts a recompute's moves as a cost */

@@ -83,6 +83,9 @@ typedef union Cell
 	} keys;
 } Cell;
 
+/* The sheet with a record for each group of vertices, in a view that has one. */
+#define GROUPS_SHEET 1
+
 /* The sheet of Vertex records that a COLUMN_KEYS cell points into. */
 #define KEYS_SHEET (MAX_SHEETS - 1)
 

@@ -63,6 +63,8 @@ struct View
 	uint32_t
 		worth_listing; /* even without `followed`, mark such rows if there are at most so many */
 
+	bool is_provisional; /* it is one session's, so labels that it makes up will not last */
+
 	void *state; /* the algorithm's */
 	Output output;
 	Run run;

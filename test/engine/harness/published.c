@@ -171,6 +171,30 @@ expect_changes_marked(const View *view, const Snapshot *before, const Snapshot *
 					view->algorithm->name, slot);
 }
 
+/* Readers list a group from its record, so that has to be as exact as the rows. */
+static void
+expect_right_groups(const View *view, const Sheet *sheets)
+{
+	const GroupReader *groups = view->algorithm->groups;
+	NarrowAnswer reader = {{.summary = view->output.summary, .seek = seek}, sheets};
+	Answer *answer = &reader.answer;
+	uint32_t *sizes = zeroed(sheets[GROUPS_SHEET].count, sizeof(uint32_t));
+
+	for (Vertex vertex = 0; vertex < answer->summary.slots; vertex++)
+		if (groups->group_of(answer, vertex) != NO_GROUP)
+			sizes[groups->group_of(answer, vertex)]++;
+	for (uint32_t group = 0; group < sheets[GROUPS_SHEET].count; group++)
+	{
+		Vertex member = groups->member_of(answer, group);
+
+		EXPECT_THAT(member == NO_VERTEX ? sizes[group] == 0
+										: groups->group_of(answer, member) == group &&
+											  groups->size_of(answer, group) == sizes[group],
+					"%s: the record of group %u is stale", view->algorithm->name, group);
+	}
+	free(sizes);
+}
+
 void
 published_update(Published *published, const View *view)
 {
@@ -186,6 +210,9 @@ published_update(Published *published, const View *view)
 					view->algorithm->name, slot);
 	EXPECT_THAT(!view->followed || !view->output.unlisted, "%s: a followed view left rows unlisted",
 				view->algorithm->name);
+	if (view->algorithm->groups != NULL)
+		expect_right_groups(view, published->sheets);
+	EXPECT(published->sheets[0].count == view->output.summary.slots);
 	if (!view->output.unlisted && published->filled)
 		expect_changes_marked(view, &published->unscaled, &unscaled);
 

@@ -13,6 +13,7 @@ const RosterEntry roster[] = {
 	{&sssp_algorithm, "source=1,2,3 with_origin=true"},
 	{&sswp_algorithm, "source=1,3 direction=in with_origin=true"},
 	{&components_algorithm, ""},
+	{&components_algorithm, "with_size=true label=stable"},
 	{&strong_components_algorithm, ""},
 	{&strong_components_algorithm, "with_size=true"},
 	{&topological_algorithm, ""},
