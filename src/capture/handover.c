@@ -4,6 +4,7 @@
 #include "utils/timestamp.h"
 
 #include "capture/handover.h"
+#include "capture/wal.h"
 #include "shared/launch.h"
 #include "shared/locks.h"
 #include "shared/mapping.h"
@@ -51,6 +52,7 @@ handover_send(Handover *handover)
 {
 	/* First, so that a load which starts capturing after we have looked will see this lock. */
 	committer_announce(handover->table);
+	wal_write_chunk(&handover->chunk, !handover->reload, handover->changes);
 	if (!launch_is_possible())
 		return;
 	if (!registry_attach(false))

@@ -17,6 +17,7 @@
 #include "utils/snapmgr.h"
 
 #include "capture/row_reader.h"
+#include "shared/replay.h"
 #include "support/calls.h"
 #include "support/compat.h"
 #include "support/owner.h"
@@ -285,11 +286,13 @@ scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot
 	TransactionId next_xid = is_dirty ? ReadNextTransactionId() : InvalidTransactionId;
 	bool more = true;
 
-	while (more && table_scan_getnextslot(scan, ForwardScanDirection, slot))
+	for (uint64 rows = 0; more && table_scan_getnextslot(scan, ForwardScanDirection, slot); rows++)
 	{
 		GraphRow row;
 
 		CHECK_FOR_INTERRUPTS();
+		if (rows % ROWS_PER_LOOK_AT_REPLAY == 0)
+			replay_give_way();
 		if ((!is_dirty || is_from_listed_writer(slot, snapshot, next_xid)) &&
 			row_reader_read(reader, slot, &row))
 			more = visit(&row, context);

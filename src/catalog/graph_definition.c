@@ -168,6 +168,9 @@ read_table(GraphDefinition *definition, GraphTable table)
 
 	table.kind = row->relkind;
 	table.is_heap = row->relam == HEAP_TABLE_AM_OID;
+	table.file = row->relfilenode;
+	definition->is_replayed &= table.kind != RELKIND_RELATION ||
+							   (table.is_heap && row->relpersistence == RELPERSISTENCE_PERMANENT);
 	table.xmin = HeapTupleHeaderGetXmin(tuple->t_data);
 	if (!TransactionIdIsValid(table.detached_by))
 	{
@@ -278,6 +281,7 @@ build_definition(Oid graph)
 
 	if (definition->runs_user_code)
 		add_to_fingerprint(definition, definition->owner);
+	definition->is_replayed = true;
 	read_tables(definition);
 	definition->captured = definition->unfit == NULL;
 	for (int i = 0; i < definition->table_count; i++)

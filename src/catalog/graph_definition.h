@@ -21,6 +21,7 @@ typedef struct GraphTable
 	Oid edge_table;
 	char kind;
 	bool is_heap;
+	Oid file;           /* 0 for a partitioned table */
 	TransactionId xmin; /* of its row in pg_class */
 	uint64 fingerprint; /* its term in the graph's, which is a sum */
 	Oid trigger;        /* the one row trigger that captures for this graph */
@@ -53,7 +54,8 @@ typedef struct GraphDefinition
 	int table_count;
 	const char *unfit; /* why an edge table cannot carry a graph, or NULL */
 	Oid unfit_table;
-	bool captured; /* every change to the rows is sure to fire our trigger */
+	bool is_replayed; /* every change to the rows leaves a heap record in WAL */
+	bool captured;    /* every change to the rows is sure to fire our trigger */
 
 	/*
 	 * Changes whenever edges may have come or gone without a trigger. Writers, readers and workers

@@ -3,6 +3,7 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "access/xlog.h"
 #include "catalog/pg_constraint.h"
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
@@ -256,6 +257,12 @@ const Algorithm *
 view_algorithm(const ViewDeclaration *declared)
 {
 	return options_variant(view_named_algorithm(declared), declared->options);
+}
+
+bool
+view_is_primary_only(const ViewDefinition *view)
+{
+	return view->declared.stored && view->algorithm->resume != NULL && RecoveryInProgress();
 }
 
 void

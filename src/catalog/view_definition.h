@@ -66,6 +66,9 @@ extern const ViewDefinition *view_definition_get(Oid view);
 extern const Algorithm *view_named_algorithm(const ViewDeclaration *declared);
 extern const Algorithm *view_algorithm(const ViewDeclaration *declared);
 
+/* On a standby: whether the view's rows follow from its table's, which only the primary writes. */
+extern bool view_is_primary_only(const ViewDefinition *view);
+
 /* Raises an error if such a view cannot be stored or watched. */
 extern void view_refuse_following(const Algorithm *algorithm);
 

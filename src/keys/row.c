@@ -1,4 +1,6 @@
 /*
+ * Standbys read this form from WAL, so a change to it needs a new WAL_FORMAT in capture/wal.c.
+ *
  * A byte of flags, then the keys that are there, the weights that need spelling out, and the id if
  * there is one. Numbers take seven bits a byte, so the usual change takes about a dozen bytes.
  */

@@ -28,7 +28,12 @@ static const struct
 					   "End the transaction first"},
 	[OBSTACLE_IN_WORKER] = {"This statement runs in an incgraph worker.",
 							"Read a stored view instead"},
-	[OBSTACLE_STANDBY] = {"No worker runs on a standby.", "Use the primary, or read a stored view"},
+	[OBSTACLE_STANDBY] = {"A standby keeps no graph over an unlogged table or one that is not a "
+						  "heap, and no stored view that resumes from "
+						  "its rows.",
+						  "Use the primary, or select from a stored view"},
+	[OBSTACLE_SINGLE_USER] = {"No worker runs in single-user mode or during an upgrade.",
+							  "Start the server as usual"},
 	[OBSTACLE_UNCAPTURED] = {"The triggers on the graph's table are disabled or missing.",
 							 "Call incgraph.reload(), which makes them again"},
 	[OBSTACLE_NO_WORKER] = {"No background worker could be started.", "Raise max_worker_processes"},

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/inval.h"
@@ -209,6 +210,8 @@ pin_for_request(Pin *pin, const Request *request)
 	}
 	if (!request->graph->captured)
 		return OBSTACLE_UNCAPTURED;
+	if (!request->graph->is_replayed && RecoveryInProgress())
+		return OBSTACLE_STANDBY;
 	if (!request->eventual && IsolationIsSerializable())
 	{
 		serializable_begin_read(request->graph->graph, request->snapshot);
@@ -325,8 +328,10 @@ choose(Reader *reader, Oid graph, const ViewDefinition *view, Snapshot snapshot)
 {
 	bool own_view = view != NULL && is_own_xid(view->declared.own_xid);
 	bool background = view != NULL && view->options.background;
-	bool needs_no_worker = view != NULL && view->algorithm->pairs != NULL &&
-						   view->options.engine.strategy != STRATEGY_LAYERED;
+	bool needs_no_worker =
+		view != NULL &&
+		(view_is_primary_only(view) ||
+		 (view->algorithm->pairs != NULL && view->options.engine.strategy != STRATEGY_LAYERED));
 	Request request = {
 		.graph = graph_definition_get(graph),
 		.view = own_view || needs_no_worker || (background && reader->exhaustive) ? NULL : view,
@@ -461,7 +466,7 @@ read_shared(Reader *reader, const ViewDefinition *view, Snapshot snapshot, ViewR
 	if (is_published && reader->why == OBSTACLE_NONE)
 		return PATCH_DONE;
 	if (!is_published)
-		reader->why = OBSTACLE_DEFINITION;
+		reader->why = view_is_primary_only(view) ? OBSTACLE_STANDBY : OBSTACLE_DEFINITION;
 
 	/*
 	 * A stored placement resumes from its rows, and only a graph that comes from the table can do

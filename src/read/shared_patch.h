@@ -11,9 +11,9 @@
 #include <setjmp.h>
 
 #include "capture/buffer.h"
-#include "read/snapshot_mark.h"
 #include "shared/pin.h"
 #include "shared/result.h"
+#include "shared/snapshot_mark.h"
 
 /* The state of a graph that a statement sees. */
 typedef struct Aim

@@ -20,6 +20,7 @@
 #include "shared/view_status.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_graph_status);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_wal_lag_bytes);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_edge_tables);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_view_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_batch_status);
@@ -133,6 +134,19 @@ describe_graph(StatusRow *row, const GraphDefinition *graph, GraphSlot *slot, He
 	add_count(row, figures->layers.upper_vertices);
 	add_count(row, figures->layers.upper_edges);
 	add_count(row, figures->layers.proxies);
+}
+
+Datum
+incgraph_wal_lag_bytes(PG_FUNCTION_ARGS)
+{
+	GraphSlot *slot = may_see(PG_GETARG_OID(0)) ? slot_lock_if_known(PG_GETARG_OID(0)) : NULL;
+	XLogRecPtr seen = slot != NULL && slot->current != NULL ? slot->wal_seen : InvalidXLogRecPtr;
+
+	if (slot != NULL)
+		slot_unlock(slot);
+	if (XLogRecPtrIsInvalid(seen))
+		PG_RETURN_NULL();
+	PG_RETURN_INT64(replay_position() - seen);
 }
 
 Datum

@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
@@ -251,7 +252,7 @@ catch_between_writes(const ViewDefinition *view, Pin *pin)
 {
 	Oid graph = view->declared.graph;
 	uint64 fingerprint = 0;
-	bool follows = !is_own_xid(view->declared.own_xid);
+	bool follows = !is_own_xid(view->declared.own_xid) && !RecoveryInProgress();
 
 	while (follows && catch_up(graph))
 	{

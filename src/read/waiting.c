@@ -28,7 +28,7 @@ waiting_obstacle(void)
 	if (launch_is_in_worker())
 		return OBSTACLE_IN_WORKER;
 	if (!launch_is_possible())
-		return OBSTACLE_STANDBY;
+		return OBSTACLE_SINGLE_USER;
 	return registry_attach(true) ? OBSTACLE_NONE : OBSTACLE_NO_SHARED_MEMORY;
 }
 

@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "access/xlog.h"
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
@@ -17,7 +16,7 @@
 bool
 launch_is_possible(void)
 {
-	return IsUnderPostmaster && !IsBinaryUpgrade && !RecoveryInProgress();
+	return IsUnderPostmaster && !IsBinaryUpgrade;
 }
 
 bool
@@ -88,7 +87,7 @@ launch_describe(const char *type, const char *function)
 {
 	BackgroundWorker worker = {.bgw_flags =
 								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-							   .bgw_start_time = BgWorkerStart_RecoveryFinished,
+							   .bgw_start_time = BgWorkerStart_ConsistentState,
 							   .bgw_restart_time = BGW_NEVER_RESTART,
 							   .bgw_library_name = SESSIONS_LIBRARY};
 

@@ -32,7 +32,7 @@ typedef struct WorkerArguments
 /* A background worker of this library that connects to a database and is never restarted. */
 extern BackgroundWorker launch_describe(const char *type, const char *function);
 
-/* Whether workers can run now: not on a standby, and not during pg_upgrade. */
+/* Whether workers can run now: not in single-user mode, and not during pg_upgrade. */
 extern bool launch_is_possible(void);
 
 /* Whether this process is a worker or its helper, where waiting for one might never end. */

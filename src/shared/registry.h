@@ -16,6 +16,7 @@
 
 #include "engine/engine.h"
 #include "shared/history.h"
+#include "shared/replay.h"
 #include "shared/segment.h"
 #include "support/attempt.h"
 
@@ -113,6 +114,7 @@ typedef struct GraphSlot
 	uint64 chunks_seen;  /* so many are applied, dropped or undecided */
 	int undecided_count; /* may exceed the list */
 	FullTransactionId undecided[MAX_LISTED_XIDS];
+	XLogRecPtr wal_seen; /* on a standby, the same holds for the WAL up to here; else 0 */
 
 	bool publishing; /* pages are being written in place, so nothing may be pinned */
 	struct Version *current;
@@ -178,7 +180,8 @@ static inline bool
 slot_is_drained(const GraphSlot *slot)
 {
 	return slot->state == GRAPH_READY && !slot_needs_load(slot) &&
-		   slot->chunks_seen == slot->chunks_queued;
+		   slot->chunks_seen == slot->chunks_queued &&
+		   (XLogRecPtrIsInvalid(slot->wal_seen) || slot->wal_seen >= replay_position());
 }
 
 /* The slot of a graph in this database, locked; or NULL if it has none. */

@@ -2,6 +2,7 @@
 
 #include "utils/snapmgr.h"
 
+#include "shared/snapshot_mark.h"
 #include "shared/version.h"
 
 FullTransactionId
@@ -36,12 +37,13 @@ static FullTransactionId
 oldest_ended_since(Snapshot snapshot, const char *serialized)
 {
 	Snapshot other = RestoreSnapshot(unconstify(char *, serialized));
+	SnapshotMark mark = snapshot_mark_borrow(snapshot);
 	TransactionId oldest = snapshot->xmax;
 
-	for (uint32 i = 0; i < snapshot->xcnt; i++)
-		if (TransactionIdPrecedes(snapshot->xip[i], oldest) &&
-			!XidInMVCCSnapshot(snapshot->xip[i], other))
-			oldest = snapshot->xip[i];
+	for (int i = 0; i < mark.count; i++)
+		if (TransactionIdPrecedes(mark.running[i], oldest) &&
+			!XidInMVCCSnapshot(mark.running[i], other))
+			oldest = mark.running[i];
 	pfree(other);
 	return xid_widen(oldest);
 }

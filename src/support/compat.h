@@ -4,6 +4,7 @@
 #ifndef INCGRAPH_COMPAT_H
 #define INCGRAPH_COMPAT_H
 
+#include "access/xlogreader.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_namespace.h"
 #include "catalog/pg_proc.h"
@@ -47,6 +48,21 @@
 #else
 #define compat_pathkey_descends(pathkey) ((pathkey)->pk_strategy == BTGreaterStrategyNumber)
 #endif
+
+/* The file of a WAL record's first block, or InvalidOid if that is in another database. */
+static inline Oid
+compat_file_of_record(XLogReaderState *record, Oid database)
+{
+#if PG_VERSION_NUM >= 160000
+	RelFileLocator file = XLogRecGetBlock(record, 0)->rlocator;
+
+	return file.dbOid == database ? file.relNumber : InvalidOid;
+#else
+	RelFileNode file = XLogRecGetBlock(record, 0)->rnode;
+
+	return file.dbNode == database ? file.relNode : InvalidOid;
+#endif
+}
 
 static inline ForeignPath *
 compat_foreign_path(PlannerInfo *root, RelOptInfo *rel, double rows, Cost startup, Cost total,

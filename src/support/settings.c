@@ -45,6 +45,10 @@ settings_define(void)
 		"incgraph.history_size", "The most that one graph keeps of its recent changes.",
 		"A snapshot that is further behind has to compute privately.", &settings.history_size_kb,
 		16 * 1024, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomBoolVariable("incgraph.feed_standbys",
+							 "Whether writers log their changes for the graphs of standbys.",
+							 "Without that, a standby loads a graph again after each write.",
+							 &settings.feed_standbys, true, PGC_SIGHUP, 0, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("incgraph");
 }
 

@@ -19,6 +19,7 @@ typedef struct Settings
 	int threads;
 	int queue_size_kb;
 	int history_size_kb;
+	bool feed_standbys;
 } Settings;
 
 extern Settings settings;

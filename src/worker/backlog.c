@@ -8,6 +8,7 @@
 #include "shared/arena.h"
 #include "shared/locks.h"
 #include "worker/backlog.h"
+#include "worker/feed.h"
 #include "worker/process.h"
 #include "worker/twin.h"
 
@@ -63,6 +64,25 @@ room_for(Resident *resident, const Chunk *chunk, size_t queue_size)
 	return NULL;
 }
 
+bool
+backlog_add_logged(Resident *resident, Chunk chunk, const char *changes)
+{
+	GraphSlot *slot = resident->slot;
+
+	chunk.queued_at = GetCurrentTimestamp();
+	LWLockAcquire(&slot->lock, LW_EXCLUSIVE);
+	slot->chunks_queued++;
+	slot->pending_changes += chunk.changes;
+	slot->pending_since = slot->pending_since != 0 ? slot->pending_since : chunk.queued_at;
+	slot_unlock(slot);
+
+	char *room = room_for(resident, &chunk, arena_home()->queue.size);
+
+	if (room != NULL)
+		memcpy(room, changes, chunk.bytes);
+	return room != NULL;
+}
+
 void
 backlog_drain_queue(void)
 {
@@ -71,6 +91,7 @@ backlog_drain_queue(void)
 
 	if (home == NULL)
 		return;
+	feed_read();
 
 	/* Only what is there now, or busy writers could keep us here. */
 	uint64 end = pg_atomic_read_u64(&home->queue.head);
@@ -279,6 +300,7 @@ backlog_report(Resident *resident)
 			break;
 		slot->undecided[slot->undecided_count - 1] = chunk->xid;
 	}
+	feed_report(resident);
 	slot->chunks_seen = resident->chunks_taken;
 	slot->pending_changes -= Min(resident->changes_resolved, slot->pending_changes);
 	resident->changes_resolved = 0;

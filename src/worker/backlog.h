@@ -10,8 +10,11 @@
 /* How long the worker waits for a transaction that is in the middle of its commit. */
 #define COMMIT_PATIENCE_MS 250
 
-/* Empties the queue into the graphs' backlogs. */
+/* Empties the queue into the graphs' backlogs, and on a standby reads the WAL. */
 extern void backlog_drain_queue(void);
+
+/* A chunk from WAL. False if there is no room for it. */
+extern bool backlog_add_logged(Resident *resident, Chunk chunk, const char *changes);
 
 extern bool backlog_has(Resident *resident, FullTransactionId xid);
 

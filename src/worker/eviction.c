@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "pgstat.h"
 #include "utils/inval.h"
 #include "utils/timestamp.h"
@@ -68,7 +69,7 @@ ask_catalogs(void *argument)
 	Question *question = argument;
 
 	AcceptInvalidationMessages();
-	question->followed = graph_is_followed(question->graph);
+	question->followed = !RecoveryInProgress() && graph_is_followed(question->graph);
 }
 
 /*

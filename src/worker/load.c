@@ -7,6 +7,7 @@
 
 #include "shared/arena.h"
 #include "worker/backlog.h"
+#include "worker/feed.h"
 #include "worker/host.h"
 #include "worker/job.h"
 #include "worker/load.h"
@@ -68,11 +69,15 @@ begin_graph(const ScanHeader *header, void *context)
 
 	backlog_drain_queue();
 	for (int i = 0; i < header->committer_count; i++)
-		if (!header->committers[i].has_queued || !backlog_has(resident, header->committers[i].xid))
+		if (resident->feed != NULL)
+			feed_note_writer(resident, XidFromFullTransactionId(header->committers[i].xid));
+		else if (!header->committers[i].has_queued ||
+				 !backlog_has(resident, header->committers[i].xid))
 			backlog_add_unknown(resident, header->committers[i].xid);
 	remember_snapshot(resident, snapshot);
 	backlog_resolve(resident, snapshot, &included);
 	committed_free(&included);
+	feed_resolve(resident, snapshot);
 
 	if (!key_type_init(&resident->key, header->key_type, header->collation))
 		elog(ERROR, "the key type of a graph has lost its operators");
@@ -87,6 +92,7 @@ begin_graph(const ScanHeader *header, void *context)
 	load->rows = (KeyedLoad){resident->keyed, show_progress, resident};
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->reload |= !feed_fits(resident, header->fingerprint);
 	resident->slot->loads++;
 	resident->slot->neglect = NEGLECT_NONE;
 	pg_atomic_write_u64(&resident->slot->loaded_rows, 0);
@@ -103,8 +109,12 @@ add_row(const GraphRow *row, void *context)
 static void
 prepare(void *resident)
 {
+	const GraphDefinition *graph = graph_definition_find(((Resident *) resident)->oid);
+
 	resident_drop_engine(resident);
 	start_capturing(resident);
+	if (graph != NULL)
+		feed_begin(resident, graph);
 }
 
 static void

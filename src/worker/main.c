@@ -8,6 +8,7 @@
 #endif
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
@@ -22,6 +23,7 @@
 #include "worker/backlog.h"
 #include "worker/compute.h"
 #include "worker/eviction.h"
+#include "worker/feed.h"
 #include "worker/follower.h"
 #include "worker/host.h"
 #include "worker/job.h"
@@ -56,6 +58,7 @@ static double last_rest;
 static bool may_trim;
 static bool has_new_settings;
 static bool is_giving_way;
+static bool is_on_standby;
 
 static bool
 has_work(const Resident *resident)
@@ -303,6 +306,12 @@ serve(void)
 	}
 	if (clock_ms() >= next_tick)
 		tick(clock_ms());
+	if (is_on_standby && !RecoveryInProgress())
+	{
+		is_on_standby = false;
+		round_note_promotion();
+		attempt(warm_followed_graphs, NULL, NULL);
+	}
 	adopt_new_graphs();
 	backlog_drain_queue();
 	serve_graphs();
@@ -361,6 +370,8 @@ time_to_sleep(double now, bool is_busy)
 {
 	if (now - last_round < NAP_SPAN_MS)
 		return 1;
+	if (is_on_standby)
+		return FEED_POLL_MS;
 	return is_busy || registry->wants_worker ? LAUNCH_RETRY_MS : (long) Max(next_tick - now, 0) + 1;
 }
 
@@ -444,7 +455,9 @@ incgraph_worker_main(Datum argument)
 	if (entry == NULL)
 		proc_exit(0);
 	pgstat_report_activity(STATE_IDLE, NULL);
-	attempt(warm_followed_graphs, NULL, NULL);
+	is_on_standby = RecoveryInProgress();
+	if (!is_on_standby)
+		attempt(warm_followed_graphs, NULL, NULL);
 
 	MemoryContext resting =
 		AllocSetContextCreate(TopMemoryContext, "incgraph rest", ALLOCSET_SMALL_SIZES);

@@ -15,6 +15,7 @@
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/inval.h"
+#include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
 #include "engine/base/host.h"
@@ -109,6 +110,7 @@ process_poll(void)
 	AcceptInvalidationMessages();
 	if (is_dropped(activity.view) || is_dropped(activity.graph))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE), errmsg("it was dropped"));
+	InvalidateCatalogSnapshot(); /* it would hold up vacuum and replay */
 }
 
 void

@@ -5,6 +5,7 @@
 
 #include "shared/locks.h"
 #include "worker/backlog.h"
+#include "worker/feed.h"
 #include "worker/views.h"
 
 List *residents;
@@ -103,6 +104,7 @@ resident_unload(Resident *resident)
 	resident->capturing = false;
 	resident_drop_engine(resident);
 	backlog_clear(resident);
+	feed_end(resident);
 	edition_retire(resident->shown);
 	resident->shown = NULL;
 }

@@ -21,6 +21,7 @@ typedef struct Retry
 	int delay_ms;
 } Retry;
 
+typedef struct Feed Feed;
 typedef struct Follower Follower;
 typedef struct Twin Twin;
 
@@ -116,6 +117,8 @@ typedef struct Resident
 	uint32 epoch;
 	uint64 chunks_taken;
 	uint64 changes_resolved; /* since the last round ended */
+	Feed *feed;              /* on a standby, while it is capturing */
+	uint64 read_before_load; /* the slot's last_read, when the last load began */
 
 	/* The current round. */
 	StringInfoData snapshot; /* serialized */

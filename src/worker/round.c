@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "pgstat.h"
 #include "utils/inval.h"
 #include "utils/snapmgr.h"
@@ -8,6 +9,7 @@
 
 #include "worker/backlog.h"
 #include "worker/compute.h"
+#include "worker/feed.h"
 #include "worker/job.h"
 #include "worker/load.h"
 #include "worker/publish.h"
@@ -42,6 +44,12 @@ on_catalog_change(Datum argument, int cache, uint32 hash)
 }
 
 void
+round_note_promotion(void)
+{
+	catalog_generation++;
+}
+
+void
 round_register_callbacks(void)
 {
 	CacheRegisterRelcacheCallback(on_relation_change, (Datum) 0);
@@ -69,7 +77,7 @@ round_is_due(const Resident *resident)
 	if (resident->keyed == NULL)
 		return retry_is_due(&resident->retry);
 	return slot_needs_load(resident->slot) || resident->changed || resident->backlog_bytes > 0 ||
-		   views_are_due(resident);
+		   feed_has_news(resident) || views_are_due(resident);
 }
 
 static bool
@@ -93,10 +101,11 @@ survey(Round *round)
 	Resident *resident = round->resident;
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
 
-	AcceptInvalidationMessages();
 	backlog_drain_queue();
+	AcceptInvalidationMessages();
 	remember_snapshot(resident, snapshot);
 	backlog_resolve(resident, snapshot, &round->committed);
+	round->committed.unknown |= !feed_survey(resident, snapshot);
 	UnregisterSnapshot(snapshot);
 
 	committed_await_definitions(&round->committed);
@@ -113,7 +122,7 @@ survey(Round *round)
 	round->loads = resident->keyed == NULL || round->committed.unknown ||
 				   !backlog_explains(resident, definition->fingerprint) ||
 				   reload_is_requested(resident);
-	if (!definition->captured)
+	if (!definition->captured || (!definition->is_replayed && RecoveryInProgress()))
 		round->outcome = OUTCOME_UNCAPTURED;
 	else if (resident->outcome == OUTCOME_FAILED && round->ticket == resident->served &&
 			 !retry_is_due(&resident->retry))
@@ -175,6 +184,7 @@ follow_changes(void *argument)
 	Round *round = argument;
 
 	survey(round);
+	InvalidateCatalogSnapshot(); /* it would hold up vacuum and replay */
 	if (round->outcome == OUTCOME_CURRENT && !round->loads)
 		apply_batch(round);
 }
@@ -212,6 +222,7 @@ load(Round *round)
 
 	pgstat_report_activity(STATE_RUNNING, "loading a graph");
 	resident->is_held = true;
+	resident->read_before_load = pg_atomic_read_u64(&resident->slot->last_read);
 	job_begin(&job);
 	round->outcome = load_graph(resident, &round->problem);
 	if (round->outcome == OUTCOME_CURRENT)
@@ -230,6 +241,36 @@ load(Round *round)
 	job_end(&job);
 	resident->is_held = false;
 	pgstat_report_activity(STATE_IDLE, NULL);
+}
+
+/* Without a feed each write calls for a load, so a standby loads unasked only what is being read.
+ */
+static bool
+is_worth_loading(const Round *round)
+{
+	const Resident *resident = round->resident;
+
+	return !RecoveryInProgress() || round->ticket > resident->served ||
+		   pg_atomic_read_u64(&resident->slot->last_read) != resident->read_before_load;
+}
+
+static bool
+has_given_way_to_replay(const Round *round)
+{
+	return round->outcome == OUTCOME_FAILED && RecoveryInProgress() &&
+		   (round->problem.sqlstate == ERRCODE_T_R_SERIALIZATION_FAILURE ||
+			round->problem.sqlstate == ERRCODE_T_R_DEADLOCK_DETECTED);
+}
+
+/* The round is left unfinished. It is due again at once if a reader waits, or else when one does.
+ */
+static bool
+put_off(Round *round)
+{
+	resident_unload(round->resident);
+	round->resident->retry = (Retry){0};
+	round->outcome = OUTCOME_CURRENT;
+	return true;
 }
 
 /* False if the graph has failed. */
@@ -253,6 +294,8 @@ advance(Round *round)
 		if (round->has_batch)
 			views_update(resident);
 	}
+	else if (!is_worth_loading(round))
+		return put_off(round);
 	else if (job_may_begin(false))
 		load(round);
 	else
@@ -265,6 +308,8 @@ advance(Round *round)
 		resident->retry.at = GetCurrentTimestamp();
 		return true;
 	}
+	if (has_given_way_to_replay(round))
+		return put_off(round);
 	if (round->outcome != OUTCOME_CURRENT)
 		return round->outcome != OUTCOME_FAILED;
 

@@ -9,6 +9,9 @@
 /* Counts changes to the catalogs, so that a round reads definitions only when it has to. */
 extern void round_register_callbacks(void);
 
+/* The next rounds read the definitions again, since stored views and watches are ours now. */
+extern void round_note_promotion(void);
+
 /* Whether a reader waits for a round, and whether one is due for any reason. */
 extern bool round_is_awaited(const Resident *resident);
 extern bool round_is_due(const Resident *resident);

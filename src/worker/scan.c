@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "access/table.h"
+#include "access/xlog.h"
 #include "catalog/pg_class.h"
 #include "lib/stringinfo.h"
 #include "pgstat.h"
@@ -26,6 +27,7 @@
 #include "worker/backlog.h"
 #include "worker/helper.h"
 #include "worker/job.h"
+#include "worker/open_writers.h"
 #include "worker/process.h"
 #include "worker/scan.h"
 
@@ -109,6 +111,10 @@ make_header(const GraphDefinition *definition, List *committers, Snapshot snapsh
 static bool
 read_graph(Oid graph, const ScanOutput *output)
 {
+	bool on_standby = RecoveryInProgress();
+
+	replay_begin_giving_way();
+
 	/* TRUNCATE and rewrites are not safe under MVCC, so the locks come before the snapshot. */
 	const GraphDefinition *definition = graph_lock_tables(graph, false);
 
@@ -119,7 +125,7 @@ read_graph(Oid graph, const ScanOutput *output)
 
 	AcceptInvalidationMessages();
 	definition = graph_lock_tables(graph, false);
-	if (definition == NULL || !definition->captured)
+	if (definition == NULL || !definition->captured || (on_standby && !definition->is_replayed))
 		return false;
 
 	/* A function in an expression may read a table that the waiting reader has locked. */
@@ -127,6 +133,8 @@ read_graph(Oid graph, const ScanOutput *output)
 
 	fix_setting("lock_timeout", EXPRESSION_LOCK_TIMEOUT);
 	PushActiveSnapshot(GetLatestSnapshot());
+	if (on_standby)
+		committers = open_writers_of(definition, GetActiveSnapshot());
 	output->begin(make_header(definition, committers, GetActiveSnapshot()), output->context);
 	rows_scan(definition, GetActiveSnapshot(), output->add_row, output->context);
 	PopActiveSnapshot();

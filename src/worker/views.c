@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "utils/datum.h"
 #include "utils/memutils.h"
 
@@ -157,7 +158,8 @@ sound_definitions(Oid graph, bool *all_sound)
 		DefinitionLookup lookup = {lfirst_oid(cell)};
 
 		*all_sound &= attempt(look_up, &lookup, NULL);
-		if (lookup.definition != NULL && lookup.definition->declared.graph == graph)
+		if (lookup.definition != NULL && lookup.definition->declared.graph == graph &&
+			!view_is_primary_only(lookup.definition))
 			definitions = lappend(definitions, unconstify(ViewDefinition *, lookup.definition));
 	}
 	return definitions;
@@ -183,6 +185,7 @@ find_view(const Resident *resident, const ViewDefinition *definition)
 void
 views_read_catalog(Resident *resident)
 {
+	bool follows = !RecoveryInProgress();
 	bool all_sound = true;
 	List *definitions = sound_definitions(resident->oid, &all_sound);
 	ListCell *cell;
@@ -193,7 +196,7 @@ views_read_catalog(Resident *resident)
 	{
 		const ViewDeclaration *declared = &((const ViewDefinition *) lfirst(cell))->declared;
 
-		resident->followed |= declared->stored || declared->watches != NIL;
+		resident->followed |= follows && (declared->stored || declared->watches != NIL);
 	}
 
 	for (int i = list_length(resident->views) - 1; i >= 0; i--)
@@ -214,7 +217,7 @@ views_read_catalog(Resident *resident)
 		if (view == NULL)
 			view = add_view(resident, definition);
 		view->options.engine.strategy = definition->options.engine.strategy;
-		all_sound &= follower_configure(resident, view, definition);
+		all_sound &= !follows || follower_configure(resident, view, definition);
 		if (view->view == NULL || view->twin != NULL)
 			continue;
 		resident->has_idle_work |= view->view->options.strategy != view->options.engine.strategy;

@@ -27,6 +27,8 @@ describe_worker(const char *function)
 {
 	BackgroundWorker worker = launch_describe("incgraph warm-up", function);
 
+	/* On a standby this waits for promotion, when stored views and watches have to resume. */
+	worker.bgw_start_time = BgWorkerStart_RecoveryFinished;
 	worker.bgw_notify_pid = IsUnderPostmaster ? MyProcPid : 0;
 	return worker;
 }

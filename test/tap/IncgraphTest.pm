@@ -9,7 +9,7 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-our @EXPORT = qw($TRIANGLE $TO_3 start_node sql shared error_of wait_until configure still_follows
+our @EXPORT = qw($TRIANGLE $TO_3 start_node start_standby sql shared error_of wait_until configure still_follows
   wrong_rows finish);
 
 our $TRIANGLE = q{
@@ -31,6 +31,18 @@ sub start_node
 		'log_statement = none', 'max_connections = 30', 'shared_buffers = 32MB', @settings);
 	$node->start;
 	sql($node, 'CREATE EXTENSION incgraph');
+	return $node;
+}
+
+sub start_standby
+{
+	my ($name, $upstream, @settings) = @_;
+	my $node = PostgreSQL::Test::Cluster->new($name);
+
+	$upstream->backup($name);
+	$node->init_from_backup($upstream, $name, has_streaming => 1);
+	$node->append_conf('postgresql.conf', join "\n", 'wal_retrieve_retry_interval = 50ms', @settings);
+	$node->start;
 	return $node;
 }
 

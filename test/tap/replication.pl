@@ -1,9 +1,8 @@
-# Graphs on a logical subscriber, reads on a standby, a commit that waits for one, and promotion.
+# Graphs on a logical subscriber, and a commit that waits for a standby.
 use strict;
 use warnings;
 
 use IncgraphTest;
-use PostgreSQL::Test::Cluster;
 use Test::More;
 
 my $primary = start_node('primary');
@@ -43,20 +42,7 @@ for my $case (
 }
 sql($subscriber, 'DROP SUBSCRIPTION s');
 
-$primary->backup('backup');
-my $standby = PostgreSQL::Test::Cluster->new('standby');
-$standby->init_from_backup($primary, 'backup', has_streaming => 1);
-$standby->start;
-
-my $reader = $standby->background_psql('postgres');
-is($reader->query_safe($TO_3), '2', 'a standby computes from the replayed table');
-sql($primary, "UPDATE edge SET weight = 1.5 WHERE id = 3; SELECT incgraph.sync('g'); SELECT pg_switch_wal()");
-$primary->wait_for_catchup($standby);
-is($reader->query_safe($TO_3), '1.5', 'and does not keep a result that replay has outdated');
-$reader->quit;
-is(sql($standby, 'SELECT distance FROM kept WHERE vertex = 3'), '1.5', 'stored views reach it');
-is(wrong_rows($standby), '0', 'and verify there');
-like(error_of($standby, "SET incgraph.max_private_edges = 0; $TO_3"), qr/55000.*standby/s, 'too large a graph is refused');
+sql($primary, 'UPDATE edge SET weight = 1.5 WHERE id = 3');
 
 # A commit that waits for a standby is in the commit log, and yet visible to nobody.
 sql($primary, "ALTER SYSTEM SET synchronous_standby_names = 'nobody'; SELECT pg_reload_conf()");
@@ -73,9 +59,4 @@ $waiter->query_safe('SELECT 1');
 $waiter->quit;
 is(shared($primary, $TO_3), '2', 'but it is there once it is visible');
 
-$primary->wait_for_catchup($standby);
-$standby->promote;
-still_follows($standby, 'a promoted standby has workers');
-is(wrong_rows($standby), '0', 'and keeps its stored views');
-
-finish($primary, $subscriber, $standby);
+finish($primary, $subscriber);

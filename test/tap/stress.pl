@@ -1,5 +1,5 @@
-# Writers and readers under pgbench, while workers are terminated and the cluster restarts and
-# crashes. SEED picks the faults, and ROUNDS says how many times the cluster goes down.
+# Writers and readers under pgbench, and readers on a standby, while workers are terminated and both
+# clusters restart and crash. SEED picks the faults, and ROUNDS says how many times a cluster goes down.
 #
 # Each writer moves weight between two edges of a chain, so its length never changes, and makes
 # random changes elsewhere. A wrong answer is logged as such.
@@ -16,7 +16,8 @@ my $seed = $ENV{SEED} // 1;
 my $rounds = $ENV{ROUNDS} // 6;
 srand $seed;
 
-my $node = start_node('main', 'restart_after_crash = on', "incgraph.queue_size = '32kB'", 'max_prepared_transactions = 20');
+my $node = start_node('main', 'restart_after_crash = on', "incgraph.queue_size = '32kB'", 'max_prepared_transactions = 20',
+	'wal_keep_size = 256MB');
 sql($node, q{
 	CREATE TABLE edge (id int PRIMARY KEY, source int, target int, weight float8);
 	INSERT INTO edge SELECT v, v, v + 1, 100000 FROM generate_series(0, 15) v;
@@ -73,11 +74,17 @@ my %scripts = (
 		FROM dist WHERE vertex BETWEEN 1 AND 16; COMMIT;},
 	'verify@2' => q{SELECT expect(incgraph.verify(view) = 0, 'verify ' || view) FROM incgraph.views WHERE algorithm <> 'cliques' ORDER BY random() LIMIT 1;});
 
+my %standby_scripts = (
+	(map { $_ => $scripts{$_} } grep { /^(whole|version|eventual|snapshot)@/ } keys %scripts),
+	'replayed@20' => "BEGIN ISOLATION LEVEL REPEATABLE READ; $fresh SELECT pg_sleep(0.005); $fresh $patched $reached COMMIT;");
+
+my $standby = start_standby('standby', $node, 'hot_standby_feedback = on');
 my $folder = PostgreSQL::Test::Utils::tempdir;
-for my $name (keys %scripts)
+my %all_scripts = (%scripts, %standby_scripts);
+for my $name (keys %all_scripts)
 {
 	append_to_file("$folder/" . $name =~ s/@.*//r,
-		"\\set a random(0, 330)\n\\set b random(0, 99)\n" . $scripts{$name} =~ s/; */;\n/gr);
+		"\\set a random(0, 330)\n\\set b random(0, 99)\n" . $all_scripts{$name} =~ s/; */;\n/gr);
 }
 
 my ($transactions, $faults) = (0, 0);
@@ -89,46 +96,68 @@ my @small_faults = (
 	"SELECT incgraph.reload('g')",
 	'INSERT INTO edge SELECT v, v, v + 1, 1 FROM generate_series(1000, 6000) v; DELETE FROM edge WHERE id >= 1000');
 my @large_faults = (
-	sub { $node->restart },
-	sub { $node->stop('immediate'); $node->start },
+	sub { $_[0]->restart },
+	sub { $_[0]->stop('immediate'); $_[0]->start },
 	sub {
-		my $worker = sql($node, "SELECT FROM incgraph.sync('g'); SELECT worker_pid FROM incgraph.graphs");
-		my $offset = -s $node->logfile;
+		my ($victim) = @_;
+		my $worker = sql($victim, "SELECT FROM incgraph.sync('g'); SELECT worker_pid FROM incgraph.graphs");
+		my $offset = -s $victim->logfile;
 
-		return $node->restart unless $worker =~ /^\d+$/ && kill 'KILL', $worker;
-		$node->wait_for_log(qr/ready to accept connections/, $offset);
+		return $victim->restart unless $worker =~ /^\d+$/ && kill 'KILL', $worker;
+		$victim->wait_for_log(qr/ready to accept (read-only )?connections/, $offset);
 	});
 
+sub start_pgbench
+{
+	my ($target, $clients, $round, @names) = @_;
+	my $run = { output => '', errors => '' };
+
+	$run->{process} = IPC::Run::start(
+		[
+			'pgbench', '-n', "-c$clients", '-T60', '--random-seed', $seed * 1000 + $round,
+			(map { "-f$folder/$_" } sort @names), $target->connstr('postgres')
+		],
+		'>', \$run->{output}, '2>', \$run->{errors});
+	return $run;
+}
+
+sub count_transactions
+{
+	my ($run) = @_;
+
+	$run->{process}->finish;
+	return $run->{output} =~ /transactions actually processed: (\d+)/ ? $1 : 0;
+}
+
+my $standby_transactions = 0;
 for my $round (1 .. $rounds)
 {
-	my ($output, $errors) = ('', '');
-	my $pgbench = IPC::Run::start(
-		[
-			'pgbench', '-n', '-c6', '-T60', '--random-seed', $seed * 1000 + $round,
-			(map { "-f$folder/$_" } sort keys %scripts), $node->connstr('postgres')
-		],
-		'>', \$output, '2>', \$errors);
+	my $writers = start_pgbench($node, 6, $round, keys %scripts);
+	my $readers = start_pgbench($standby, 2, $round, keys %standby_scripts);
 
 	for (1 .. 6)
 	{
 		sleep 0.1 + rand 0.5;
 		sql($node, $small_faults[ rand @small_faults ]);
+		sql($standby, $small_faults[0]) if $_ == 3;
 	}
 	sleep 0.3;
-	$large_faults[ $round % @large_faults ]->();
-	$faults += 7;
-	$pgbench->finish;
-	$transactions += $1 if $output =~ /transactions actually processed: (\d+)/;
+
+	# Each cluster in turn goes down while the other is at work.
+	$large_faults[ $round % @large_faults ]->($_) for $round % 2 ? ($node, $standby) : ($standby, $node);
+	$faults += 9;
+	$transactions += count_transactions($writers);
+	$standby_transactions += count_transactions($readers);
 
 	sql($node, (rand() < 0.5 ? 'COMMIT' : 'ROLLBACK') . " PREPARED '$_'") for split /\n/, sql($node, 'SELECT gid FROM pg_prepared_xacts');
 	is(wrong_rows($node), '0', "every view verifies after round $round");
 }
 
-my $log = slurp_file($node->logfile);
+my $log = slurp_file($node->logfile) . slurp_file($standby->logfile);
 my @wrong = $log =~ /LOG: +(WRONG ANSWER.*|.*does not match its changes.*)/g;
 is_deeply(\@wrong, [], 'no answer was wrong');
-is_deeply([ $log =~ /(ERROR: .*|has failed: .*)/g ], [], 'no statement failed');
-cmp_ok($transactions, '>', 0, 'pgbench ran');
-diag "$transactions transactions, $faults faults, " . @wrong . ' wrong answers';
+is_deeply([ grep { !/conflict with recovery|already been removed/ } $log =~ /(ERROR: .*|has failed: .*)/g ], [], 'no statement failed');
+ok($transactions && $standby_transactions, 'pgbench ran on both');
+diag "$transactions transactions, and $standby_transactions on the standby, $faults faults, " . @wrong . ' wrong answers';
 
-finish($node);
+finish($standby, $node);
