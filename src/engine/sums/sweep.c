@@ -83,8 +83,24 @@ term(int form, const Sum *sum, _Atomic double *shares, Vertex receiver, Arcs arc
 		   sum_arc_part(form & ~FORM_BACKWARD, sum, sender, receiver, &arcs.weights[i]);
 }
 
+/*
+ * For one to four arcs. On a road graph the end of so short a loop is mispredicted at most
+ * vertices, so this always reads four terms, and multiplies the repeated ones by 0.
+ */
 SUM_KERNEL double
-inflow_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
+inflow_of_few(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
+{
+	static const double counted[4][3] = {{0, 0, 0}, {1, 0, 0}, {1, 1, 0}, {1, 1, 1}};
+	uint32_t last = arcs.degree - 1;
+
+	return (term(form, sum, shares, vertex, arcs, 0) +
+			counted[last][0] * term(form, sum, shares, vertex, arcs, last > 0)) +
+		   (counted[last][1] * term(form, sum, shares, vertex, arcs, last & 2) +
+			counted[last][2] * term(form, sum, shares, vertex, arcs, last));
+}
+
+SUM_KERNEL double
+inflow_of_any(int form, const Sum *sum, _Atomic double *shares, Vertex vertex, Arcs arcs)
 {
 	double inflow = 0;
 	uint32_t i = 0;
@@ -119,7 +135,9 @@ SUM_KERNEL double
 residual_of(int form, const Sum *sum, _Atomic double *shares, Vertex vertex)
 {
 	Arcs arcs = adjacency_arcs(sum->upstream, vertex);
-	double inflow = inflow_of(form, sum, shares, vertex, arcs);
+	double inflow = arcs.degree - 1 < 4 && !(form & FORM_GENERAL)
+						? inflow_of_few(form, sum, shares, vertex, arcs)
+						: inflow_of_any(form, sum, shares, vertex, arcs);
 
 	if (form & FORM_BACKWARD)
 		inflow *= sum->factors[vertex];
