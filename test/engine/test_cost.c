@@ -152,7 +152,7 @@ test_finds_the_cheapest(void)
 
 	for (size_t flat = 0; flat < COUNT_OF(shares); flat++)
 		for (size_t layered = 0; layered < COUNT_OF(shares); layered++)
-			for (int variant = 0; variant < 6; variant++)
+			for (int variant = 0; variant < 8; variant++)
 			{
 				Bench bench;
 
@@ -160,6 +160,7 @@ test_finds_the_cheapest(void)
 				bench.algorithm.estimate = variant % 2 ? estimate : NULL;
 				if (variant >= 2)
 					bench_add_layers(&bench, variant >= 4);
+				bench.algorithm.moves_down = variant >= 6;
 
 				Load load = {.changes = 10,
 							 .flat = shares[flat] * bench.recompute,
@@ -258,15 +259,63 @@ test_evidence(void)
 	bench_begin(&bench, EDGES, 0);
 	bench.algorithm.repair_layered = never_called;
 	run_batch(&bench, (Load){.changes = 1, .flat = 100});
-	EXPECT(evidence->long_repair_ms == 0);
-	run_batch(&bench, (Load){.changes = 10, .flat = EDGES});
-	EXPECT(evidence->long_repair_ms > 0 && evidence->layered_runs == 0);
+	run_batch(&bench, (Load){.changes = 1000, .flat = EDGES});
+	EXPECT(evidence->shortcut_ms == 0);
+	run_batch(&bench, (Load){.changes = 4, .flat = EDGES});
+	EXPECT(evidence->shortcut_ms > 0 && evidence->layered_runs == 0);
 
 	bench_add_layers(&bench, false);
 	overhead(&bench, (Load){.changes = 10, .flat = EDGES, .layered = 1.5 * EDGES}, 0, 100);
 	EXPECT(evidence->layered_runs > 0 && evidence->saved_ms < 0);
 	overhead(&bench, (Load){.changes = 1000, .flat = EDGES, .layered = 0.2 * EDGES}, 0, 100);
 	EXPECT(evidence->saved_ms > 0);
+	bench_end(&bench);
+}
+
+/* Many short waves find the layers however short they are, and pay for no shortcuts. */
+static void
+test_many_waves(void)
+{
+	for (int percent = 5; percent <= 20; percent += 3)
+	{
+		Bench bench;
+
+		bench_begin(&bench, EDGES, 0);
+		bench_add_layers(&bench, true);
+		bench.algorithm.moves_down = true;
+
+		double flat = bench.recompute * percent / 100;
+		Load load = {.changes = 100, .flat = flat, .layered = flat / 2};
+
+		EXPECT(overhead(&bench, load, 3, 20) < 1.2);
+		EXPECT(bench.view.evidence.saved_ms > 0 && bench.view.evidence.shortcut_ms == 0);
+		bench_end(&bench);
+	}
+}
+
+static void
+test_unlucky_first_run(void)
+{
+	Bench bench;
+	Load load = {.changes = 2, .flat = 0.3 * EDGES, .layered = 0.4 * EDGES};
+
+	bench_begin(&bench, EDGES, 0);
+	bench.algorithm.moves_down = true;
+	run_batch(&bench, (Load){.changes = 2, .flat = 3 * load.flat});
+	bench_add_layers(&bench, true);
+	EXPECT(overhead(&bench, load, 4, 20) < 1.15);
+	bench_end(&bench);
+}
+
+static void
+test_learns_from_smaller_batches(void)
+{
+	Bench bench;
+
+	bench_begin(&bench, EDGES, 0);
+	overhead(&bench, (Load){.changes = 30000, .flat = 1.5 * bench.recompute}, 0, 4);
+	EXPECT(run_batch(&bench, (Load){.changes = 120000, .flat = 6 * bench.recompute}) ==
+		   bench.recompute);
 	bench_end(&bench);
 }
 
@@ -311,6 +360,9 @@ main(void)
 	test_keeps_placement();
 	test_forced();
 	test_evidence();
+	test_many_waves();
+	test_unlucky_first_run();
+	test_learns_from_smaller_batches();
 	test_cascades();
 	return 0;
 }

@@ -56,7 +56,14 @@ starve(View *view, bool (*repair)(View *view))
 static bool
 starved_repair_layered(View *view)
 {
-	return starve(view, ((const Starved *) view->algorithm)->real->repair_layered);
+	const Algorithm *real = ((const Starved *) view->algorithm)->real;
+
+	if (starve(view, real->repair_layered))
+		return true;
+	if (!real->moves_down || random_chance(&budgets, 0.3))
+		return false;
+	view->run.budget = UINT64_MAX;
+	return real->repair(view);
 }
 
 static bool

@@ -375,6 +375,28 @@ test_small_batches_stay_local(void)
 	world_destroy(world);
 }
 
+/* Giving way would only lead to more sweeps, from worse values. */
+static void
+test_sweeps_ignore_the_budget(void)
+{
+	const int keys = 2000;
+	World *world = world_create(true, 1);
+
+	expect_context("budget");
+	for (int key = 0; key < keys; key++)
+		table_insert(world->table, key, key / 2, 1);
+	world_load(world);
+
+	View *view = world_add_view(world, &pagerank_algorithm, "strategy=flat")->view;
+
+	for (int key = 0; key < keys; key++)
+		table_insert(world->table, key, key / 3, 1);
+	EXPECT(engine_apply(world->graph));
+	view->run = (Run){.budget = 1};
+	EXPECT(pagerank_algorithm.repair(view));
+	world_destroy(world);
+}
+
 /* A phase is listed even if it had nothing to do, so only its activations show that it ran. */
 static void
 expect_work_in_each_phase(const Run *run)
@@ -492,6 +514,7 @@ main(void)
 	for (uint64_t salt = 0; salt < 6; salt++)
 		test_hub_history(salt);
 	test_small_batches_stay_local();
+	test_sweeps_ignore_the_budget();
 	test_checkers();
 	return 0;
 }

@@ -238,6 +238,20 @@ rewrites_graph(const Graph *graph)
 	return changes > SMALL_CHANGES && changes * 4 >= graph->edges * 3;
 }
 
+/*
+ * The flat repairs of a situation, or else those of the next smaller one that has any. A repair
+ * that has lost on smaller batches is thereby not tried again at each new size.
+ */
+static inline const CostRecord *
+flat_history(const CostModel *model, int change_class, int guess_class)
+{
+	for (int changes = change_class; changes >= 0 && changes >= change_class - 1; changes--)
+		for (int guess = guess_class; guess >= 0 && guess >= guess_class - 1; guess--)
+			if (model->situations[changes][guess].flat.count > 0)
+				return &model->situations[changes][guess].flat;
+	return NULL;
+}
+
 static inline void
 price_flat(View *view, Decision *decision, double changes)
 {
@@ -245,19 +259,21 @@ price_flat(View *view, Decision *decision, double changes)
 	double guess = guess_work(view, STRATEGY_FLAT, changes);
 	double recompute = decision->prices[STRATEGY_RECOMPUTE];
 	double *price = &decision->prices[STRATEGY_FLAT];
+	int change_class = class_of(changes, CHANGE_CLASSES);
+	int guess_class = class_of(guess, WORK_CLASSES);
+	const CostRecord *record = flat_history(model, change_class, guess_class);
 
 	decision->guesses[STRATEGY_FLAT] = guess;
-	decision->situation =
-		&model->situations[class_of(changes, CHANGE_CLASSES)][class_of(guess, WORK_CLASSES)];
-
-	const CostRecord *record = &decision->situation->flat;
-
+	decision->situation = &model->situations[change_class][guess_class];
 	if (guess == INFINITY)
 		*price = INFINITY;
-	else if (record->count > 0)
-		*price = record_price(record, guess);
-	else if (rewrites_graph(view->graph))
+	else if (decision->situation->flat.count == 0 && rewrites_graph(view->graph))
 		*price = 2 * (recompute + RESTART_MS);
+	else if (record != NULL)
+	{
+		*price = record_price(record, guess);
+		decision->flat_runs = record->count;
+	}
 	else
 	{
 		/* Below even a discounted recompute, so that it is tried once, within a budget. */
@@ -283,7 +299,7 @@ price_layered(View *view, Decision *decision, double changes)
 		*price = record_price(record, guess);
 
 		/* Flat repair gets its first try too. */
-		if (flat < INFINITY && !rewrites_graph(view->graph) && decision->situation->flat.count == 0)
+		if (flat < INFINITY && !rewrites_graph(view->graph) && decision->flat_runs == 0)
 			decision->prices[STRATEGY_FLAT] =
 				lesser(flat, UNTRIED_SHARE * *price * flat_guess / guess);
 	}
@@ -295,9 +311,10 @@ price_layered(View *view, Decision *decision, double changes)
 	{
 		/*
 		 * Where flat repair is short, layers could lose many times over, so they need a clearly
-		 * better guess to be tried.
+		 * better guess to be tried, unless the try can give way to flat repair.
 		 */
-		double share = flat < LONG_REPAIR_SHARE * recompute ? 1 / UNTRIED_SHARE : UNTRIED_SHARE;
+		bool risky = !view->algorithm->moves_down && flat < LONG_REPAIR_SHARE * recompute;
+		double share = risky ? 1 / UNTRIED_SHARE : UNTRIED_SHARE;
 
 		*price = share * lesser(flat, COLD_SHARE * recompute) * guess / flat_guess;
 	}
@@ -351,7 +368,7 @@ choose(View *view, Decision *decision, double restart)
 {
 	const double *prices = decision->prices;
 	const float *credit = decision->situation->credit_ms;
-	int flat = decision->situation->flat.count;
+	int flat = decision->flat_runs;
 	int layered = decision->situation->layered.count;
 	int runs[STRATEGY_COUNT] = {0, flat > 0 ? flat : layered, layered > 0 ? layered : flat,
 								view->cost->recompute.count};
@@ -374,6 +391,15 @@ choose(View *view, Decision *decision, double restart)
 			!(other == STRATEGY_RECOMPUTE && view->algorithm->keeps_placement))
 			return decision->retried = other;
 	return best;
+}
+
+/* Whether a layered run is only a try, and flat repair is the better thing to give way to. */
+static inline bool
+layered_is_on_trial(const View *view, const Decision *decision, double restart)
+{
+	return view->algorithm->moves_down && decision->flat_runs > 0 &&
+		   2 * decision->prices[STRATEGY_FLAT] < restart &&
+		   (decision->situation->layered.count == 0 || decision->retried == STRATEGY_LAYERED);
 }
 
 static void
@@ -399,6 +425,14 @@ plan_auto(View *view, Decision *decision, double changes)
 					decision->guesses[STRATEGY_LAYERED] <= decision->guesses[STRATEGY_FLAT];
 
 	decision->predicted_ms = prices[first];
+	if (first == STRATEGY_LAYERED && layered_is_on_trial(view, decision, restart))
+	{
+		double ms = 2 * prices[STRATEGY_FLAT];
+
+		*next++ = (Attempt){first, budget_for(view->cost, first, ms, LONG_RUN_WORK), false};
+		first = STRATEGY_FLAT;
+		moves_up = false;
+	}
 	if (first == STRATEGY_FLAT)
 	{
 		/* A flat repair shorter than a quarter of a recompute is not worth undoing for layers. */
@@ -470,6 +504,17 @@ learn_repair(View *view, const Decision *decision, const Attempt *attempt, bool 
 	record_add(record, ms, work, guess, decision->retried == strategy);
 }
 
+/*
+ * The first batch of a workload goes to flat repair, and may cost several times what the rest do.
+ * An algorithm that tries layers freely would then stay with them, so its first retry is free too.
+ */
+static inline bool
+flat_is_owed_retry(const View *view, const Decision *decision, double ms)
+{
+	return view->algorithm->moves_down && decision->retried != STRATEGY_FLAT &&
+		   decision->situation->flat.count == 1 && ms < decision->prices[STRATEGY_RECOMPUTE];
+}
+
 void
 cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished, double ms,
 		   uint64_t work)
@@ -489,6 +534,8 @@ cost_learn(View *view, Decision *decision, const Attempt *attempt, bool finished
 		credit[strategy] = strategy == attempt->strategy || strategy == decision->retried
 							   ? 0
 							   : credit[strategy] + (float) earned;
+	if (attempt->strategy == STRATEGY_FLAT && flat_is_owed_retry(view, decision, ms))
+		credit[STRATEGY_FLAT] = INFINITY;
 	if (view->algorithm->repair_layered != NULL)
 		evidence_weigh(view, decision, attempt, ms);
 }

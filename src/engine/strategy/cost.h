@@ -16,7 +16,7 @@
 /* What a recompute costs beyond its own time, even on a tiny graph: its rows are all published. */
 #define RESTART_MS 0.03
 
-/* A repair that takes less than this share of a recompute leaves layers nothing to gain. */
+/* A repair that takes less than this share of a recompute leaves shortcuts nothing to gain. */
 #define LONG_REPAIR_SHARE 0.1
 
 typedef struct CostModel CostModel;
@@ -37,6 +37,7 @@ typedef struct Decision
 
 	/* The rest is the model's own. */
 	struct Situation *situation;
+	int flat_runs;                  /* that the price of a flat repair rests on */
 	Strategy retried;               /* chosen only because of its credit, or else STRATEGY_AUTO */
 	double guesses[STRATEGY_COUNT]; /* INFINITY if the strategy is ruled out */
 	double prices[STRATEGY_COUNT];  /* in milliseconds */

@@ -18,21 +18,26 @@
  * leave too few current shortcuts to gain by.
  */
 static bool
-is_cascade(const View *view, const Decision *decision)
+has_few_changes(const Graph *graph)
 {
-	const Layers *layers = view->graph->layers;
+	uint32_t communities = graph->layers != NULL ? graph->layers->community_count : 0;
 
-	return decision->spent_ms >= fmax(decision->prices[STRATEGY_RECOMPUTE] / 2, RESTART_MS) &&
-		   layers != NULL && batch_size(&view->graph->batch) <= 4 + layers->community_count / 8;
+	return batch_size(&graph->batch) <= 4 + communities / 8;
+}
+
+static bool
+took_share_of_recompute(const Decision *decision, double share)
+{
+	return decision->spent_ms >= fmax(share * decision->prices[STRATEGY_RECOMPUTE], RESTART_MS);
 }
 
 void
 evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, double ms)
 {
 	const double *prices = decision->prices;
-	const Graph *graph = view->graph;
 	bool overran = attempt > decision->attempts && !decision->attempts[0].probe;
-	bool cascade = is_cascade(view, decision);
+	bool few = has_few_changes(view->graph);
+	bool cascade = few && view->graph->layers != NULL && took_share_of_recompute(decision, 0.5);
 	LayerEvidence *evidence = &view->evidence;
 
 	evidence->cascades = cascade && attempt->strategy != STRATEGY_LAYERED ? evidence->cascades + 1
@@ -44,14 +49,13 @@ evidence_weigh(View *view, const Decision *decision, const Attempt *attempt, dou
 		double saved = fmin(flat, prices[STRATEGY_RECOMPUTE]) - ms;
 
 		evidence->saved_ms += saved;
+		evidence->shortcut_ms += few ? saved : 0;
 		evidence->layered_runs++;
 		if (saved > 0)
 			evidence->calm_runs = 0;
 	}
-	else if (decision->spent_ms >=
-				 fmax(LONG_REPAIR_SHARE * prices[STRATEGY_RECOMPUTE], RESTART_MS) &&
-			 batch_size(&graph->batch) <= graph->edges / 100)
-		evidence->long_repair_ms += decision->spent_ms;
+	else if (few && took_share_of_recompute(decision, LONG_REPAIR_SHARE))
+		evidence->shortcut_ms += decision->spent_ms;
 }
 
 double

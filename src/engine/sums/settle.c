@@ -20,7 +20,7 @@
 /* After so many returns to sweeping in one run, pushes have to finish. */
 #define MAX_SWEEP_ATTEMPTS 3
 
-/* Sweeps are not started unless the budget has room for so many. */
+/* Once started, there are at least about so many sweeps. */
 #define LEAST_SWEEPS 4
 
 double
@@ -101,6 +101,19 @@ sweep(Sum *sum, int attempt)
 	return true;
 }
 
+/*
+ * A repair that gives way is followed by a start from scratch. If that sweeps too, it does so from
+ * worse values, so only a sum whose first wave stays small has anything to gain.
+ */
+static bool
+gives_way_before_sweeps(const Sum *sum)
+{
+	const Run *run = &sum->view->run;
+	uint64_t work = LEAST_SWEEPS * sum_sweep_cost(sum);
+
+	return run->work + work > run->budget && sum->restart_work < work;
+}
+
 /* Ends a run. After a tightened one, the threshold goes back up. */
 static void
 finish(Sum *sum)
@@ -117,7 +130,6 @@ finish(Sum *sum)
 bool
 sum_settle(Sum *sum)
 {
-	const Run *run = &sum->view->run;
 	int attempts = 0;
 	bool to_the_end = false;
 	bool recomputed = false;
@@ -127,8 +139,7 @@ sum_settle(Sum *sum)
 	{
 		if (sum->residuals_void)
 		{
-			/* Sweeping on costs no more than starting over, so once begun it ignores the budget. */
-			if (attempts == 0 && run->work + LEAST_SWEEPS * sum_sweep_cost(sum) > run->budget)
+			if (gives_way_before_sweeps(sum))
 				return false;
 			sum->view->run.budget = UINT64_MAX;
 			to_the_end = sweep(sum, ++attempts);

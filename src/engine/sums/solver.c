@@ -20,10 +20,10 @@
 /* The gauge need only be roughly right, which takes few steps. */
 #define GAUGE_ALLOWANCE 0.25
 
-/* Under auto, tables may take so many times the time that long waves took or that layers saved. */
+/* Under auto, tables may take so many times LayerEvidence.shortcut_ms to build. */
 #define UPKEEP_RATIO 4
 
-/* A batch of this size starts enough separate waves to be worth settling in parallel. */
+/* A batch of this size starts enough separate waves to be worth settling by community. */
 #define MANY_WAVES 32
 
 /* An estimate looks at so many inserted edges, and as many deleted ones. */
@@ -146,6 +146,16 @@ count_sources(const Sum *sum, const VertexVector *vertices)
 }
 
 static void
+solve_from_scratch(Sum *sum)
+{
+	uint64_t before = sum->view->run.work;
+
+	sum_restart(sum);
+	sum_settle(sum);
+	sum->restart_work = sum->view->run.work - before;
+}
+
+static void
 start_over(Sum *sum)
 {
 	View *view = sum->view;
@@ -168,12 +178,8 @@ start_over(Sum *sum)
 		return;
 	}
 	if (sum->gauge != NULL)
-	{
-		sum_restart(sum->gauge);
-		sum_settle(sum->gauge);
-	}
-	sum_restart(sum);
-	sum_settle(sum);
+		solve_from_scratch(sum->gauge);
+	solve_from_scratch(sum);
 }
 
 void
@@ -294,8 +300,12 @@ sums_idle(View *view)
 {
 	Sum *sum = view->state;
 	Strategy strategy = view->options.strategy;
-	double earned_ms = UPKEEP_RATIO * (view->evidence.long_repair_ms + view->evidence.saved_ms);
-	bool wanted = strategy == STRATEGY_LAYERED || (strategy == STRATEGY_AUTO && earned_ms > 0);
+	double earned_ms = UPKEEP_RATIO * view->evidence.shortcut_ms;
+
+	/* A set without tables stays, since it holds the scratch of the runs that need none. */
+	bool has_tables = sum->shortcuts != NULL && sum->shortcuts->tables.allocated > 0;
+	bool wanted = strategy == STRATEGY_LAYERED ||
+				  (strategy == STRATEGY_AUTO && (earned_ms > 0 || !has_tables));
 
 	if (view->graph->layers == NULL || !wanted)
 	{
@@ -317,7 +327,10 @@ sums_idle(View *view)
 	return more;
 }
 
-/* Layers help if most communities have tables, or if there are many waves to settle in parallel. */
+/*
+ * Layers help if most communities have tables. With many waves they need none: each community
+ * settles its own while its members are in the cache, and in parallel with the others.
+ */
 static bool
 layers_may_help(const Sum *sum)
 {

@@ -82,7 +82,7 @@ extern double sums_multiply(double a, double b);
 /* The fields of an Algorithm that are the same for every sum. */
 #define SUMS_METHODS                                                                               \
 	.repair = sums_repair, .repair_layered = sums_repair_layered, .moves_up = true,                \
-	.rebind = sums_rebind, .idle = sums_idle, .estimate = sums_estimate,                           \
+	.moves_down = true, .rebind = sums_rebind, .idle = sums_idle, .estimate = sums_estimate,       \
 	.access = {[1] = ACCESS_SCALED_BOUNDS}
 
 /* Adds the solver's options, columns and methods to a user's program. Returns NULL: no fault. */

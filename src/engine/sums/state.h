@@ -138,6 +138,8 @@ typedef struct Sum
 	uint64_t others_added_at; /* the work done, in all runs, when that was last added up */
 	uint64_t past_work;       /* of all finished runs */
 
+	uint64_t restart_work; /* of the last start from scratch */
+
 	struct SumShortcuts *shortcuts; /* NULL until layers are used */
 	double upkeep_ms;               /* idle time spent on building their tables */
 

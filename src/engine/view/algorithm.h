@@ -138,7 +138,8 @@ typedef struct Algorithm
 	 */
 	bool (*repair)(View *view);
 	bool (*repair_layered)(View *view);
-	bool moves_up; /* repair_layered can finish a batch on which repair has just given way */
+	bool moves_up;   /* repair_layered can finish a batch on which repair has just given way */
+	bool moves_down; /* and the other way around */
 
 	/*
 	 * Optional. Guesses, at about the cost of reading the batch, how much work a strategy

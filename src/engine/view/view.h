@@ -37,8 +37,8 @@ typedef struct Run
  */
 typedef struct LayerEvidence
 {
-	double long_repair_ms; /* spent without layers on small batches that took long */
-	double saved_ms;       /* by layered runs, against the best other prediction; may be negative */
+	double shortcut_ms; /* on batches of few changes: long repairs' time, and what layers saved */
+	double saved_ms;    /* by layered runs, against the best other prediction; may be negative */
 	uint64_t layered_runs; /* that auto chose */
 	double cascades;       /* recent ones that ran without layers; each other run halves it */
 	uint64_t calm_runs;    /* since the last cascade, or layered run that saved time */
