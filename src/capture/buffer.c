@@ -130,7 +130,7 @@ hand_over(ChangeBuffer *buffer)
 	handover_send(&buffer->handover);
 }
 
-static Extent *
+static inline Extent *
 extent_to_change(ChangeBuffer *buffer)
 {
 	SubTransactionId current = GetCurrentSubTransactionId();
@@ -148,7 +148,7 @@ extent_to_change(ChangeBuffer *buffer)
 	return extent;
 }
 
-static void
+static pg_attribute_always_inline void
 begin_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 {
 	Extent *extent = extent_to_change(buffer);
@@ -189,7 +189,7 @@ buffer_note_table(ChangeBuffer *buffer, Oid table)
 	MemoryContextSwitchTo(caller);
 }
 
-static void
+static inline void
 begin_row_change(ChangeBuffer *buffer, const GraphDefinition *graph)
 {
 	begin_change(buffer, graph);
