@@ -115,6 +115,8 @@ SELECT array_agg(edge) FROM incgraph.route('behind', 3);
 BEGIN;
 DELETE FROM edge WHERE id = 42;
 SELECT array_agg(edge) FROM incgraph.route('behind', 3);
+TRUNCATE edge;
+SELECT count(*) FROM generate_series(1, 3) v, incgraph.route('behind', v);
 ROLLBACK;
 
 -- Other keys

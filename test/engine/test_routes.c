@@ -265,7 +265,7 @@ expect_routes(Model *reader, Memory *memory)
 
 	expect_route(reader, memory, search_shortest_path(reader->patch, memory, from, to));
 	expect_route(reader, memory, (VisitVector){(Visit[]){{from, 0}, {to, 0}}, 2, 2});
-	while (walk.count < 40)
+	while (walk.count < 40 && patch_has_vertex(reader->patch, from))
 	{
 		Arcs arcs = patch_arcs(reader->patch, FLOW_OUT, from);
 
@@ -329,6 +329,8 @@ test_graph_without_ids(void)
 
 	EXPECT(!graph_keeps_edge_ids(graph) && route.count == 2);
 	EXPECT(!route.items[0].edge.is_set && route.items[0].weight == 5);
+	EXPECT(route_along(&patch, world->memory, (VisitVector){&(Visit){NO_VERTEX, 0}, 1, 1}).count ==
+		   0);
 	world_destroy(world);
 }
 

@@ -270,7 +270,7 @@ run_side(EdgeSlice *slice, uint32_t shard, ArcSide side)
 	bool with_loops = slice->graph->directed || side == SIDE_OUT;
 	Edge arcs[GROUP_ARCS];
 	EdgeId id_space[GROUP_ARCS];
-	EdgeId *ids = lists->adjacency->ids != NULL ? id_space : NULL;
+	EdgeId *ids = slice->ids != NULL && lists->adjacency->ids != NULL ? id_space : NULL;
 
 	for (size_t next = 0; next < slice->count;)
 	{

@@ -48,7 +48,7 @@ route_along(Patch *graph, Memory *memory, VisitVector path)
 	Route route = {0};
 	double distance = 0;
 
-	if (path.count == 0)
+	if (path.count == 0 || !patch_has_vertex(graph, path.items[path.count - 1].vertex))
 		return route;
 	VECTOR_RESERVE(memory, route, path.count);
 	for (size_t i = 0; i + 1 < path.count; i++)

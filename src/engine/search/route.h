@@ -19,7 +19,7 @@ typedef VECTOR(RouteStep) Route;
 /*
  * Takes the lightest edge from each vertex of the path to the next, and of those the one with the
  * least id. It reads only the path's vertices, and each one's outgoing edges. The route lies in
- * `memory`, and is empty if the graph lacks an edge.
+ * `memory`, and is empty if the graph lacks one of the edges or vertices.
  */
 extern Route route_along(Patch *graph, Memory *memory, VisitVector path);
 
