@@ -20,7 +20,8 @@ WAYS = ("view", "table", "recursive")
 # Each way has a table of parents of its own, and a relation of pairs unless it is recursive.
 SCHEMA = """
     CREATE EXTENSION incgraph; SELECT setseed(0);
-    CREATE TABLE view_node AS SELECT v AS id, nullif(ceil(random() * (v - 1)), 0)::int AS parent FROM generate_series(1, {size}) v;
+    CREATE TABLE view_node AS
+    SELECT v AS id, nullif(ceil(random() * (v - 1)), 0)::int AS parent FROM generate_series(1, {size}) v;
     ALTER TABLE view_node ADD PRIMARY KEY (id); CREATE INDEX ON view_node (parent);
     CREATE TABLE table_node (LIKE view_node INCLUDING ALL); INSERT INTO table_node TABLE view_node;
     CREATE TABLE recursive_node (LIKE view_node INCLUDING ALL); INSERT INTO recursive_node TABLE view_node;

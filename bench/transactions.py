@@ -1,4 +1,4 @@
-"""Times reads that need a patch, on generated grids of several sizes and on plain tables of the first size.
+"""Times reads that need a patch, on generated grids of several sizes and on small plain tables.
 
 A transaction reweights one random edge and reads one random vertex. The older snapshot is five commits behind.
 """
@@ -11,41 +11,30 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import psycopg
+from grid import connect, make_grid
+from report import Timing, print_table
 
-from report import Timing, print_table, progress
-
-RUNS = 1000
+PLAIN_MILLIONS = 3
 VIEWS = {"sssp": '{"source": 0}', "components": "{}", "pagerank": "{}"}
 
 
 class Grid:
-    """Two-way streets with random lengths, a fifth of them missing."""
-
     def __init__(self, edges: int, plain: bool) -> None:
-        self.side = round((edges / 3.2) ** 0.5)
         self.random = random.Random(1)
-        self.reader, self.writer = (psycopg.connect(autocommit=True, prepare_threshold=None) for _ in range(2))
-        progress(f"making {edges:,} edges")
-        self.writer.execute(f"""
-            SET maintenance_work_mem = '1GB'; SELECT setseed(0);
-            CREATE UNLOGGED TABLE edge AS SELECT row_number() OVER () AS id, v AS source, v + step AS target,
-                1 + floor(random() * 100) AS weight
-            FROM (SELECT generate_series(0, {self.side ** 2 - 1}) AS v) vertices,
-                unnest(ARRAY[1, -1, {self.side}, -{self.side}]) step
-            WHERE hashint8(2 * v::bigint + step) % 5 <> 0 OR v < {self.side};
-            ALTER TABLE edge ADD PRIMARY KEY (id); ANALYZE edge;
-            SELECT incgraph.create_graph('g', 'edge', weight => 'weight')""")
-        self.rows = self.writer.execute("SELECT max(id) FROM edge").fetchall()[0][0]
+        self.reader, self.writer = connect(), connect()
+        self.vertices, self.rows = make_grid(self.writer, edges, logged=False)
         for name, options in VIEWS.items():
             self.writer.execute("SELECT incgraph.create_view(%s, 'g', %s, %s::jsonb || '{\"strategy\": \"flat\"}')",
                                 [f"live_{name}", name, options])
-        self.writer.execute("SELECT incgraph.sync('g')")
+        seconds = self.timed("SELECT incgraph.sync('g')") / 1000
+        megabytes = self.writer.execute("SELECT memory_bytes >> 20 FROM incgraph.graphs").fetchall()[0][0]
+        print(f"\nThe load and the first computations take {seconds:.1f} s, and {megabytes:,} MB.")
         self.prefix = "plain" if plain else "live"
         if plain:
             for name in VIEWS:
                 self.writer.execute(f"CREATE UNLOGGED TABLE plain_{name} AS TABLE live_{name};"
                                     f"ALTER TABLE plain_{name} ADD PRIMARY KEY (vertex)")
+            self.writer.execute("CREATE INDEX ON plain_pagerank (rank); ANALYZE plain_pagerank")
             self.writer.execute("SET client_min_messages = warning; DROP VIEW g CASCADE")
         self.reader.execute("SET incgraph.max_private_edges = 0")
 
@@ -53,7 +42,7 @@ class Grid:
         return f"UPDATE edge SET weight = {self.random.randint(1, 100)} WHERE id = {self.random.randint(1, self.rows)}"
 
     def read(self, view: str) -> str:
-        return f"SELECT * FROM {self.prefix}_{view} WHERE vertex = {self.random.randrange(self.side ** 2)}"
+        return f"SELECT * FROM {self.prefix}_{view} WHERE vertex = {self.random.randrange(self.vertices)}"
 
     def timed(self, *statements: str) -> float:
         start = time.perf_counter()
@@ -71,6 +60,11 @@ class Grid:
         self.writer.execute(self.read("sssp"))
         return self.timed(self.read("sssp"), "COMMIT")
 
+    def top_ten(self) -> float:
+        self.writer.execute(self.write())
+        self.writer.execute(self.read("pagerank"))
+        return self.timed(f"SELECT * FROM {self.prefix}_pagerank ORDER BY rank DESC LIMIT 10")
+
     def session_megabytes(self) -> float:
         """The reader's own memory within such a transaction."""
         self.timed("BEGIN", self.write(), *map(self.read, VIEWS))
@@ -84,21 +78,24 @@ class Grid:
         self.writer.close()
 
 
-def measure(label: str, action: Callable[[], float]) -> Timing:
-    return Timing.of(label, [action() for _ in range(RUNS)], True)
+def measure(runs: int, label: str, action: Callable[[], float]) -> Timing:
+    return Timing.of(label, [action() for _ in range(runs)], True)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser("bench/run transactions", description=__doc__)
     parser.add_argument("millions", type=float, nargs="+", help="of edges")
-    sizes = parser.parse_args().millions
-    with psycopg.connect(autocommit=True) as connection:
+    parser.add_argument("--runs", type=int, default=1000)
+    arguments = parser.parse_args()
+    sizes, runs = arguments.millions, arguments.runs
+    with connect() as connection:
         connection.execute("CREATE EXTENSION incgraph")
-    for millions, plain in [(sizes[0], True)] + [(size, False) for size in sizes]:
+    for millions, plain in [(min(sizes[0], PLAIN_MILLIONS), True)] + [(size, False) for size in sizes]:
         grid = Grid(round(millions * 1e6), plain)
-        timings = [measure(f"write, then read `{view}`", partial(grid.own_write, view)) for view in VIEWS]
+        timings = [measure(runs, f"write, then read `{view}`", partial(grid.own_write, view)) for view in VIEWS]
         megabytes = grid.session_megabytes()
-        timings.append(measure("`sssp` in an older snapshot", grid.older_snapshot))
+        timings.append(measure(runs, "`sssp` in an older snapshot", grid.older_snapshot))
+        timings.append(measure(runs, "the top ten ranks, after a commit", grid.top_ten))
         print_table(f"{millions:g} million edges{', plain tables' * plain}; the session has {megabytes:.1f} MB", timings)
         grid.close()
     return 0

@@ -65,8 +65,12 @@ install_incgraph() {
   install_extension .
 }
 
+# Also those in folders of their own below $scratch.
 stop_cluster() {
-  [ ! -f "$scratch/data/postmaster.pid" ] || (cd / && as_server_user pg_ctl -D "$scratch/data" -s -m fast stop)
+  local data
+  for data in "$scratch"/*/data "$scratch/data"; do
+    [ ! -f "$data/postmaster.pid" ] || (cd / && as_server_user pg_ctl -D "$data" -s -m fast stop)
+  done
 }
 
 # Sets $scratch to a directory that the server's user owns, and that goes when the script ends.
