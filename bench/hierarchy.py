@@ -9,8 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import psycopg
-
+from grid import connect
 from report import Timing, WrongResult, print_table, progress
 
 RUNS = 1000
@@ -54,7 +53,7 @@ class Tree:
     def __init__(self, size: int) -> None:
         self.size = size
         self.random = random.Random(1)
-        self.connection = psycopg.connect(autocommit=True, prepare_threshold=None)
+        self.connection = connect()
         progress(f"making {size:,} vertices")
         for statements in (SCHEMA.format(size=size), "VACUUM ANALYZE", "SELECT incgraph.sync('g')"):
             self.connection.execute(statements)

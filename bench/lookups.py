@@ -4,15 +4,14 @@ import random
 import sys
 import time
 
-import psycopg
-
+from grid import Connection, connect
 from report import Timing, print_table, progress
 
 RUNS = 200
 TOP_TEN = "SELECT * FROM ranks ORDER BY rank DESC LIMIT 10"
 
 
-def build(connection: psycopg.Connection, vertices: int) -> None:
+def build(connection: Connection, vertices: int) -> None:
     progress(f"making {vertices:,} vertices")
     connection.execute(f"""
         CREATE EXTENSION incgraph; SELECT setseed(0);
@@ -30,7 +29,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("bench/run lookups", description=__doc__)
     parser.add_argument("millions", type=float, help="of vertices")
     vertices = round(parser.parse_args().millions * 1e6)
-    connection = psycopg.connect(autocommit=True, prepare_threshold=None)
+    connection = connect()
     pick = random.Random(1).randrange
 
     def measure(label: str, query: str, runs: int = RUNS, before: str = "SELECT", after: str = "SELECT") -> Timing:
