@@ -4,6 +4,7 @@
 #   make check TESTS=graph  only test_graph.c
 #   make fast               at -O2 without sanitizers; takes TESTS too
 #   make race               under ThreadSanitizer; takes TESTS too
+#   make arm64              built by the cross compiler, and run under qemu-user; takes TESTS too
 #   make fuzz SECONDS=60    random change sequences under libFuzzer, which needs clang
 #   make libraries VARIANT=fast   only libharness.a and libengine.a, in ../../build/engine/fast
 #
@@ -17,6 +18,8 @@ TESTS ?= $(patsubst test_%.c,%,$(wildcard test_*.c))
 
 flags_sanitized := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 flags_fast := -O2
+flags_arm64 := -O2
+runner_arm64 := qemu-aarch64 -L /usr/aarch64-linux-gnu
 flags_race := -O1 -fsanitize=thread -DPLAIN_THREADS
 flags_fuzz := $(flags_sanitized) -fsanitize=fuzzer-no-link -DPLAIN_THREADS -Wno-pass-failed
 
@@ -30,13 +33,16 @@ LIBRARIES := $(BUILD)/libharness.a $(BUILD)/libengine.a
 # Idle threads that spin would starve the tests that run beside them.
 export OMP_WAIT_POLICY := passive
 
-.PHONY: check fast race fuzz run-fuzzer libraries clean
+.PHONY: check fast race arm64 fuzz run-fuzzer libraries clean
 .SECONDARY:
 
 check: $(TESTS:%=run-%)
 
 fast race:
 	@$(MAKE) --no-print-directory check VARIANT=$@
+
+arm64:
+	@$(MAKE) --no-print-directory check VARIANT=arm64 CC=aarch64-linux-gnu-gcc AR=aarch64-linux-gnu-ar
 
 fuzz:
 	@$(MAKE) --no-print-directory run-fuzzer VARIANT=fuzz CC=clang
@@ -52,7 +58,7 @@ $(BUILD)/fuzz_changes: $(BUILD)/test/engine/fuzz_changes.o $(LIBRARIES)
 	@$(CC) $(FLAGS) -fsanitize=fuzzer -o $@ $^ -lm
 
 run-%: $(BUILD)/test_%
-	@if $< > $<.log 2>&1; then echo "ok $*"; else cat $<.log; echo "not ok $*"; exit 1; fi
+	@if $(runner_$(VARIANT)) $< > $<.log 2>&1; then echo "ok $*"; else cat $<.log; echo "not ok $*"; exit 1; fi
 
 $(BUILD)/test_%: $(BUILD)/test/engine/test_%.o $(LIBRARIES)
 	@$(CC) $(FLAGS) -o $@ $^ -lm

@@ -120,6 +120,8 @@ for my $dump (glob 'tap/dumps/*.sql')
 				"$names\nincgraph_capture_public_g_split", "$release, $way: its graphs take more tables, and keep their names");
 			is(sql($node, 'DELETE FROM kept WHERE false', 'released'), '', "$release, $way: the guard goes by rows");
 		}
+		like(($node->psql('released', "INSERT INTO part VALUES (9, 'c', 'a')"))[2], qr/a -> b -> c -> a/, "$release, $way: no cycles")
+		  if $release ne '0.1.0';
 		like(($node->psql('released', 'DELETE FROM kept'))[2], qr/cannot change/, "$release, $way: the guard holds");
 		sql($node, 'DROP DATABASE released');
 	}
