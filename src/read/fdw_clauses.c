@@ -5,10 +5,14 @@
 #include "access/table.h"
 #include "catalog/pg_statistic.h"
 #include "catalog/pg_type.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
+#include "parser/parse_coerce.h"
+#include "utils/array.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
@@ -37,10 +41,8 @@ column_of(const RelOptInfo *rel, const Node *expression)
 static bool
 is_key_equality(const KeyType *key, Oid comparison, Oid collation)
 {
-	if (key->integer)
-		return get_op_opfamily_strategy(comparison, key->operations->btree_opf) ==
-			   BTEqualStrategyNumber;
-	return comparison == key->operations->eq_opr &&
+	return get_op_opfamily_strategy(comparison, key->operations->btree_opf) ==
+			   BTEqualStrategyNumber &&
 		   (collation == key->collation || (OidIsValid(collation) && OidIsValid(key->collation) &&
 											get_collation_isdeterministic(collation) &&
 											get_collation_isdeterministic(key->collation)));
@@ -61,13 +63,97 @@ strategy_of(const ViewDefinition *view, int column, Oid comparison, Oid collatio
 		lookup_type_cache(column_type(declared, &view->key), TYPECACHE_BTREE_OPFAMILY)->btree_opf);
 }
 
+/* NULL if there is no implicit cast. */
+static Expr *
+cast_to(Expr *value, Oid type)
+{
+	return (Expr *) coerce_to_target_type(NULL, (Node *) value, exprType((Node *) value), type, -1,
+										  COERCION_IMPLICIT, COERCE_IMPLICIT_CAST, -1);
+}
+
+/* For a value of a related type, such as current_user beside text. The cast may lose something. */
+static Condition
+in_type_of_keys(const KeyType *key, Condition condition)
+{
+	Oid type = key->operations->btree_opintype;
+
+	condition.value = cast_to(condition.value, condition.is_array ? get_array_type(type) : type);
+	condition.is_loose = true;
+	return condition.value != NULL ? condition : (Condition){0};
+}
+
+/* The keys of an equality, one by one; NIL if there is none, or their number is not known yet. */
+static List *
+list_keys(Condition equality)
+{
+	const Const *constant = (Const *) equality.value;
+	const ArrayExpr *built = (ArrayExpr *) equality.value;
+	List *keys = NIL;
+
+	if (!equality.is_array)
+		return equality.clause != NULL ? list_make1(equality.value) : NIL;
+	if (IsA(built, ArrayExpr) && !built->multidims)
+		return built->elements;
+	if (!IsA(constant, Const) || constant->constisnull)
+		return NIL;
+
+	ArrayType *array = DatumGetArrayTypeP(constant->constvalue);
+	ArrayIterator elements = array_create_iterator(array, 0, NULL);
+	const TypeCacheEntry *type = lookup_type_cache(ARR_ELEMTYPE(array), 0);
+	Datum key;
+	bool is_null;
+
+	while (array_iterate(elements, &key, &is_null))
+		keys = lappend(keys, makeConst(type->type_id, -1, constant->constcollid, type->typlen, key,
+									   is_null, type->typbyval));
+	return keys;
+}
+
+/* The parser makes an OR of (source, target) IN (...) too, and of IN with columns in its list. */
+static Condition
+condition_of_arms(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, int column)
+{
+	const KeyType *key = &((const ViewDefinition *) rel->fdw_private)->key;
+	ArrayExpr *array = makeNode(ArrayExpr);
+	ListCell *arm;
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach (arm, ((BoolExpr *) clause->orclause)->args)
+	{
+		List *clauses =
+			is_andclause(lfirst(arm)) ? ((BoolExpr *) lfirst(arm))->args : list_make1(lfirst(arm));
+		List *keys = list_keys(best_equality(root, rel, clauses, column));
+
+		if (keys == NIL)
+			return (Condition){0};
+		array->elements = list_concat(array->elements, keys);
+	}
+	array->element_typeid = key->integer ? INT8OID : exprType(linitial(array->elements));
+	array->array_typeid = get_array_type(array->element_typeid);
+	array->array_collid = key->collation;
+	array->location = -1;
+	foreach (cell, array->elements)
+	{
+		if (key->integer)
+			lfirst(cell) = cast_to(lfirst(cell), INT8OID);
+		if (!OidIsValid(array->array_typeid) || exprType(lfirst(cell)) != array->element_typeid)
+			return (Condition){0};
+	}
+	return (Condition){clause, (Expr *) array, true, BTEqualStrategyNumber, true};
+}
+
 Condition
 condition_on(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, int column)
 {
+	const ViewDefinition *view = rel->fdw_private;
+	bool is_key = view->algorithm->columns[column].type == COLUMN_KEY;
 	const OpExpr *comparison = (OpExpr *) clause->clause;
 	const ScalarArrayOpExpr *any = (ScalarArrayOpExpr *) clause->clause;
 	bool is_array = IsA(any, ScalarArrayOpExpr) && any->useOr;
 
+	if (is_key && restriction_is_or_clause(clause))
+		return condition_of_arms(root, rel, clause, column);
 	if (clause->pseudoconstant ||
 		(!is_array && (!IsA(comparison, OpExpr) || list_length(comparison->args) != 2)))
 		return (Condition){0};
@@ -81,14 +167,19 @@ condition_on(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, int colum
 		contain_volatile_functions(value))
 		return (Condition){0};
 
+	Oid operation = is_array ? any->opno : comparison->opno;
 	StrategyNumber strategy =
-		strategy_of(rel->fdw_private, column, is_array ? any->opno : comparison->opno,
-					is_array ? any->inputcollid : comparison->inputcollid);
+		strategy_of(view, column, operation, is_array ? any->inputcollid : comparison->inputcollid);
 
 	if (strategy == 0 || (is_array && strategy != BTEqualStrategyNumber))
 		return (Condition){0};
-	return (Condition){clause, (Expr *) value, is_array,
-					   side == 0 ? strategy : BTMaxStrategyNumber + 1 - strategy};
+
+	Condition condition = {clause, (Expr *) value, is_array,
+						   side == 0 ? strategy : BTMaxStrategyNumber + 1 - strategy};
+
+	return is_key && !view->key.integer && operation != view->key.operations->eq_opr
+			   ? in_type_of_keys(&view->key, condition)
+			   : condition;
 }
 
 Condition

@@ -16,12 +16,16 @@ typedef struct Condition
 	Expr *value;
 	bool is_array;           /* the clause is = ANY */
 	StrategyNumber strategy; /* of a btree, with the column on the left */
+	bool is_loose;           /* the clause only implies this, and has to be tested as well */
 } Condition;
 
 /* The index of the view's column that the expression is, or -1. */
 extern int column_of(const RelOptInfo *rel, const Node *expression);
 
-/* An equality on a column of keys, or an equality or bound on a column of numbers. */
+/*
+ * An equality on a column of keys, or an equality or bound on a column of numbers. An OR that has
+ * such keys in each arm counts as = ANY.
+ */
 extern Condition condition_on(PlannerInfo *root, RelOptInfo *rel, RestrictInfo *clause, int column);
 
 /* The best equality among the clauses. One value is better than many. */

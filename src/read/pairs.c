@@ -17,6 +17,9 @@
 #define FIRST_FETCH 16
 #define LARGEST_FETCH 4096
 
+/* With fewer keys than this at either end, all pairs are tried one by one. */
+#define FEWEST_TO_SIFT 16
+
 struct PairCursor
 {
 	Reader *reader;
@@ -35,6 +38,12 @@ struct PairCursor
 	uint64 next; /* the first pair or root that has not been begun */
 	bool is_done;
 	size_t fetch;
+
+	/* For sift_line(). */
+	IntMap others; /* the ids of the end that changes; empty until they are needed */
+	VECTOR(Pair) sifted;
+	uint64 next_sifted; /* the first line to try it on */
+	uint64 respite;     /* the lines that it left out after its last failure */
 
 	/* A walk finds all rows of its roots. `rows` has those so far, in case it has to start again.
 	 */
@@ -91,6 +100,57 @@ prepare(PairCursor *cursor, Patch *graph)
 	return !cursor->has_ids;
 }
 
+/* False if the root's search takes more than so many steps. */
+static bool
+sift_rows(PairCursor *cursor, Patch *graph, Vertex root, uint64 steps)
+{
+	uint64 start = graph->steps;
+	Pair pair;
+
+	cursor->sifted.count = 0;
+	pairs_begin(cursor->search, cursor->flow, &root, 1, cursor->query.limit);
+	while (pairs_next(cursor->search, &pair))
+	{
+		if (graph->steps - start > steps)
+			return false;
+		if (intmap_find(&cursor->others, pair.ends[!cursor->flow]) != NULL)
+			VECTOR_PUSH(cursor->memory, cursor->sifted, pair);
+	}
+	return true;
+}
+
+/*
+ * A line is the pairs of one root. If the root has fewer rows than that, as in a hierarchy, they
+ * are found and sifted instead. Where that fails, it is tried ever less often.
+ */
+static bool
+sift_line(PairCursor *cursor, Patch *graph, KeyReader *keys, uint64 line)
+{
+	const VertexVector *roots = &cursor->ids[cursor->flow];
+	const VertexVector *others = &cursor->ids[!cursor->flow];
+	uint64 start = graph->steps;
+
+	if (Min(roots->count, others->count) < FEWEST_TO_SIFT || line < cursor->next_sifted)
+		return false;
+	if (cursor->others.count == 0)
+	{
+		intmap_reset(&cursor->others, cursor->memory, 0, others->count);
+		for (size_t i = 0; i < others->count; i++)
+			intmap_add(&cursor->others, others->items[i]);
+	}
+	if (!sift_rows(cursor, graph, roots->items[line],
+				   cursor->algorithm->pairs->solve != NULL ? UINT64_MAX : others->count))
+	{
+		cursor->respite = Max(2 * cursor->respite, (graph->steps - start) / others->count);
+		cursor->next_sifted = line + cursor->respite;
+		return false;
+	}
+	cursor->respite = 0;
+	for (size_t i = 0; i < cursor->sifted.count; i++)
+		add_row(cursor, keys, cursor->sifted.items[i]);
+	return true;
+}
+
 static void
 fetch_pairs(Patch *graph, KeyReader *keys, void *context)
 {
@@ -98,7 +158,10 @@ fetch_pairs(Patch *graph, KeyReader *keys, void *context)
 	Flow flow = cursor->flow;
 
 	for (int end = prepare(cursor, graph) ? 0 : 2; end < 2; end++)
+	{
 		find_ids(cursor, graph, keys, cursor->query.ends[end], &cursor->ids[end]);
+		cursor->others.count = 0;
+	}
 	cursor->has_ids = true;
 
 	uint64 width = cursor->ids[!flow].count;
@@ -108,6 +171,11 @@ fetch_pairs(Patch *graph, KeyReader *keys, void *context)
 	{
 		Pair pair;
 
+		if (cursor->next % width == 0 && sift_line(cursor, graph, keys, cursor->next / width))
+		{
+			cursor->next += width - 1;
+			continue;
+		}
 		pair.ends[flow] = cursor->ids[flow].items[cursor->next / width];
 		pair.ends[!flow] = cursor->ids[!flow].items[cursor->next % width];
 		pair.value = pairs_value(cursor->search, pair.ends[0], pair.ends[1], cursor->query.limit);
@@ -169,6 +237,7 @@ choose_roots(PairCursor *cursor)
 	cursor->has_ids = false;
 	if (!cursor->query.is_given[cursor->flow])
 	{
+		cursor->reader->is_bound = true;
 		cursor->roots = (KeyList){&cursor->root, 1};
 		return key_reader_next(&cursor->all_keys, &cursor->next, &cursor->root);
 	}
@@ -245,6 +314,7 @@ pair_cursor_start(PairCursor *cursor, const PairQuery *query)
 	cursor->next = cursor->rows.count = cursor->shown = 0;
 	cursor->has_ids = cursor->is_walking = cursor->is_done = false;
 	cursor->fetch = FIRST_FETCH;
+	cursor->next_sifted = cursor->respite = 0;
 }
 
 const PairRow *

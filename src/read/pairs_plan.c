@@ -29,11 +29,16 @@
 /* Pushes visit a vertex about this often before the default tolerance is met. */
 #define PUSHES_PER_VERTEX 20
 
+/* Below so many rows for a vertex, a guess at what a limit leaves of them does no harm. */
+#define FEWEST_WORTH_SAMPLING 1e3
+#define FEWEST_WORTH_SAMPLING_ALONE 1e6
+
 typedef struct PairRelation
 {
 	ViewDefinition view;
 	Reach reach;
 	double fixed_reach[2]; /* by Flow: from each key of the relation's own condition; or 0 */
+	double share;          /* of a search's rows, those that a limit lets through */
 	HeapTuple statistics;
 } PairRelation;
 
@@ -75,7 +80,13 @@ choose_access(PlannerInfo *root, RelOptInfo *rel, List *clauses, int ordered_end
 	return access;
 }
 
-/* A query with nothing to choose from is spared the probe. */
+/* Such a query has nothing to choose from, and is spared probes. */
+static bool
+is_alone(const PlannerInfo *root)
+{
+	return root->parent_root == NULL && root->simple_rel_array_size <= 2;
+}
+
 static double
 reach_of_condition(PlannerInfo *root, RelOptInfo *rel, Flow flow, Condition condition)
 {
@@ -84,7 +95,7 @@ reach_of_condition(PlannerInfo *root, RelOptInfo *rel, Flow flow, Condition cond
 
 	if (condition.is_array)
 		return pairs->reach.mean;
-	if (root->parent_root == NULL && root->simple_rel_array_size <= 2)
+	if (is_alone(root))
 		return pairs->reach.typical[flow];
 
 	const Const *value = (Const *) estimate_expression_value(root, (Node *) condition.value);
@@ -94,6 +105,34 @@ reach_of_condition(PlannerInfo *root, RelOptInfo *rel, Flow flow, Condition cond
 	return reach_of_key(pairs->view.declared.graph, &pairs->reach, flow,
 						key_from_value(key, value->constvalue,
 									   key->integer ? getBaseType(value->consttype) : key->type));
+}
+
+static double
+share_within(PlannerInfo *root, const PairRelation *pairs, const PairAccess *access)
+{
+	double mean = pairs->reach.mean;
+
+	if (access->limit.clause == NULL || pairs->view.algorithm->pairs->solve != NULL ||
+		mean < (is_alone(root) ? FEWEST_WORTH_SAMPLING_ALONE : FEWEST_WORTH_SAMPLING))
+		return DEFAULT_INEQ_SEL;
+
+	const Const *value = (Const *) estimate_expression_value(root, (Node *) access->limit.value);
+
+	if (!IsA(value, Const) || value->constisnull)
+		return DEFAULT_INEQ_SEL;
+
+	double limit =
+		pair_scan_limit(value->constvalue, getBaseType(value->consttype), access->limit.strategy);
+
+	return fmin(reach_within(&pairs->view, &pairs->reach, limit) / mean, DEFAULT_INEQ_SEL);
+}
+
+/* A plan that was made for a small graph is made again when ANALYZE finds its tables grown. */
+static void
+depend_on_tables(PlannerInfo *root, const GraphDefinition *graph)
+{
+	for (int i = 0; i < graph->table_count; i++)
+		root->glob->relationOids = lappend_oid(root->glob->relationOids, graph->tables[i].oid);
 }
 
 void
@@ -126,6 +165,11 @@ pairs_estimate_size(PlannerInfo *root, RelOptInfo *rel, double guessed_vertices)
 		if (!has_both)
 			rel->tuples = pairs->reach.vertices * pairs->fixed_reach[end];
 	}
+
+	/* The planner has no statistics on the value, and takes a default share for the limit. */
+	pairs->share = share_within(root, pairs, &access);
+	rel->tuples = Max(rel->tuples * pairs->share / DEFAULT_INEQ_SEL, pairs->reach.vertices);
+	depend_on_tables(root, graph_definition_get(pairs->view.declared.graph));
 	set_baserel_size_estimates(root, rel);
 }
 
@@ -147,7 +191,7 @@ count_visits(PlannerInfo *root, RelOptInfo *rel, const PairAccess *access, doubl
 	bool pushes = pairs->view.algorithm->pairs->solve != NULL;
 	bool has_source = access->ends[FLOW_OUT].clause != NULL;
 	bool has_target = access->ends[FLOW_IN].clause != NULL;
-	double share = access->limit.clause != NULL && !pushes ? DEFAULT_INEQ_SEL : 1;
+	double share = access->limit.clause != NULL && !pushes ? pairs->share : 1;
 	double keys[2];
 	double reach[2];
 
@@ -156,7 +200,7 @@ count_visits(PlannerInfo *root, RelOptInfo *rel, const PairAccess *access, doubl
 		bool is_fixed = list_member_ptr(rel->baserestrictinfo, access->ends[end].clause);
 
 		keys[end] = count_keys(root, rel, access->ends[end]);
-		reach[end] = share * (is_fixed ? pairs->fixed_reach[end] : pairs->reach.mean);
+		reach[end] = Max(1, share * (is_fixed ? pairs->fixed_reach[end] : pairs->reach.mean));
 	}
 
 	Flow flow = has_target && !has_source ? FLOW_IN : FLOW_OUT;
@@ -170,7 +214,28 @@ count_visits(PlannerInfo *root, RelOptInfo *rel, const PairAccess *access, doubl
 
 	/* The end with fewer keys keeps its search from pair to pair. */
 	flow = keys[FLOW_IN] < keys[FLOW_OUT] ? FLOW_IN : FLOW_OUT;
+	reach[!flow] = Min(reach[!flow], pairs->reach.meeting);
 	return pair_count + Min(keys[flow] * reach[flow], pair_count * reach[!flow]);
+}
+
+/* An ordered scan holds the searches of all its keys at once. Only a LIMIT makes that pay. */
+static bool
+can_order(const PlannerInfo *root, const PairRelation *pairs, Condition end)
+{
+	return end.clause != NULL && (!end.is_array || (pairs->view.algorithm->pairs->solve == NULL &&
+													root->parse->limitCount != NULL));
+}
+
+/*
+ * Any search beats the whole view of a graph that is not known, which may be without end. In a
+ * subquery, the search would be a correlated subplan.
+ */
+static bool
+is_needless_risk(const PlannerInfo *root, const RelOptInfo *rel, const PairAccess *access)
+{
+	return ((const PairRelation *) rel->fdw_private)->reach.is_guess &&
+		   access->ends[FLOW_OUT].clause == NULL && access->ends[FLOW_IN].clause == NULL &&
+		   (rel->has_eclass_joins || rel->joininfo != NIL || root->parent_root != NULL);
 }
 
 static void
@@ -181,7 +246,7 @@ add_pair_path(PlannerInfo *root, RelOptInfo *rel, Relids outer, int ordered_end)
 	PairAccess access = choose_access(root, rel, clauses_given(root, rel, outer), ordered_end);
 	double rows;
 
-	if (access.best_first && access.ends[ordered_end].clause == NULL)
+	if (access.best_first && !can_order(root, pairs, access.ends[ordered_end]))
 		return;
 
 	Cost search =
@@ -189,6 +254,8 @@ add_pair_path(PlannerInfo *root, RelOptInfo *rel, Relids outer, int ordered_end)
 	Cost startup = rel->baserestrictcost.startup + SEARCH_SETUP * cpu_operator_cost;
 	Cost total = startup + search + rows * (cpu_tuple_cost + rel->baserestrictcost.per_tuple);
 
+	if (is_needless_risk(root, rel, &access))
+		total *= pairs->reach.vertices;
 	if (pairs->view.algorithm->pairs->solve != NULL)
 		startup += search / (access.best_first ? 1 : count_keys(root, rel, access.ends[FLOW_OUT]));
 	add_path(rel, (Path *) compat_foreign_path(
@@ -250,7 +317,8 @@ pairs_make_plan(PlannerInfo *root, RelOptInfo *rel, const ForeignPath *path, Lis
 														   : SCAN_KEY);
 		if (end->clause == NULL)
 			continue;
-		filters = list_delete_ptr(filters, end->clause);
+		if (!end->is_loose)
+			filters = list_delete_ptr(filters, end->clause);
 		expressions = lappend(expressions, copyObject(end->value));
 		rechecks = lappend(rechecks, end->clause->clause);
 	}

@@ -49,15 +49,22 @@ pair_scan_begin(ForeignScanState *node, Reader *reader, const ViewDefinition *vi
 }
 
 /* The clause is also a filter, so the limit may let too much through. */
+double
+pair_scan_limit(Datum number, Oid type, StrategyNumber strategy)
+{
+	double limit = number_as_double(number, type);
+
+	if (strategy == BTLessStrategyNumber)
+		return nextafter(limit, -INFINITY);
+	return strategy == BTGreaterStrategyNumber ? nextafter(limit, INFINITY) : limit;
+}
+
 static double
 evaluate_limit(const PairScan *scan, ExprContext *context, bool *is_null)
 {
 	Datum number = ExecEvalExprSwitchContext(scan->limit, context, is_null);
-	double limit = *is_null ? NAN : number_as_double(number, scan->limit_type);
 
-	if (scan->limit_strategy == BTLessStrategyNumber)
-		return nextafter(limit, -INFINITY);
-	return scan->limit_strategy == BTGreaterStrategyNumber ? nextafter(limit, INFINITY) : limit;
+	return *is_null ? NAN : pair_scan_limit(number, scan->limit_type, scan->limit_strategy);
 }
 
 void

@@ -4,6 +4,8 @@
 #ifndef INCGRAPH_READ_PAIRS_SCAN_H
 #define INCGRAPH_READ_PAIRS_SCAN_H
 
+#include "access/stratnum.h"
+
 #include "read/fdw.h"
 #include "read/reading.h"
 
@@ -30,6 +32,9 @@ extern void pair_scan_start(PairScan *scan, ExprContext *context);
 
 /* Fills the row, or leaves it empty at the end. */
 extern TupleTableSlot *pair_scan_next(PairScan *scan, TupleTableSlot *row);
+
+/* The limit of a search for the rows whose value compares so with the number. */
+extern double pair_scan_limit(Datum number, Oid type, StrategyNumber strategy);
 
 /* For EXPLAIN. */
 extern const char *pair_scan_describe(const ForeignScanState *node);

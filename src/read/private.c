@@ -190,6 +190,26 @@ trim_cache(void)
 	}
 }
 
+bool
+private_scan_comes_late(const GraphDefinition *locked, Snapshot snapshot)
+{
+	bool replaced = false;
+
+	for (int i = 0; i < locked->table_count && !IsolationUsesXactSnapshot(); i++)
+		replaced |= TransactionIdIsNormal(locked->tables[i].xmin) &&
+					!TransactionIdIsCurrentTransactionId(locked->tables[i].xmin) &&
+					XidInMVCCSnapshot(locked->tables[i].xmin, snapshot);
+	return replaced;
+}
+
+void
+private_raise_altered(Oid graph)
+{
+	ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+			errmsg("the table of graph \"%s\" was altered during the query", relation_name(graph)),
+			errhint("Run the query again."));
+}
+
 /*
  * A statement locks the tables that it names before it takes its snapshot, but ours come after.
  * One that was truncated or rewritten in between would look empty, so a later snapshot is taken.
@@ -197,20 +217,10 @@ trim_cache(void)
 static Snapshot
 snapshot_for_scan(Oid graph, Snapshot snapshot)
 {
-	const GraphDefinition *locked = graph_lock_tables(graph, true);
-	bool replaced = false;
-
-	for (int i = 0; i < locked->table_count && !IsolationUsesXactSnapshot(); i++)
-		replaced |= TransactionIdIsNormal(locked->tables[i].xmin) &&
-					!TransactionIdIsCurrentTransactionId(locked->tables[i].xmin) &&
-					XidInMVCCSnapshot(locked->tables[i].xmin, snapshot);
-	if (!replaced)
+	if (!private_scan_comes_late(graph_lock_tables(graph, true), snapshot))
 		return RegisterSnapshot(snapshot);
 	if (IsInParallelMode())
-		ereport(
-			ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
-			errmsg("the table of graph \"%s\" was altered during the query", relation_name(graph)),
-			errhint("Run the query again."));
+		private_raise_altered(graph);
 
 	Snapshot later = RegisterSnapshot(GetLatestSnapshot());
 

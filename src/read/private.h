@@ -30,6 +30,12 @@ extern void private_search(PrivateGraph *private_graph, Search search, void *con
 extern void private_read_view(PrivateGraph *private_graph, const ViewDefinition *view,
 							  Snapshot snapshot, ViewResult *result);
 
+/* Whether a scan of the graph's locked tables would take a later snapshot than this one. */
+extern bool private_scan_comes_late(const GraphDefinition *locked, Snapshot snapshot);
+
+/* For a read that cannot do with that. */
+extern _Noreturn void private_raise_altered(Oid graph);
+
 /*
  * Raises an error if incgraph.max_private_edges forbids so many edges, unless there is no obstacle.
  */

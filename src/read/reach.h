@@ -5,7 +5,7 @@
 #ifndef INCGRAPH_READ_REACH_H
 #define INCGRAPH_READ_REACH_H
 
-#include "catalog/graph_definition.h"
+#include "catalog/view_definition.h"
 #include "engine/graph/adjacency.h"
 
 typedef struct Reach
@@ -20,6 +20,9 @@ typedef struct Reach
 	 */
 	double typical[2];
 	double far[2]; /* for a vertex whose search is not short */
+
+	double meeting; /* the most that a search from both ends of a pair is expected to visit */
+	bool is_guess;  /* the graph could not be sampled */
 } Reach;
 
 /* The session keeps it until the graph's size has moved. `guess` is the number of vertices. */
@@ -27,5 +30,8 @@ extern Reach reach_of_graph(Oid graph, double guess);
 
 /* From one vertex. */
 extern double reach_of_key(Oid graph, const Reach *reach, Flow flow, Datum key);
+
+/* The mean over all vertices, for the rows of an all-pairs view that are within a limit; or NAN. */
+extern double reach_within(const ViewDefinition *view, const Reach *reach, double limit);
 
 #endif

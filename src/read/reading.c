@@ -578,6 +578,18 @@ reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search search, void 
 		private_search(private_graph_of(reader, snapshot, obstacle), search, context, keys);
 }
 
+/* After TRUNCATE and the like, no snapshot shows the rows that a scan has started on. */
+static void
+require_same_tables(const Reader *reader, Snapshot snapshot)
+{
+	const Reading *reading = reader->reading;
+	const GraphDefinition *locked = graph_lock_tables(reading->graph, true);
+
+	if (locked->fingerprint != reading->fingerprint ||
+		private_scan_comes_late(locked, reader_table_snapshot(reader, snapshot)))
+		private_raise_altered(reading->graph);
+}
+
 void
 reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context)
 {
@@ -589,6 +601,7 @@ reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context
 		Aim aim = aim_of(reading, first_pin(reading), snapshot);
 		PatchOutcome outcome = patched_search(reader->patched, &aim, true, search, context, &keys);
 
+		reader->is_bound |= outcome == PATCH_DONE;
 		if (outcome == PATCH_DONE)
 			return;
 
@@ -601,6 +614,8 @@ reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context
 			hold_patched_for(reader, &aim, NULL);
 		else
 		{
+			if (reader->is_bound && !reading->eventual)
+				require_same_tables(reader, snapshot);
 			reader->why = OBSTACLE_NO_HISTORY;
 			note_scan_of_table(reader);
 		}

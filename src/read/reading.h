@@ -22,6 +22,7 @@ typedef struct Reader
 {
 	bool exhaustive; /* always fresh, and with no limit on private computing */
 	bool is_brief;   /* it is done with each result before any other statement runs */
+	bool is_bound;   /* its scan of all pairs has used the chosen state, and can take no other */
 
 	/* About the last read. */
 	RowSource source;
@@ -61,7 +62,7 @@ extern void reader_search(Reader *reader, Oid graph, Snapshot snapshot, Search s
 /*
  * The same for a reader that has read an all-pairs view. It is always the state that was chosen
  * then, though the patch and its ids may be others. All keys that it gives last as long as the
- * reader.
+ * reader. If DDL has destroyed that state, a reader that is bound to it gets an error.
  */
 extern void reader_search_on(Reader *reader, Snapshot snapshot, Search search, void *context);
 

@@ -252,9 +252,10 @@ rows_make_plan(PlannerInfo *root, RelOptInfo *rel, const ForeignPath *path, List
 		Condition lookup = best_equality(root, rel, clauses, column);
 
 		linitial_int(details) = lookup.is_array ? SCAN_KEYS : SCAN_KEY;
-		return make_foreignscan(targets, list_delete_ptr(filters, lookup.clause->clause),
-								rel->relid, list_make1(copyObject(lookup.value)), details, NIL,
-								list_make1(lookup.clause->clause), NULL);
+		if (!lookup.is_loose)
+			filters = list_delete_ptr(filters, lookup.clause->clause);
+		return make_foreignscan(targets, filters, rel->relid, list_make1(copyObject(lookup.value)),
+								details, NIL, list_make1(lookup.clause->clause), NULL);
 	}
 	foreach (cell, method != SCAN_ALL ? bounds_on(root, rel, clauses, column) : NIL)
 	{

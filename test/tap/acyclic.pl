@@ -46,6 +46,13 @@ $rows .= "\n" . $reader->query_safe('FETCH ALL FROM rows; COMMIT');
 is(join(' ', sort split /\n/, $rows), join(' ', sort map { "0|$_" } 0 .. 500), 'a cursor shows each row once across a load');
 $reader->quit;
 
+$reader = $node->background_psql('postgres', on_error_stop => 0);
+$reader->query_safe("BEGIN; DECLARE rows CURSOR FOR SELECT target FROM closure WHERE source = '0'; FETCH 20 FROM rows");
+sql($node, "TRUNCATE edge; INSERT INTO edge VALUES (0, 'later')");
+sql($node, "SELECT incgraph.sync('g')");
+is($reader->query("FETCH ALL FROM rows;\n\\echo :SQLSTATE"), '40001', 'but fails after a TRUNCATE, and does not go on in the new rows');
+$reader->quit;
+
 # Each writer turns edges among a few vertices round. Now and then one overflows the queue.
 sql($node, q{
 	DELETE FROM edge;

@@ -86,6 +86,10 @@ static const IncgraphProgram reach_program = {
 
 const Algorithm reach_algorithm = {.program = &reach_program, .pairs = &pairs_by_program};
 
+static const PairRules by_depth = {.counts_edges = true};
+
+const Algorithm depth_algorithm = {.program = &reach_program, .pairs = &by_depth};
+
 void
 pairs_compute(View *view)
 {
@@ -355,6 +359,7 @@ pairs_value(PairSearch *search, Vertex source, Vertex target, double limit)
 {
 	Walk *forward = &search->ends[FLOW_OUT];
 
+	patch_spend(search->graph, 1);
 	if (source == NO_VERTEX || target == NO_VERTEX)
 		return NAN;
 	search->is_busy = true;
@@ -370,7 +375,6 @@ pairs_value(PairSearch *search, Vertex source, Vertex target, double limit)
 			start_walk(search, forward, FLOW_OUT, source);
 		search->best = labels_find(&forward->labels, target)->distance;
 	}
-	patch_spend(search->graph, 1);
 	search->is_busy = false;
 	return search->best < INFINITY && search->best <= limit ? search->sign * search->best : NAN;
 }

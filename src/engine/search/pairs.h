@@ -44,6 +44,9 @@ extern bool pairs_repair(View *view);
  */
 extern const Algorithm reach_algorithm;
 
+/* The same, but a path is worth its number of edges. */
+extern const Algorithm depth_algorithm;
+
 typedef struct Pair
 {
 	Vertex ends[2]; /* by the Flow of a search that starts there: the source, then the target */
