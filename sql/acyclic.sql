@@ -27,6 +27,10 @@ CREATE FUNCTION turn() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO 
 CREATE TRIGGER a_turn AFTER DELETE ON edge FOR EACH ROW WHEN (OLD.weight = 1) EXECUTE FUNCTION turn();
 DELETE FROM edge;
 DROP FUNCTION turn CASCADE;
+CREATE FUNCTION link(a int, b int) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN INSERT INTO edge VALUES (a, b); RETURN 'linked'; EXCEPTION WHEN check_violation THEN RETURN 'refused'; END $$;
+WITH gone AS (DELETE FROM edge WHERE source = 1 RETURNING *) SELECT link(target, source) FROM gone;
+WITH gone AS (DELETE FROM edge WHERE target = 1 RETURNING *) SELECT link(target, source) FROM gone;
 SELECT * FROM edge ORDER BY 1, 2;
 
 -- Savepoints
@@ -50,6 +54,11 @@ COMMIT;
 UPDATE edge SET weight = 2 WHERE source = 10;
 INSERT INTO edge VALUES (12, 10);
 DELETE FROM edge WHERE source >= 10;
+CREATE FUNCTION mirror() RETURNS trigger LANGUAGE plpgsql SET session_replication_role = replica AS $$
+BEGIN INSERT INTO edge VALUES (NEW.source + 50, NEW.target + 60); RETURN NULL; END $$;
+CREATE TRIGGER z_mirror AFTER INSERT ON edge FOR EACH ROW EXECUTE FUNCTION mirror();
+INSERT INTO edge VALUES (10, 11), (11, 10);
+DROP FUNCTION mirror CASCADE;
 
 -- After TRUNCATE, and in bulk, the table answers
 BEGIN;
@@ -61,6 +70,18 @@ SAVEPOINT s;
 INSERT INTO edge VALUES (22, 21);
 ROLLBACK TO s;
 COMMIT;
+-- A trigger can catch the error then too, and refusals do not read the table again
+CREATE TABLE request (source int, target int);
+CREATE FUNCTION serve() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE WARNING '%', link(NEW.source, NEW.target); RETURN NULL; END $$;
+CREATE TRIGGER serve AFTER INSERT ON request FOR EACH ROW EXECUTE FUNCTION serve();
+BEGIN;
+INSERT INTO edge VALUES (100, 101);
+TRUNCATE edge;
+SELECT pg_stat_get_xact_numscans('low'::regclass) AS scans \gset
+INSERT INTO request VALUES (5, 5), (21, 20), (20, 21), (20, 22), (22, 21), (22, 20);
+SELECT pg_stat_get_xact_numscans('low'::regclass) - :scans;
+COMMIT;
+DROP TABLE request;
 INSERT INTO edge SELECT v, v + 1 FROM generate_series(100, 70000) v;
 \set VERBOSITY default
 INSERT INTO edge VALUES (70001, 100);
@@ -82,6 +103,12 @@ BEGIN;
 SELECT incgraph.add_edges('g', 'other');
 INSERT INTO other VALUES (22, 21, 1);
 ROLLBACK;
+BEGIN;
+ALTER TABLE edge ATTACH PARTITION other FOR VALUES FROM (MINVALUE) TO (0);
+ALTER TABLE edge DETACH PARTITION other;
+INSERT INTO other VALUES (-1, -2, 1);
+ALTER TABLE edge ATTACH PARTITION other FOR VALUES FROM (MINVALUE) TO (0);
+ROLLBACK;
 
 -- A cascade is part of its statement
 CREATE TABLE node (id int PRIMARY KEY, parent int REFERENCES node ON UPDATE CASCADE);
@@ -99,5 +126,17 @@ GRANT INSERT ON edge TO regress_writer;
 SET ROLE regress_writer;
 INSERT INTO edge VALUES (22, 21);
 RESET ROLE;
-DROP TABLE edge, other, node CASCADE;
+-- Nor does a check that cannot be made quote a row to others
+CREATE TABLE raw (source text, target text);
+SELECT incgraph.create_graph('parsed', 'raw', 'source::int', 'target::int', acyclic => true);
+ALTER TABLE raw DISABLE TRIGGER ALL;
+INSERT INTO raw VALUES ('secret', '1');
+ALTER TABLE raw ENABLE TRIGGER ALL;
+GRANT INSERT ON raw TO regress_writer;
+SET ROLE regress_writer;
+INSERT INTO raw VALUES ('1', '2');
+\echo :SQLSTATE
+RESET ROLE;
+DROP TABLE edge, other, node, raw CASCADE;
+DROP FUNCTION link, serve;
 DROP ROLE regress_writer;

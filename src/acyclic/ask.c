@@ -25,8 +25,15 @@ struct TableGraph
 	KeyedGraph *keyed;
 	uint64 fingerprint;
 	uint64 gap;
-	BufferPlace place;
 	bool is_sound; /* false while work runs, and so after any that failed */
+
+	/* It shows the buffer up to `place`, and can take back the latest changes. */
+	BufferPlace place;
+	RowChanges latest;
+
+	/* Ways to tell that it has missed no other transaction's commit. */
+	uint64 quiet_version;
+	bool is_sealed;
 };
 
 typedef struct DirtyScan
@@ -61,7 +68,11 @@ add_dirty_row(const GraphRow *row, void *context)
 	return true;
 }
 
-/* Finds in the table what transactions have inserted whose changes are not at hand. */
+/*
+ * Finds in the table what transactions have inserted whose changes are not at hand. Rows that have
+ * been replaced since count too: one of them may commit during the scan, and another update its
+ * row.
+ */
 static List *
 scan_for_changes_of(List *xids, Oid graph)
 {
@@ -72,7 +83,8 @@ scan_for_changes_of(List *xids, Oid graph)
 		return NIL;
 
 	const GraphDefinition *locked = graph_lock_tables(graph, true);
-	DirtyScan scan = {{.snapshot_type = SNAPSHOT_DIRTY,
+	DirtyScan scan = {{.snapshot_type = SNAPSHOT_NON_VACUUMABLE,
+					   .vistest = GlobalVisTestFor(NULL),
 					   .xip = palloc(count * sizeof(TransactionId)),
 					   .xcnt = count},
 					  &locked->key,
@@ -177,11 +189,11 @@ count_shared_edges(Oid graph)
 static Obstacle
 await_round(Pin *pin, Oid graph)
 {
-	committer_set_awaiting(graph, true);
+	committer_set_awaiting(true);
 
 	Obstacle obstacle = fresh_await(pin, graph, NULL, CURRENCY_NEW_ROUND, NULL);
 
-	committer_set_awaiting(graph, false);
+	committer_set_awaiting(false);
 	return obstacle;
 }
 
@@ -221,18 +233,47 @@ intern_in_table(Patch *graph, Datum key)
 	return id;
 }
 
+/* Notes the buffer's changes up to its end as the latest. */
 static void
-answer_on_table(CycleQuestion *question, TableGraph *table, const BufferContents *buffer)
+note_changes(TableGraph *table, const BufferContents *buffer, KeyReader *keys)
 {
-	uint64 later = buffer->end.changes - table->place.changes;
+	Changes left = {buffer->changes + table->place.bytes,
+					buffer->end.changes - table->place.changes};
+
+	while (left.count > 0)
+	{
+		RowChange change = changes_take(&left, &table->patch, keys, intern_in_table);
+
+		VECTOR_PUSH(table->patch.memory, table->latest, change);
+	}
+	table->place = buffer->end;
+}
+
+static BufferPlace
+common_place(const TableGraph *table, Oid graph, const BufferContents *buffer)
+{
+	const char *next;
+
+	return buffer_common_place(graph, table->place, buffer->end, &next);
+}
+
+static void
+answer_on_table(CycleQuestion *question, TableGraph *table, Oid graph, const BufferContents *buffer)
+{
+	BufferPlace common = common_place(table, graph, buffer);
+	size_t kept = table->latest.count - (table->place.changes - common.changes);
+	RowChanges *latest = &table->latest;
 	KeyReader keys;
 
 	table->is_sound = false;
 	key_reader_init_private(&keys, table->keyed->keys);
-	if (later > 0)
-		changes_apply((Changes){buffer->changes + table->place.bytes, later}, &table->patch, &keys,
-					  intern_in_table);
-	table->place = buffer->end;
+	for (; latest->count > kept; latest->count--)
+		patch_change(&table->patch, &latest->items[latest->count - 1].row,
+					 -latest->items[latest->count - 1].sign);
+	table->place = common;
+	note_changes(table, buffer, &keys);
+	for (size_t i = kept; i < latest->count; i++)
+		patch_change(&table->patch, &latest->items[i].row, latest->items[i].sign);
 	question_answer(question, &table->patch, &keys, intern_in_table);
 	table->is_sound = question->undecided == NIL && !table->patch.mismatched;
 }
@@ -240,14 +281,64 @@ answer_on_table(CycleQuestion *question, TableGraph *table, const BufferContents
 static bool
 still_serves(const TableGraph *table, const GraphDefinition *graph, const BufferContents *buffer)
 {
-	const char *next;
+	if (table == NULL || !table->is_sound || buffer->handover != NULL ||
+		table->fingerprint != graph->fingerprint || table->gap != buffer->gap)
+		return false;
 
-	return table != NULL && table->is_sound && buffer->handover == NULL &&
-		   table->fingerprint == graph->fingerprint && table->gap == buffer->gap &&
-		   buffer_common_place(graph->graph, table->place, buffer->end, &next).serial ==
-			   table->place.serial &&
-		   is_worth_patching(table->patch.log.count + buffer->end.changes - table->place.changes,
+	uint64 common = common_place(table, graph->graph, buffer).changes;
+	uint64 undone = table->place.changes - common;
+
+	return undone <= table->latest.count &&
+		   is_worth_patching(table->patch.log.count + undone + buffer->end.changes - common,
 							 table->keyed->graph->edges);
+}
+
+/* The current version, if it holds all that has been handed over; otherwise 0. */
+static uint64
+quiet_version_of(Oid graph)
+{
+	GraphSlot *slot = slot_lock_if_known(graph);
+	uint64 version = slot != NULL ? slot_quiet_version(slot) : 0;
+
+	if (slot != NULL)
+		slot_unlock(slot);
+	return version;
+}
+
+static bool
+keeps_writers_out(const GraphDefinition *graph)
+{
+	for (int i = 0; i < graph->table_count; i++)
+		if (!relation_locked_by_me(graph->tables[i].oid, ShareLock))
+			return false;
+	return true;
+}
+
+static bool
+is_up_to_date(const TableGraph *table, const GraphDefinition *graph)
+{
+	return (table->is_sealed && keeps_writers_out(graph)) ||
+		   (table->quiet_version != 0 && table->quiet_version == quiet_version_of(graph->graph));
+}
+
+/*
+ * The scan has seen the statement's own changes, which are rolled back if it is refused. Noting
+ * them spares the next statement another scan.
+ */
+static void
+note_statement(TableGraph *table, const CycleQuestion *question, const BufferContents *buffer)
+{
+	const Changes *last = question->own != NIL ? llast(question->own) : NULL;
+	size_t stretch = buffer->stretch_count;
+	KeyReader keys;
+
+	if (last == NULL || last->count > ALWAYS_PATCHED_CHANGES || buffer->handover != NULL)
+		return;
+	while (stretch > 0 && buffer->changes + buffer->stretches[stretch - 1].end.bytes > last->first)
+		stretch--;
+	table->place = stretch > 0 ? buffer->stretches[stretch - 1].end : (BufferPlace){0};
+	key_reader_init_private(&keys, table->keyed->keys);
+	note_changes(table, buffer, &keys);
 }
 
 static TableGraph *
@@ -278,6 +369,7 @@ replace_table_graph(CycleQuestion *question, const GraphDefinition *graph,
 					const BufferContents *buffer, TableGraph **kept)
 {
 	const GraphDefinition *locked = graph_lock_tables(graph->graph, true);
+	uint64 quiet_version = quiet_version_of(graph->graph);
 	List *committers = buffer->handover != NULL ? committers_of(locked->edge_tables) : NIL;
 	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
 	List *xids = NIL;
@@ -294,20 +386,29 @@ replace_table_graph(CycleQuestion *question, const GraphDefinition *graph,
 		MemoryContextDelete((*kept)->context);
 	*kept = NULL;
 	*kept = build_table_graph(locked, buffer, snapshot);
+
+	/* Rows that the scan has seen before their trigger will be counted twice. */
+	if (!own_changes_may_be_pending(locked))
+	{
+		note_statement(*kept, question, buffer);
+		(*kept)->quiet_version = quiet_version;
+		(*kept)->is_sealed = keeps_writers_out(locked);
+	}
 	question->undecided = scan_for_changes_of(xids, graph->graph);
 	UnregisterSnapshot(snapshot);
 }
 
-void
+uint64
 ask_table(CycleQuestion *question, const GraphDefinition *graph, const BufferContents *buffer,
 		  TableGraph **kept)
 {
-	if (still_serves(*kept, graph, buffer))
+	if (!question->is_of_all && still_serves(*kept, graph, buffer))
 	{
-		answer_on_table(question, *kept, buffer);
-		if (question->length == 0 && (*kept)->is_sound)
-			return;
+		answer_on_table(question, *kept, graph->graph, buffer);
+		if ((*kept)->is_sound && (question->length == 0 || is_up_to_date(*kept, graph)))
+			return (*kept)->quiet_version;
 	}
 	replace_table_graph(question, graph, buffer, kept);
-	answer_on_table(question, *kept, buffer);
+	answer_on_table(question, *kept, graph->graph, buffer);
+	return (*kept)->quiet_version;
 }

@@ -21,9 +21,10 @@ extern uint64 ask_shared_graph(CycleQuestion *question, const GraphDefinition *g
 
 /*
  * The same in any case. It uses *kept if that still serves, and otherwise replaces it. A kept graph
- * may lack other transactions' latest commits, so it only serves to let a statement pass.
+ * may lack other transactions' latest commits, and then only serves to let a statement pass.
+ * Returns the number of a version that has the same committed edges, or 0 if none is known to.
  */
-extern void ask_table(CycleQuestion *question, const GraphDefinition *graph,
-					  const BufferContents *buffer, TableGraph **kept);
+extern uint64 ask_table(CycleQuestion *question, const GraphDefinition *graph,
+						const BufferContents *buffer, TableGraph **kept);
 
 #endif

@@ -3,7 +3,7 @@
 #include "access/xact.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
-#include "utils/fmgrprotos.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -12,15 +12,9 @@
 #include "acyclic/constraint.h"
 #include "capture/own_changes.h"
 #include "capture/statement_end.h"
+#include "read/statement.h"
 #include "support/calls.h"
 #include "support/compat.h"
-
-/* A part of the buffer that was written under session_replication_role = replica. */
-typedef struct Exemption
-{
-	BufferPlace first;
-	BufferPlace end;
-} Exemption;
 
 /* What a transaction has checked of one graph. */
 typedef struct Checked
@@ -28,11 +22,11 @@ typedef struct Checked
 	Oid graph;
 	BufferPlace place; /* the buffer's changes before it have passed, or are exempt */
 	uint64 overflow;   /* the buffer's last, when they did */
-	List *exemptions;
+	bool has_put_off;  /* a cycle was found, which rows yet to come may break */
 	bool has_asked;
 	uint64 version; /* against which they all passed; 0 if there is no one such version */
 	TableGraph *table;
-	uint64 whole; /* the fingerprint under which all edges have passed, or 0 */
+	CommandId whole; /* the command at which all edges have passed, or 0 */
 } Checked;
 
 /* In TopTransactionContext. */
@@ -63,63 +57,60 @@ follow_rollbacks(Checked *checked, const BufferContents *buffer)
 	const char *next;
 
 	checked->place = buffer_common_place(checked->graph, checked->place, buffer->end, &next);
-	while (checked->exemptions != NIL)
-	{
-		Exemption *last = llast(checked->exemptions);
-
-		if (last->end.changes > checked->place.changes)
-			last->end = checked->place;
-		if (last->first.changes < last->end.changes)
-			return;
-		checked->exemptions = list_delete_last(checked->exemptions);
-	}
 }
 
-static void
-exempt_latest(Checked *checked, const BufferContents *buffer)
-{
-	Exemption *last = checked->exemptions != NIL ? llast(checked->exemptions) : NULL;
-
-	if (last == NULL || last->end.changes < checked->place.changes)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(TopTransactionContext);
-
-		last = palloc(sizeof(Exemption));
-		last->first = checked->place;
-		checked->exemptions = lappend(checked->exemptions, last);
-		MemoryContextSwitchTo(caller);
-	}
-	last->end = checked->place = buffer->end;
-	checked->overflow = buffer->last_overflow;
-}
-
+/* The buffer's changes after `first`, but for those of a replica. */
 static List *
-append_changes(List *runs, const BufferContents *buffer, BufferPlace first, BufferPlace end)
+unreplicated_changes(const BufferContents *buffer, BufferPlace first)
 {
-	return first.changes == end.changes
-			   ? runs
-			   : lappend(runs, changes_of(buffer->changes + first.bytes,
-										  end.changes - first.changes, InvalidTransactionId));
+	size_t next = buffer->stretch_count;
+	Changes *run = NULL;
+	List *runs = NIL;
+
+	while (next > 0 && buffer->stretches[next - 1].end.changes > first.changes)
+		next--;
+	for (; next < buffer->stretch_count; first = buffer->stretches[next++].end)
+	{
+		if (buffer->stretches[next].is_replicated)
+		{
+			run = NULL;
+			continue;
+		}
+		if (run == NULL)
+		{
+			run = changes_of(buffer->changes + first.bytes, 0, InvalidTransactionId);
+			runs = lappend(runs, run);
+		}
+		run->count += buffer->stretches[next].end.changes - first.changes;
+	}
+	return runs;
 }
 
-/* Before the hand-over, only what is new is in question. After it, all that is not exempt. */
+/* DETACH CONCURRENTLY does not wait for writers, and takes away edges that they have deleted. */
+static bool
+was_redefined(const GraphDefinition *graph, const Handover *handover)
+{
+	return handover->chunk.earlier_fingerprint != 0 ||
+		   handover->chunk.fingerprint != graph->fingerprint;
+}
+
+/* Before the hand-over, only what is new is in question. After it, all is. */
 static CycleQuestion
-question_of(const Checked *checked, const BufferContents *buffer)
+question_of(const Checked *checked, const GraphDefinition *graph, const BufferContents *buffer)
 {
 	bool is_final = buffer->handover != NULL;
-	CycleQuestion question = {.is_of_all = buffer->last_overflow > checked->overflow ||
-										   (is_final && buffer->last_overflow > 0)};
-	BufferPlace first = is_final ? (BufferPlace){0} : checked->place;
-	ListCell *cell;
 
-	foreach (cell, is_final ? checked->exemptions : NIL)
-	{
-		question.own =
-			append_changes(question.own, buffer, first, ((Exemption *) lfirst(cell))->first);
-		first = ((Exemption *) lfirst(cell))->end;
-	}
-	question.own = append_changes(question.own, buffer, first, buffer->end);
-	return question;
+	return (CycleQuestion){
+		.own = unreplicated_changes(buffer, is_final ? (BufferPlace){0} : checked->place),
+		.is_of_all = buffer->last_overflow > (is_final ? 0 : checked->overflow),
+		.nets = !is_final || !was_redefined(graph, buffer->handover)};
+}
+
+static bool
+may_select_from(const GraphDefinition *graph)
+{
+	return pg_class_aclcheck(graph->graph, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
+		   graph_shows_all_rows_to(graph, GetUserId());
 }
 
 static char *
@@ -142,8 +133,7 @@ describe_cycle(const CycleQuestion *cycle, const KeyType *key)
 static _Noreturn void
 raise_cycle(const CycleQuestion *cycle, const GraphDefinition *graph)
 {
-	bool may_see = pg_class_aclcheck(graph->graph, GetUserId(), ACL_SELECT) == ACLCHECK_OK &&
-				   graph_shows_all_rows_to(graph, GetUserId());
+	bool may_see = may_select_from(graph);
 	char *detail = may_see ? describe_cycle(cycle, &graph->key) : NULL;
 
 	ereport(ERROR, errcode(ERRCODE_CHECK_VIOLATION),
@@ -155,29 +145,43 @@ raise_cycle(const CycleQuestion *cycle, const GraphDefinition *graph)
 			err_generic_string(PG_DIAG_CONSTRAINT_NAME, get_rel_name(graph->graph)));
 }
 
-/* In a PG_CATCH block. */
+/* A deadlock, a timeout or a request to cancel says nothing about the graph. */
+static bool
+is_interruption(int sqlstate)
+{
+	return ERRCODE_TO_CATEGORY(sqlstate) == ERRCODE_TRANSACTION_ROLLBACK ||
+		   ERRCODE_TO_CATEGORY(sqlstate) == ERRCODE_OPERATOR_INTERVENTION ||
+		   sqlstate == ERRCODE_LOCK_NOT_AVAILABLE;
+}
+
+/* In a PG_CATCH block. An expression's error may quote another's row. */
 static _Noreturn void
-raise_cannot_check(const char *name, MemoryContext context)
+raise_cannot_check(const char *name, bool may_see, MemoryContext context)
 {
 	MemoryContextSwitchTo(context);
 
 	ErrorData *cause = CopyErrorData();
 
-	if (ERRCODE_TO_CATEGORY(cause->sqlerrcode) != ERRCODE_INSUFFICIENT_RESOURCES)
+	if (is_interruption(cause->sqlerrcode))
 		PG_RE_THROW();
+	may_see |= ERRCODE_TO_CATEGORY(cause->sqlerrcode) == ERRCODE_INSUFFICIENT_RESOURCES;
 	FlushErrorState();
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("cannot check graph \"%s\" for cycles: %s", name, cause->message),
-			errhint("%s", cause->hint != NULL ? cause->hint : "Try again."));
+			errmsg("cannot check graph \"%s\" for cycles: %s", name,
+				   may_see ? cause->message : "the server's log says why"),
+			may_see ? 0 : errdetail_log("%s", cause->message),
+			errhint("%s", may_see && cause->hint != NULL ? cause->hint
+														 : "Remove the cause, and try again."));
 }
 
-/* Returns the version that answered, or 0 if the table did. */
+/* Returns the version whose committed edges answered, or 0 if they are no version's. */
 static uint64
 ask(CycleQuestion *question, Checked *checked, const GraphDefinition *graph,
 	const BufferContents *buffer)
 {
 	MemoryContext context = CurrentMemoryContext;
 	const char *name = relation_name(graph->graph);
+	bool may_see = may_select_from(graph);
 	volatile uint64 version = 0;
 
 	CommandCounterIncrement();
@@ -187,11 +191,11 @@ ask(CycleQuestion *question, Checked *checked, const GraphDefinition *graph,
 		if (!question->is_of_all)
 			version = ask_shared_graph(question, graph, buffer);
 		if (version == 0)
-			ask_table(question, graph, buffer, &checked->table);
+			version = ask_table(question, graph, buffer, &checked->table);
 	}
 	PG_CATCH();
 	{
-		raise_cannot_check(name, context);
+		raise_cannot_check(name, may_see, context);
 	}
 	PG_END_TRY();
 	PopActiveSnapshot();
@@ -205,8 +209,8 @@ ask(CycleQuestion *question, Checked *checked, const GraphDefinition *graph,
 static bool
 may_be_broken(const GraphDefinition *graph)
 {
-	return DatumGetInt32(DirectFunctionCall1(pg_trigger_depth, (Datum) 0)) > 1 &&
-		   own_changes_may_be_pending(graph);
+	return own_changes_may_be_pending(graph) &&
+		   !(ActiveSnapshotSet() && statement_is_outermost_at(GetActiveSnapshot(), 1));
 }
 
 /* False if it found a cycle, and was not to raise an error for it. */
@@ -214,7 +218,7 @@ static bool
 check_changes(Checked *checked, const GraphDefinition *graph, const BufferContents *buffer,
 			  bool raises)
 {
-	CycleQuestion question = question_of(checked, buffer);
+	CycleQuestion question = question_of(checked, graph, buffer);
 
 	while (question.is_of_all || changes_insert_edge(question.own, &graph->key))
 	{
@@ -250,27 +254,29 @@ check_in_scratch(Checked *checked, const GraphDefinition *graph, const BufferCon
 	return passed;
 }
 
+/* A cycle that has been put off is not looked for again until it can be refused. */
 static bool
 check_statement(const GraphDefinition *graph, bool is_last_call)
 {
 	Checked *checked = checked_of(graph->graph);
-	BufferContents buffer = buffer_contents(graph->graph);
+	bool raises = is_last_call && !may_be_broken(graph);
 
-	follow_rollbacks(checked, &buffer);
-	if (SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA)
+	if (raises || !checked->has_put_off)
 	{
-		exempt_latest(checked, &buffer);
-		return true;
+		BufferContents buffer = buffer_contents(graph->graph);
+
+		follow_rollbacks(checked, &buffer);
+		checked->has_put_off = !check_in_scratch(checked, graph, &buffer, raises);
 	}
-	return check_in_scratch(checked, graph, &buffer, is_last_call && !may_be_broken(graph)) ||
-		   is_last_call;
+	return !checked->has_put_off || is_last_call;
 }
 
-/* Nothing more is needed if no other writer has come between the statements' checks and this one.
- */
+/* Nothing more is needed if no other writer has come between the statements' checks and this. */
 static void
 check_commit(Checked *checked)
 {
+	AcceptInvalidationMessages();
+
 	const GraphDefinition *graph = graph_definition_find(checked->graph);
 	BufferContents buffer = buffer_contents(checked->graph);
 
@@ -278,7 +284,9 @@ check_commit(Checked *checked)
 		return;
 	follow_rollbacks(checked, &buffer);
 
-	bool is_alone = checked->version != 0 && checked->version == buffer.handover->sole_successor_of;
+	bool is_alone = checked->version != 0 &&
+					checked->version == buffer.handover->sole_successor_of &&
+					!was_redefined(graph, buffer.handover);
 
 	if ((checked->has_asked && !is_alone) || checked->place.serial != buffer.end.serial ||
 		buffer.last_overflow > checked->overflow)
@@ -292,7 +300,10 @@ constraint_check_all(Oid graph)
 	CycleQuestion question = {.is_of_all = true};
 	Checked *checked = definition != NULL && definition->acyclic ? checked_of(graph) : NULL;
 
-	if (checked == NULL || checked->whole == definition->fingerprint)
+	/* One call may come here twice. A fingerprint can recur within a transaction, with other rows.
+	 */
+	CommandCounterIncrement();
+	if (checked == NULL || checked->whole == GetCurrentCommandId(false))
 		return;
 
 	/* A lock may bring news of another partition. */
@@ -304,12 +315,14 @@ constraint_check_all(Oid graph)
 			LockRelationOid(definition->tables[i].oid, ShareRowExclusiveLock);
 	}
 
+	own_changes_recount(definition);
+
 	BufferContents buffer = buffer_contents(graph);
 
 	ask(&question, checked, definition, &buffer);
 	if (question.length > 0)
 		raise_cycle(&question, definition);
-	checked->whole = definition->fingerprint;
+	checked->whole = GetCurrentCommandId(false);
 }
 
 static void

@@ -35,8 +35,8 @@ changes_insert_edge(List *runs, const KeyType *key)
 	return false;
 }
 
-static RowChange
-take_change(Changes *left, Patch *graph, KeyReader *keys, Intern intern)
+RowChange
+changes_take(Changes *left, Patch *graph, KeyReader *keys, Intern intern)
 {
 	Vertex ends[2] = {NO_VERTEX, NO_VERTEX};
 	GraphRow row;
@@ -52,26 +52,28 @@ take_change(Changes *left, Patch *graph, KeyReader *keys, Intern intern)
 	return (RowChange){.row = {ends[0], ends[1], row.weights[0], row.weights[1]}, .sign = sign};
 }
 
-void
-changes_apply(Changes changes, Patch *graph, KeyReader *keys, Intern intern)
-{
-	while (changes.count > 0)
-	{
-		RowChange change = take_change(&changes, graph, keys, intern);
-
-		patch_change(graph, &change.row, change.sign);
-	}
-}
-
 static uint64
 pair_of(Vertex from, Vertex to)
 {
 	return (uint64) from << 32 | to;
 }
 
-/* The pairs that have more edges after the changes than before. A new weight adds none. */
+/* True if this has brought the pair's count to 1. */
+static bool
+count_edge(IntMap *counts, const Edge *edge, int sign, bool nets)
+{
+	int64 *count = intmap_add(counts, pair_of(edge->from, edge->to));
+
+	*count += nets || *count + sign >= 0 ? sign : 0;
+	return *count == 1;
+}
+
+/*
+ * The pairs that have more edges after the changes than before. With `nets` a new weight adds none;
+ * without it, a deletion cancels only an insertion before it.
+ */
 static EdgeVector
-added_edges(List *runs, Patch *graph, KeyReader *keys, Intern intern, Memory *memory)
+added_edges(List *runs, bool nets, Patch *graph, KeyReader *keys, Intern intern, Memory *memory)
 {
 	EdgeVector edges = {0};
 	IntMap counts = {0};
@@ -82,14 +84,12 @@ added_edges(List *runs, Patch *graph, KeyReader *keys, Intern intern, Memory *me
 	foreach (cell, runs)
 		for (Changes left = *(Changes *) lfirst(cell); left.count > 0;)
 		{
-			RowChange change = take_change(&left, graph, keys, intern);
+			RowChange change = changes_take(&left, graph, keys, intern);
 			Edge both[] = {{change.row.source, change.row.target, change.row.weight},
 						   {change.row.target, change.row.source, change.row.reverse_weight}};
 
 			for (const Edge *edge = both; edge < both + lengthof(both); edge++)
-				if (edge->weight >= 0 &&
-					(*(int64 *) intmap_add(&counts, pair_of(edge->from, edge->to)) +=
-					 change.sign) == 1)
+				if (edge->weight >= 0 && count_edge(&counts, edge, change.sign, nets))
 					VECTOR_PUSH(memory, edges, *edge);
 		}
 	for (size_t i = 0; i < edges.count; i++)
@@ -115,7 +115,8 @@ add_undecided(List *undecided, Patch *graph, KeyReader *keys, Intern intern, Mem
 	intmap_reset(&writers, memory, sizeof(TransactionId), 0);
 	foreach (cell, undecided)
 	{
-		EdgeVector edges = added_edges(list_make1(lfirst(cell)), graph, keys, intern, memory);
+		EdgeVector edges =
+			added_edges(list_make1(lfirst(cell)), false, graph, keys, intern, memory);
 
 		for (size_t i = 0; i < edges.count; i++)
 		{
@@ -156,7 +157,7 @@ void
 question_answer(CycleQuestion *question, Patch *graph, KeyReader *keys, Intern intern)
 {
 	Memory *memory = memory_create_child(graph->memory);
-	EdgeVector own = added_edges(question->own, graph, keys, intern, memory);
+	EdgeVector own = added_edges(question->own, question->nets, graph, keys, intern, memory);
 	VisitVector cycle = find_cycle(question, own, graph, memory);
 	size_t shown = lengthof(question->shown);
 

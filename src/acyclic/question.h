@@ -24,6 +24,7 @@ typedef struct CycleQuestion
 {
 	List *own;       /* of Changes, which the graph shows */
 	bool is_of_all;  /* every edge is in question */
+	bool nets;       /* an edge that they delete and insert again has been there all along */
 	List *undecided; /* of Changes, which it does not */
 
 	size_t length; /* of the cycle; 0 if there is none */
@@ -39,8 +40,8 @@ extern Changes *changes_of(const char *first, uint64 count, TransactionId xid);
 /* Whether any of them inserts an edge. */
 extern bool changes_insert_edge(List *runs, const KeyType *key);
 
-/* Makes the patch show them. */
-extern void changes_apply(Changes changes, Patch *graph, KeyReader *keys, Intern intern);
+/* Decodes the first of them, and leaves the rest. */
+extern RowChange changes_take(Changes *left, Patch *graph, KeyReader *keys, Intern intern);
 
 /* Leaves the undecided edges in the patch. The answer's keys are in the current context. */
 extern void question_answer(CycleQuestion *question, Patch *graph, KeyReader *keys, Intern intern);

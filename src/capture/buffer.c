@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "commands/trigger.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
@@ -18,14 +19,6 @@
 
 /* Past so many stretches, a new command extends the last one unless a reader has seen its end. */
 #define EXACT_STRETCHES 1024
-
-/* A run of changes, and bounds on the ids of the commands that made them. */
-typedef struct Stretch
-{
-	BufferPlace end;
-	CommandId first_command;
-	CommandId last_command;
-} Stretch;
 
 /* All that an aborted subtransaction has to take back. */
 typedef struct Extent
@@ -231,6 +224,12 @@ make_room(ChangeBuffer *buffer, size_t bytes, bool keeps_all)
 	return true;
 }
 
+static bool
+is_replica(void)
+{
+	return SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA;
+}
+
 /*
  * The rows were written by the statement whose snapshot is active, or by a later command of its
  * cascades. Using the current command id makes sure that the next snapshot has a greater one.
@@ -242,6 +241,7 @@ extend_stretch(ChangeBuffer *buffer)
 	CommandId first = ActiveSnapshotSet() ? GetActiveSnapshot()->curcid : FirstCommandId;
 
 	if (!buffer->stretch_is_open ||
+		buffer->stretches[extent->stretches - 1].is_replicated != is_replica() ||
 		(extent->stretches < EXACT_STRETCHES &&
 		 buffer->stretches[extent->stretches - 1].first_command != first))
 	{
@@ -254,8 +254,8 @@ extend_stretch(ChangeBuffer *buffer)
 									: repalloc_huge(buffer->stretches, bytes);
 			buffer->stretch_capacity = bytes / sizeof(Stretch);
 		}
-		buffer->stretches[extent->stretches++] =
-			(Stretch){.end.serial = ++last_serial, .first_command = first};
+		buffer->stretches[extent->stretches++] = (Stretch){
+			.end.serial = ++last_serial, .first_command = first, .is_replicated = is_replica()};
 		buffer->stretch_is_open = true;
 	}
 
@@ -278,7 +278,9 @@ buffer_add(ChangeBuffer *buffer, const GraphDefinition *graph, const GraphRow *r
 		!make_room(buffer, change_size(&graph->key, row), graph->acyclic))
 	{
 		extent->reload = true;
-		extent->gap = extent->last_overflow = ++last_serial;
+		extent->gap = ++last_serial;
+		if (!is_replica())
+			extent->last_overflow = extent->gap;
 		return;
 	}
 	extent->bytes =
@@ -292,6 +294,12 @@ void
 buffer_count_row(ChangeBuffer *buffer)
 {
 	buffer->extent.rows_captured += pgstat_track_counts;
+}
+
+void
+buffer_set_rows_captured(const GraphDefinition *graph, uint64 rows)
+{
+	extent_to_change(find_or_make_buffer(graph))->rows_captured = rows;
 }
 
 uint64
@@ -387,6 +395,8 @@ buffer_contents(Oid graph)
 							.end = extent->stretches > 0
 									   ? buffer->stretches[extent->stretches - 1].end
 									   : (BufferPlace){0},
+							.stretches = buffer->stretches,
+							.stretch_count = extent->stretches,
 							.gap = extent->gap,
 							.last_overflow = extent->last_overflow,
 							.handover = handed_over && extent->used ? &buffer->handover : NULL};

@@ -23,6 +23,7 @@ extern void buffer_note_table(ChangeBuffer *buffer, Oid table);
 
 /* Counts a row for which the trigger has fired, whether or not it changes the graph. */
 extern void buffer_count_row(ChangeBuffer *buffer);
+extern void buffer_set_rows_captured(const GraphDefinition *graph, uint64 rows);
 extern uint64 buffer_rows_captured(Oid graph);
 
 /* Rows changed in a way that the buffer cannot tell. */
@@ -61,14 +62,25 @@ typedef struct BufferPlace
 extern bool buffer_place_before(const GraphDefinition *graph, CommandId command, BufferPlace *place,
 								uint64 fingerprints[2]);
 
-/* All that is in a buffer. An acyclic graph's goes on taking changes after it has asked for a load.
- */
+/* A run of changes, and bounds on the ids of the commands that made them. */
+typedef struct Stretch
+{
+	BufferPlace end;
+	CommandId first_command;
+	CommandId last_command;
+	bool is_replicated; /* they came under session_replication_role = replica */
+} Stretch;
+
+/* All that is in a buffer. An acyclic graph's takes changes even after it has asked for a load. */
 typedef struct BufferContents
 {
-	const char *changes; /* they hold until the next write */
+	const char *changes; /* these two hold until the next write */
+	const Stretch *stretches;
+	size_t stretch_count;
 	BufferPlace end;
 
-	/* The serials of the last change that it lacks, and of the last that did not fit; or 0. */
+	/* The serials of the last change that it lacks, and of the last unreplicated one that did not
+	 * fit; or 0. */
 	uint64 gap;
 	uint64 last_overflow;
 

@@ -74,8 +74,7 @@ handover_send(Handover *handover)
 		slot_unlock(slot);
 		return;
 	}
-	if (slot_is_drained(slot) && slot->undecided_count == 0)
-		handover->sole_successor_of = slot->version;
+	handover->sole_successor_of = slot_quiet_version(slot);
 	handover->is_queued = !handover->reload && slot->capturing && enqueue(slot, handover);
 	if (!handover->is_queued)
 		slot->reload = handover->urgent = true;

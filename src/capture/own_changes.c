@@ -13,7 +13,8 @@
 
 #define UNCOUNTED UINT64_MAX
 
-/* The rows that the transaction has written and not rolled back, by the statistics' count. */
+/* The rows that the transaction has written and not rolled back or truncated, by the statistics'
+ * count. */
 static uint64
 count_rows_written(const GraphDefinition *graph)
 {
@@ -30,7 +31,7 @@ count_rows_written(const GraphDefinition *graph)
 		const PgStat_TableStatus *status = entry != NULL ? entry->pending : NULL;
 
 		for (const PgStat_TableXactStatus *level = status != NULL ? status->trans : NULL;
-			 level != NULL; level = level->upper)
+			 level != NULL; level = level->truncdropped ? NULL : level->upper)
 			rows += level->tuples_inserted + level->tuples_updated + level->tuples_deleted;
 	}
 	return rows;
@@ -50,6 +51,15 @@ own_changes_may_be_pending(const GraphDefinition *graph)
 		if (AfterTriggerPendingOnRel(graph->tables[i].oid))
 			return true;
 	return false;
+}
+
+void
+own_changes_recount(const GraphDefinition *graph)
+{
+	uint64 rows = count_rows_written(graph);
+
+	if (rows != UNCOUNTED)
+		buffer_set_rows_captured(graph, rows);
 }
 
 /* A GRANT or a new column leaves the fingerprint as the worker has it. */

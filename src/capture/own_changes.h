@@ -40,6 +40,10 @@ own_changes_fit(OwnChanges own, const Version *version)
 /* Whether rows have been written whose triggers may not have fired yet. */
 extern bool own_changes_may_be_pending(const GraphDefinition *graph);
 
+/* After TRUNCATE or DDL: no trigger is to be expected for the rows that have been written so far.
+ */
+extern void own_changes_recount(const GraphDefinition *graph);
+
 static inline bool
 own_changes_equal(OwnChanges a, OwnChanges b)
 {

@@ -282,7 +282,7 @@ scan_table(const GraphDefinition *graph, const EdgeRule *rule, Oid oid, Snapshot
 	TupleTableSlot *slot = table_slot_create(table, NULL);
 	/* From the first block on, so that the same table gives the same vertex ids. */
 	TableScanDesc scan = table_beginscan_strat(table, snapshot, 0, NULL, true, false);
-	bool is_dirty = snapshot->snapshot_type == SNAPSHOT_DIRTY;
+	bool is_dirty = snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
 	TransactionId next_xid = is_dirty ? ReadNextTransactionId() : InvalidTransactionId;
 	bool more = true;
 

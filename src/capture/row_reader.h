@@ -26,8 +26,8 @@ extern void warn_of_suspect_rows(Oid graph, uint64 count);
 
 /*
  * Shows each row of the graph to `visit`, until that returns false. The tables are locked already.
- * With a dirty snapshot, those are only the rows that the transactions in its `xip` have inserted,
- * and its `xmin` tells `visit` which one it was.
+ * With a snapshot of the non-vacuumable kind, those are the rows that the transactions in its `xip`
+ * have inserted, and its `xmin` tells `visit` which one it was.
  */
 extern void rows_scan(const GraphDefinition *graph, Snapshot snapshot,
 					  bool (*visit)(const GraphRow *row, void *context), void *context);

@@ -8,6 +8,7 @@
 #include "utils/rel.h"
 
 #include "capture/buffer.h"
+#include "capture/own_changes.h"
 #include "capture/statement_end.h"
 #include "catalog/triggers.h"
 #include "shared/locks.h"
@@ -169,6 +170,8 @@ incgraph_capture_truncate(PG_FUNCTION_ARGS)
 
 		buffer_note_table(buffer, member->edge_table);
 		buffer_add_unknown(buffer, graph);
+		if (graph->acyclic)
+			own_changes_recount(graph);
 	}
 	return PointerGetDatum(NULL);
 }

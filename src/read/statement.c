@@ -74,13 +74,19 @@ may_have_written_before(Snapshot snapshot, CommandId command)
 
 /* COPY registers no snapshot. It calls users' code from a trigger, or under its error callback. */
 bool
-statement_is_outermost(Snapshot snapshot)
+statement_is_outermost_at(Snapshot snapshot, int trigger_depth)
 {
 	for (const ErrorContextCallback *outer = error_context_stack; outer != NULL;
 		 outer = outer->previous)
 		if (outer->callback == CopyFromErrorCallback)
 			return false;
 	return ActivePortal != NULL &&
-		   DatumGetInt32(DirectFunctionCall1(pg_trigger_depth, (Datum) 0)) == 0 &&
+		   DatumGetInt32(DirectFunctionCall1(pg_trigger_depth, (Datum) 0)) == trigger_depth &&
 		   !any_registered(snapshot, may_have_written_before, snapshot->curcid);
+}
+
+bool
+statement_is_outermost(Snapshot snapshot)
+{
+	return statement_is_outermost_at(snapshot, 0);
 }

@@ -24,6 +24,9 @@ extern bool statement_is_running(Statement statement, Snapshot own);
 /* True only if no statement that is still running has written rows that the snapshot sees. */
 extern bool statement_is_outermost(Snapshot snapshot);
 
+/* The same, asked from within so many of the statement's own triggers. */
+extern bool statement_is_outermost_at(Snapshot snapshot, int trigger_depth);
+
 static inline bool
 statement_equals(Statement a, Statement b)
 {

@@ -81,9 +81,9 @@ committer_has_finished(const Committer *committer)
 }
 
 void
-committer_set_awaiting(Oid graph, bool awaits)
+committer_set_awaiting(bool awaits)
 {
-	LOCKTAG tag = advisory_tag(graph, GetTopTransactionId(), AWAIT_LOCK);
+	LOCKTAG tag = advisory_tag(InvalidOid, GetTopTransactionId(), AWAIT_LOCK);
 
 	if (awaits)
 		LockAcquire(&tag, ExclusiveLock, false, false);
@@ -92,9 +92,9 @@ committer_set_awaiting(Oid graph, bool awaits)
 }
 
 bool
-committer_is_awaiting(Oid graph, const Committer *committer)
+committer_is_awaiting(const Committer *committer)
 {
-	return !is_free(advisory_tag(graph, XidFromFullTransactionId(committer->xid), AWAIT_LOCK));
+	return !is_free(advisory_tag(InvalidOid, XidFromFullTransactionId(committer->xid), AWAIT_LOCK));
 }
 
 void

@@ -28,9 +28,10 @@ extern void committer_announce(Oid table);
 extern List *committers_of(List *tables); /* each transaction once */
 extern bool committer_has_finished(const Committer *committer);
 
-/* A writer of an acyclic graph may await the worker in mid-commit. A load must not wait for it. */
-extern void committer_set_awaiting(Oid graph, bool awaits);
-extern bool committer_is_awaiting(Oid graph, const Committer *committer);
+/* A writer of an acyclic graph may await the worker in mid-commit. No load, of whichever graph, is
+ * to wait for it. */
+extern void committer_set_awaiting(bool awaits);
+extern bool committer_is_awaiting(const Committer *committer);
 
 /* Readers share a graph's adjacency and history, and the worker has them alone for a batch. */
 extern void search_lock_shared(Oid graph);

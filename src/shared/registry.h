@@ -184,6 +184,13 @@ slot_is_drained(const GraphSlot *slot)
 		   (XLogRecPtrIsInvalid(slot->wal_seen) || slot->wal_seen >= replay_position());
 }
 
+/* The current version if no writer has been handing over or committing since, and otherwise 0. */
+static inline uint64
+slot_quiet_version(const GraphSlot *slot)
+{
+	return slot_is_drained(slot) && slot->undecided_count == 0 ? slot->version : 0;
+}
+
 /* The slot of a graph in this database, locked; or NULL if it has none. */
 extern GraphSlot *slot_lock(Oid graph, LWLockMode mode);
 

@@ -81,7 +81,7 @@ await_committers(const GraphDefinition *graph)
 	{
 		Committer *committer = lfirst(cell);
 
-		while (!(committer->has_queued = committer_is_awaiting(graph->graph, committer)) &&
+		while (!(committer->has_queued = committer_is_awaiting(committer)) &&
 			   !committer->prepared && !committer_has_finished(committer) && clock_ms() < deadline)
 			process_pause(1);
 	}

@@ -38,6 +38,23 @@ for my $trouble (sort keys %troubles)
 	}
 }
 
+# The scan for a prepared writer's rows halts at the first, while that commits and its second row is replaced.
+sql($node, q{
+	CREATE FUNCTION halts(int) RETURNS bool IMMUTABLE LANGUAGE sql AS
+		'SELECT pg_advisory_lock_shared($1) IS NOT NULL AND pg_advisory_unlock_shared($1)';
+	CREATE TABLE slow (source int, target int, note text);
+	SELECT incgraph.create_graph('h', 'slow', filter => 'halts(source)', acyclic => true)});
+sql($node, "BEGIN; INSERT INTO slow VALUES (7, 8), (1, 2); PREPARE TRANSACTION 'half'");
+$node->restart;
+my ($gate, $scanner) = map { $node->background_psql('postgres', on_error_stop => 0) } 1 .. 2;
+$gate->query('SELECT pg_advisory_lock(7)');
+$scanner->query_until(qr/go/, "\\echo go\nINSERT INTO slow VALUES (2, 1);\n");
+wait_until($node, "count(*) = 1 FROM pg_locks WHERE objid = 7 AND NOT granted", 'a check scans for rows');
+sql($node, "COMMIT PREPARED 'half'; UPDATE slow SET note = 'moved' WHERE source = 1");
+$gate->quit;
+is($scanner->query('\echo :SQLSTATE'), '23514', 'and finds one that is updated meanwhile');
+$scanner->quit;
+
 sql($node, "DELETE FROM edge; INSERT INTO edge SELECT 0, v FROM generate_series(1, 500) v; SELECT incgraph.sync('g')");
 my $reader = $node->background_psql('postgres');
 my $rows = $reader->query_safe("BEGIN; DECLARE rows CURSOR FOR SELECT source, target FROM closure WHERE source = '0'; FETCH 20 FROM rows");
