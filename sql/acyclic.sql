@@ -118,6 +118,13 @@ UPDATE node SET parent = 3 WHERE id = 1;
 UPDATE node SET id = 4, parent = 3 WHERE id = 1;
 UPDATE node SET id = id + 10 WHERE id = 2;
 SELECT * FROM node ORDER BY id;
+CREATE TABLE chain (id int PRIMARY KEY, after int REFERENCES chain ON DELETE CASCADE);
+CREATE TABLE owned (source int, target int, unless int REFERENCES chain ON DELETE SET NULL, while int REFERENCES chain ON DELETE CASCADE);
+INSERT INTO chain SELECT v, nullif(v - 1, 0) FROM generate_series(1, 9) v;
+INSERT INTO owned VALUES (1, 2, 1, NULL), (2, 1, NULL, 9);
+SELECT incgraph.create_graph('active', 'owned', filter => 'unless IS NULL', acyclic => true);
+DELETE FROM chain WHERE id = 1;
+SELECT source, target FROM active;
 
 -- The cycle is shown only to those who may read the graph
 \set VERBOSITY default
@@ -137,6 +144,6 @@ SET ROLE regress_writer;
 INSERT INTO raw VALUES ('1', '2');
 \echo :SQLSTATE
 RESET ROLE;
-DROP TABLE edge, other, node, raw CASCADE;
+DROP TABLE edge, other, node, chain, owned, raw CASCADE;
 DROP FUNCTION link, serve;
 DROP ROLE regress_writer;

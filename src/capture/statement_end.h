@@ -13,7 +13,7 @@
 
 #include "catalog/graph_definition.h"
 
-/* It returns false to be called once more, after the events that have been queued meanwhile. */
+/* It returns false to be called again after the events queued meanwhile, until none are left. */
 typedef bool (*StatementEndHook)(const GraphDefinition *graph, bool is_last_call);
 
 extern StatementEndHook statement_end_hook;

@@ -3,6 +3,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "catalog/partition.h"
 #include "commands/trigger.h"
 #include "utils/rel.h"
@@ -24,8 +25,8 @@ typedef struct Capture
 	ChangeBuffer *buffer;
 	List *readers; /* one for each rule of the table; NIL if the trigger is not the graph's own */
 	bool skips_old_rows;
-	bool awaits_end; /* statement_end_request() has been called */
-	bool has_asked_again;
+	bool awaits_end;    /* statement_end_request() has been called */
+	CommandId last_end; /* the command id when that event last came; 0 if a row has come since */
 } Capture;
 
 static TriggerData *
@@ -108,11 +109,19 @@ capture_under_rule(const Capture *capture, RowReader *reader, const TriggerData 
 	row_reader_reset(reader);
 }
 
+/*
+ * Events fire in the order in which they were queued. So if no command has written since the last
+ * call, no cascade or trigger is left.
+ */
 static void
 end_statement(Capture *capture, const TriggerData *data)
 {
-	capture->awaits_end = !statement_end_hook(capture->graph, capture->has_asked_again);
-	capture->has_asked_again = capture->awaits_end;
+	CommandCounterIncrement();
+
+	CommandId command = GetCurrentCommandId(false);
+
+	capture->awaits_end = !statement_end_hook(capture->graph, capture->last_end == command);
+	capture->last_end = command;
 	if (capture->awaits_end)
 		statement_end_request(data);
 }
@@ -143,7 +152,7 @@ incgraph_capture_row(PG_FUNCTION_ARGS)
 	if (capture->graph->acyclic && !capture->awaits_end)
 		statement_end_request(data);
 	capture->awaits_end = true;
-	capture->has_asked_again = false;
+	capture->last_end = 0;
 	buffer_count_row(capture->buffer);
 	if (capture->skips_old_rows)
 		buffer_add_unknown(capture->buffer, capture->graph);
