@@ -45,12 +45,19 @@ RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_remove_edges';
 CREATE FUNCTION edge_tables(graph regclass)
 RETURNS regclass[] STABLE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_edge_tables';
 
+GRANT EXECUTE ON FUNCTION add_edges, remove_edges, edge_tables TO PUBLIC;
+
+-- The status of graphs
+
 CREATE FUNCTION wal_lag_bytes(graph regclass)
 RETURNS bigint STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_wal_lag_bytes';
 
-CREATE OR REPLACE VIEW graphs AS SELECT *, edge_tables(graph), wal_lag_bytes(graph) FROM graph_status();
+CREATE FUNCTION routing_index(graph regclass)
+RETURNS text STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_routing_index';
 
-GRANT EXECUTE ON FUNCTION add_edges, remove_edges, edge_tables, wal_lag_bytes TO PUBLIC;
+CREATE OR REPLACE VIEW graphs AS SELECT *, edge_tables(graph), wal_lag_bytes(graph), routing_index(graph) FROM graph_status();
+
+GRANT EXECUTE ON FUNCTION wal_lag_bytes, routing_index TO PUBLIC;
 
 -- The script that makes a graph again
 

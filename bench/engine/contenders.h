@@ -15,6 +15,9 @@ extern void time_recompute(Trial *trial);
 /* For --quality: a partition or communities from scratch, at the end of each workload. */
 extern void time_afresh(Trial *trial);
 
+/* For --routing. False if the index gave a wrong answer. */
+extern bool time_routing(Memory *memory, const EdgeList *list, const Settings *settings);
+
 /* igraph from scratch, if it has the algorithm. Ends the program if igraph is not built in. */
 extern void time_igraph(Trial *trial);
 

@@ -79,6 +79,12 @@ main(int argc, char **argv)
 
 	if (!edge_list_generate(&list, memory, &settings))
 		list = edge_list_read(memory, &settings);
+	if (settings.routing)
+	{
+		wrong = !time_routing(memory, &list, &settings);
+		memory_destroy(memory);
+		return wrong;
+	}
 
 	settings_size_workloads(&settings, list.edges.count);
 

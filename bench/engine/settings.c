@@ -41,6 +41,9 @@ static const char *const help[] = {
 	"  --quality          grade partitions and communities, beside a run afresh after each\n"
 	"                     workload. --seconds does not apply.\n"
 	"  --metis            the same, and partition by gpmetis and by hashing too\n"
+	"  --routing          time the routing index instead, on all edges and in a table of its own.\n"
+	"                     Each step takes up to --seconds. With --repeats 0 no edges are "
+	"replaced.\n"
 	"  --igraph           time igraph from scratch too\n"
 	"  --peer NAME=COMMAND  time another program too; may be repeated\n"
 	"  --write DIRECTORY  keep the files that such a program reads there\n"
@@ -85,6 +88,7 @@ static const struct option flags[] = {{"weight", required_argument, NULL, 'w'},
 									  {"seed", required_argument, NULL, 'e'},
 									  {"quality", no_argument, NULL, 'q'},
 									  {"metis", no_argument, NULL, 'm'},
+									  {"routing", no_argument, NULL, 'R'},
 									  {"igraph", no_argument, NULL, 'g'},
 									  {"peer", required_argument, NULL, 'p'},
 									  {"write", required_argument, NULL, 'W'},
@@ -344,6 +348,9 @@ settings_parse(Memory *memory, int argc, char **argv)
 				break;
 			case 'm':
 				settings.quality = settings.metis = true;
+				break;
+			case 'R':
+				settings.routing = true;
 				break;
 			case 'g':
 				settings.igraph = true;

@@ -55,6 +55,7 @@ typedef struct Settings
 
 	bool quality;
 	bool metis;
+	bool routing;
 	bool igraph;
 	VECTOR(Peer) peers;
 	const char *directory;

@@ -20,6 +20,10 @@
 /* With fewer keys than this at either end, all pairs are tried one by one. */
 #define FEWEST_TO_SIFT 16
 
+/* The routing index is asked for so many lines of a matrix at once, unless they are very long. */
+#define TABLE_LINES 256
+#define TABLE_CELLS ((size_t) 1 << 20)
+
 struct PairCursor
 {
 	Reader *reader;
@@ -44,6 +48,11 @@ struct PairCursor
 	VECTOR(Pair) sifted;
 	uint64 next_sifted; /* the first line to try it on */
 	uint64 respite;     /* the lines that it left out after its last failure */
+
+	/* The values of some lines of pairs, source by source, if the routing index has given them. */
+	VECTOR(double) table;
+	uint64 first_line;
+	uint64 end_line;
 
 	/* A walk finds all rows of its roots. `rows` has those so far, in case it has to start again.
 	 */
@@ -152,6 +161,39 @@ sift_line(PairCursor *cursor, Patch *graph, KeyReader *keys, uint64 line)
 }
 
 static void
+fill_table(PairCursor *cursor, uint64 line)
+{
+	Flow flow = cursor->flow;
+	const Vertex *ends[2] = {cursor->ids[0].items, cursor->ids[1].items};
+	size_t counts[2] = {cursor->ids[0].count, cursor->ids[1].count};
+
+	ends[flow] += line;
+	counts[flow] = Min(counts[flow] - line, Min(TABLE_LINES, TABLE_CELLS / counts[!flow] + 1));
+	cursor->table.count = 0;
+	if (counts[!flow] > 1 && pairs_favor_table(cursor->search, counts))
+	{
+		VECTOR_RESERVE(cursor->memory, cursor->table, counts[0] * counts[1]);
+		if (pairs_table(cursor->search, ends, counts, cursor->query.limit, cursor->table.items))
+			cursor->table.count = counts[0] * counts[1];
+	}
+	cursor->first_line = line;
+	cursor->end_line = line + counts[flow];
+}
+
+static double
+find_value(PairCursor *cursor, Pair pair, uint64 line, uint64 column)
+{
+	if (line >= cursor->end_line)
+		fill_table(cursor, line);
+	if (cursor->table.count == 0)
+		return pairs_value(cursor->search, pair.ends[0], pair.ends[1], cursor->query.limit);
+	line -= cursor->first_line;
+	return cursor->table
+		.items[cursor->flow == FLOW_OUT ? line * cursor->ids[FLOW_IN].count + column
+										: column * (cursor->end_line - cursor->first_line) + line];
+}
+
+static void
 fetch_pairs(Patch *graph, KeyReader *keys, void *context)
 {
 	PairCursor *cursor = context;
@@ -178,7 +220,7 @@ fetch_pairs(Patch *graph, KeyReader *keys, void *context)
 		}
 		pair.ends[flow] = cursor->ids[flow].items[cursor->next / width];
 		pair.ends[!flow] = cursor->ids[!flow].items[cursor->next % width];
-		pair.value = pairs_value(cursor->search, pair.ends[0], pair.ends[1], cursor->query.limit);
+		pair.value = find_value(cursor, pair, cursor->next / width, cursor->next % width);
 		if (!isnan(pair.value))
 			add_row(cursor, keys, pair);
 	}
@@ -311,7 +353,7 @@ pair_cursor_start(PairCursor *cursor, const PairQuery *query)
 		(!own->is_given[FLOW_OUT] || own->ends[FLOW_IN].count < own->ends[FLOW_OUT].count);
 
 	cursor->flow = from_target ? FLOW_IN : FLOW_OUT;
-	cursor->next = cursor->rows.count = cursor->shown = 0;
+	cursor->next = cursor->end_line = cursor->rows.count = cursor->shown = 0;
 	cursor->has_ids = cursor->is_walking = cursor->is_done = false;
 	cursor->fetch = FIRST_FETCH;
 	cursor->next_sifted = cursor->respite = 0;

@@ -19,6 +19,7 @@
 #include "read/pairs_plan.h"
 #include "read/pairs_scan.h"
 #include "read/reach.h"
+#include "shared/registry.h"
 #include "support/compat.h"
 
 #define VALUE_COLUMN 2
@@ -33,12 +34,16 @@
 #define FEWEST_WORTH_SAMPLING 1e3
 #define FEWEST_WORTH_SAMPLING_ALONE 1e6
 
+/* So many arcs of the routing index are read in the time that a search takes for a vertex. */
+#define INDEX_ARCS_PER_VISIT 100
+
 typedef struct PairRelation
 {
 	ViewDefinition view;
 	Reach reach;
 	double fixed_reach[2]; /* by Flow: from each key of the relation's own condition; or 0 */
 	double share;          /* of a search's rows, those that a limit lets through */
+	double index_visits;   /* what one end of a query on the routing index is worth; or INFINITY */
 	HeapTuple statistics;
 } PairRelation;
 
@@ -141,6 +146,16 @@ pairs_describe_end(const RelOptInfo *rel, VariableStatData *data)
 	give_statistics(((const PairRelation *) rel->fdw_private)->statistics, data);
 }
 
+static double
+count_index_visits(const ViewDefinition *view)
+{
+	uint64 arcs = view->algorithm->pairs->adds_weights
+					  ? slot_figures(view->declared.graph).index.search_arcs
+					  : 0;
+
+	return arcs > 0 ? (double) arcs / INDEX_ARCS_PER_VISIT : INFINITY;
+}
+
 void
 pairs_estimate_size(PlannerInfo *root, RelOptInfo *rel, double guessed_vertices)
 {
@@ -148,6 +163,7 @@ pairs_estimate_size(PlannerInfo *root, RelOptInfo *rel, double guessed_vertices)
 
 	pairs->view = *(const ViewDefinition *) rel->fdw_private;
 	pairs->reach = reach_of_graph(pairs->view.declared.graph, guessed_vertices);
+	pairs->index_visits = count_index_visits(&pairs->view);
 	pairs->statistics = make_statistics(pairs->reach.vertices);
 	rel->fdw_private = pairs;
 	rel->tuples = pairs->reach.vertices * pairs->reach.mean;
@@ -215,7 +231,8 @@ count_visits(PlannerInfo *root, RelOptInfo *rel, const PairAccess *access, doubl
 	/* The end with fewer keys keeps its search from pair to pair. */
 	flow = keys[FLOW_IN] < keys[FLOW_OUT] ? FLOW_IN : FLOW_OUT;
 	reach[!flow] = Min(reach[!flow], pairs->reach.meeting);
-	return pair_count + Min(keys[flow] * reach[flow], pair_count * reach[!flow]);
+	return pair_count + Min(Min(keys[flow] * reach[flow], pair_count * reach[!flow]),
+							(keys[FLOW_OUT] + keys[FLOW_IN]) * pairs->index_visits);
 }
 
 /* An ordered scan holds the searches of all its keys at once. Only a LIMIT makes that pay. */

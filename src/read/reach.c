@@ -213,13 +213,9 @@ reach_of_graph(Oid graph, double guess)
 {
 	static KeptSample samples[KEPT_SAMPLES];
 	KeptSample *kept = &samples[hash_mix(graph) % KEPT_SAMPLES];
-	GraphSlot *slot = slot_lock_if_known(graph);
-	GraphFigures figures =
-		slot != NULL && slot->state == GRAPH_READY ? slot->figures : (GraphFigures){0};
+	GraphFigures figures = slot_figures(graph);
 	double edges = (double) figures.edges;
 
-	if (slot != NULL)
-		slot_unlock(slot);
 	if (kept->graph == graph && edges <= kept->edges * STALE_FACTOR &&
 		kept->edges <= edges * STALE_FACTOR)
 		return kept->reach;

@@ -112,6 +112,19 @@ count_id_at(SharedPatch *shared, uint64 position, const EdgeRow *row, int sign)
 	patch_count_id(&shared->patch, row, history_id_at(&shared->shared.history, position), sign);
 }
 
+static const Hierarchy *
+reach_index(Mapping *mapping, Hierarchy *index)
+{
+	if (index->nodes == NULL)
+		return NULL;
+	index->nodes = mapping_reach(mapping, index->nodes);
+	index->details = mapping_reach(mapping, index->details);
+	index->node_of = mapping_reach(mapping, index->node_of);
+	for (size_t i = 0; i < lengthof(index->pools); i++)
+		index->pools[i] = mapping_reach(mapping, index->pools[i]);
+	return index;
+}
+
 static bool
 find_shared_graph(SharedPatch *shared)
 {
@@ -138,6 +151,7 @@ find_shared_graph(SharedPatch *shared)
 			(Adjacency){mapping_reach(mapping, side->spans), mapping_reach(mapping, side->ends),
 						mapping_reach(mapping, side->weights), mapping_reach(mapping, side->ids)};
 	base->mentions = mapping_reach(mapping, base->mentions);
+	base->index = reach_index(mapping, &shared->shared.index);
 	shared->shared.history.records = mapping_reach(mapping, shared->shared.history.records);
 	return true;
 }

@@ -22,6 +22,7 @@
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_graph_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_wal_lag_bytes);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_edge_tables);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_routing_index);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_view_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_batch_status);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_algorithm_status);
@@ -191,6 +192,21 @@ incgraph_edge_tables(PG_FUNCTION_ARGS)
 		array = accumArrayResult(array, ObjectIdGetDatum(lfirst_oid(cell)), false, REGCLASSOID,
 								 CurrentMemoryContext);
 	return makeArrayResult(array, CurrentMemoryContext);
+}
+
+Datum
+incgraph_routing_index(PG_FUNCTION_ARGS)
+{
+	const GraphDefinition *graph = graph_definition_find(PG_GETARG_OID(0));
+
+	if (graph == NULL || !may_see(graph->graph) || !graph_shows_all_rows_to(graph, GetUserId()))
+		PG_RETURN_NULL();
+
+	const char *state = routing_describe(slot_figures(PG_GETARG_OID(0)).index.state);
+
+	if (state == NULL)
+		PG_RETURN_NULL();
+	PG_RETURN_TEXT_P(cstring_to_text(state));
 }
 
 static List *

@@ -13,6 +13,7 @@
 #include "access/transam.h"
 
 #include "engine/patch/patch.h"
+#include "engine/routing/hierarchy.h"
 
 typedef struct HistoryRecord
 {
@@ -43,6 +44,7 @@ typedef struct SharedGraph
 	PatchBase base;
 	uint64 edges;
 	History history;
+	Hierarchy index;
 } SharedGraph;
 
 static inline const HistoryRecord *

@@ -299,3 +299,15 @@ slot_unassign(GraphSlot *slot)
 	slot->pending_since = 0;
 	slot->figures = (GraphFigures){0};
 }
+
+GraphFigures
+slot_figures(Oid graph)
+{
+	GraphSlot *slot = slot_lock_if_known(graph);
+	GraphFigures figures =
+		slot != NULL && slot->state == GRAPH_READY ? slot->figures : (GraphFigures){0};
+
+	if (slot != NULL)
+		slot_unlock(slot);
+	return figures;
+}

@@ -15,6 +15,7 @@
 #include "storage/lwlock.h"
 
 #include "engine/engine.h"
+#include "engine/routing/routing.h"
 #include "shared/history.h"
 #include "shared/replay.h"
 #include "shared/segment.h"
@@ -75,6 +76,7 @@ typedef struct GraphFigures
 	uint64 skipped_rows;
 	uint64 memory_bytes;
 	LayerCounts layers;
+	IndexFigures index;
 } GraphFigures;
 
 typedef struct GraphSlot
@@ -200,6 +202,9 @@ slot_lock_if_known(Oid graph)
 {
 	return registry_attach(false) ? slot_lock(graph, LW_SHARED) : NULL;
 }
+
+/* All 0 unless the graph is ready. Any process may ask. */
+extern GraphFigures slot_figures(Oid graph);
 
 /* The same, with a slot made if need be. The caller holds the registry's lock exclusively. */
 extern GraphSlot *slot_lock_or_make(Oid graph);

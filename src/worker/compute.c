@@ -4,6 +4,7 @@
 #include "worker/compute.h"
 #include "worker/follower.h"
 #include "worker/host.h"
+#include "worker/indexing.h"
 #include "worker/job.h"
 #include "worker/process.h"
 #include "worker/scan.h"
@@ -190,7 +191,7 @@ compute_after_load(Resident *resident)
 	{
 		ResidentView *view = lfirst(cell);
 
-		if (!view->to_compute || view->options.background)
+		if (!view->to_compute || view->options.background || indexing_delays(resident, view))
 			continue;
 		activity.view = view->oid;
 		view->footing = FOOTING_SHARED;
@@ -239,7 +240,7 @@ choose_view(Resident **owner)
 		{
 			ResidentView *view = lfirst(cell);
 
-			if (view->is_running || !has_run_to_do(view) ||
+			if (view->is_running || !has_run_to_do(view) || indexing_delays(resident, view) ||
 				(chosen != NULL && rank_of(chosen) <= rank_of(view)))
 				continue;
 			chosen = view;

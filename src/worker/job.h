@@ -1,5 +1,6 @@
 /*
- * Jobs: a worker's long work, which is loads, first computations and background views.
+ * Jobs: a worker's long work, which is loads, first computations, background views and routing
+ * indexes.
  *
  * A job runs on the worker's one main thread, and every time it polls it lets the worker serve its
  * graphs. So the worker's loop is entered again beneath the job, and may start a later job there,
@@ -13,7 +14,7 @@
 
 typedef struct Job
 {
-	const void *subject; /* the Resident or ResidentView that it works on */
+	const void *subject; /* its Resident or ResidentView; for a routing index, the KeyedGraph */
 	bool is_background;
 
 	/* For job.c. */

@@ -26,6 +26,7 @@
 #include "worker/feed.h"
 #include "worker/follower.h"
 #include "worker/host.h"
+#include "worker/indexing.h"
 #include "worker/job.h"
 #include "worker/process.h"
 #include "worker/publish.h"
@@ -210,6 +211,8 @@ reload_settings(void)
 		Resident *resident = lfirst(cell);
 
 		resident->idle_work_failed = false;
+		if (resident->keyed != NULL)
+			routing_retry(resident->keyed->graph);
 		if (resident->outcome == OUTCOME_FAILED && resident->followed)
 			resident->retry = (Retry){.at = GetCurrentTimestamp()};
 	}
@@ -325,6 +328,7 @@ serve(void)
 		last_launch_retry = clock_ms();
 	}
 	compute_and_publish();
+	indexing_next();
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(turn);
 }

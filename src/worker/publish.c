@@ -242,7 +242,7 @@ publish_current(Resident *resident, uint64 ticket, Problem *problem)
 	slot->version = resident->version;
 	slot->figures = figures;
 	slot->shared = (SharedGraph){resident->edition->loaded_in, patch_base_of(graph), graph->edges,
-								 resident->history};
+								 resident->history, routing_hierarchy_copy(graph)};
 	foreach (cell, resident->views)
 		report_view(lfirst(cell));
 	backlog_report(resident);

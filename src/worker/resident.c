@@ -6,6 +6,7 @@
 #include "shared/locks.h"
 #include "worker/backlog.h"
 #include "worker/feed.h"
+#include "worker/job.h"
 #include "worker/views.h"
 
 List *residents;
@@ -68,6 +69,8 @@ resident_drop_engine(Resident *resident)
 
 	if (resident->memory == NULL)
 		return;
+	if (resident->keyed != NULL)
+		job_cancel(resident->keyed);
 	resident_exclude_searches(resident);
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	resident->slot->shared.loaded_in = NULL;
@@ -150,7 +153,18 @@ resident_figures(const Resident *resident)
 						  .edges = graph->edges,
 						  .skipped_rows = resident->keyed->skipped_rows,
 						  .memory_bytes = bytes,
-						  .layers = engine_layer_counts(graph)};
+						  .layers = engine_layer_counts(graph),
+						  .index = routing_figures(graph)};
+}
+
+void
+resident_report_figures(const Resident *resident)
+{
+	GraphFigures figures = resident_figures(resident);
+
+	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
+	resident->slot->figures = figures;
+	slot_unlock(resident->slot);
 }
 
 View **

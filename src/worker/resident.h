@@ -145,6 +145,9 @@ extern void resident_release(Resident *resident, bool evicted);
 
 extern GraphFigures resident_figures(const Resident *resident);
 
+/* Shows them in the status, for work outside a round. */
+extern void resident_report_figures(const Resident *resident);
+
 /* The computed views that are on the graph itself, in the current context. */
 extern View **resident_engine_views(const Resident *resident, int *count);
 

@@ -10,6 +10,7 @@
 #include "worker/backlog.h"
 #include "worker/compute.h"
 #include "worker/feed.h"
+#include "worker/indexing.h"
 #include "worker/job.h"
 #include "worker/load.h"
 #include "worker/publish.h"
@@ -235,6 +236,7 @@ load(Round *round)
 	{
 		resident->version++;
 		resident->changed = true;
+		indexing_follow(resident, false);
 		note_version(resident);
 		compute_after_load(resident);
 	}
@@ -290,6 +292,7 @@ advance(Round *round)
 	{
 		resident->version += round->has_batch;
 		resident->changed |= round->has_batch;
+		indexing_follow(resident, round->has_batch);
 		note_version(resident);
 		if (round->has_batch)
 			views_update(resident);
@@ -396,10 +399,5 @@ round_idle(Resident *resident)
 			if (spoilt != NULL && ((ResidentView *) lfirst(cell))->view == spoilt)
 				views_reset(resident, lfirst(cell));
 	}
-
-	GraphFigures figures = resident_figures(resident);
-
-	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	resident->slot->figures = figures;
-	slot_unlock(resident->slot);
+	resident_report_figures(resident);
 }

@@ -8,6 +8,7 @@
 #include "support/settings.h"
 #include "worker/follower.h"
 #include "worker/host.h"
+#include "worker/indexing.h"
 #include "worker/job.h"
 #include "worker/process.h"
 #include "worker/twin.h"
@@ -337,6 +338,7 @@ views_reclaim_graph(Resident *resident)
 								 resident->batch.changes * MOST_BYTES_PER_CHANGE))
 			views_give_up_twin(resident, view);
 	}
+	indexing_make_room(resident, room - (int64) resident->batch.changes * MOST_BYTES_PER_CHANGE);
 }
 
 static void
@@ -378,6 +380,8 @@ views_current_to(const Resident *resident, const ResidentView *view)
 {
 	const Twin *twin = view->twin;
 
+	if (view->view != NULL && indexing_delays(resident, view))
+		return 0;
 	if (view->view == NULL)
 		return view->problem.sqlstate != 0 && !view->to_compute ? resident->served : 0;
 	return twin != NULL && twin->published_position != resident->keyed->position

@@ -1,9 +1,11 @@
 /*
  * A libFuzzer target. It reads its input as a table's life: rows change, batches end, and views of
- * any algorithm come, go and change their strategy. The harness checks every view at every batch.
+ * any algorithm come, go and change their strategy. The harness checks every view and the routing
+ * index at every batch.
  */
 #include <string.h>
 
+#include "engine/routing/routing.h"
 #include "harness/harness.h"
 #include "harness/roster.h"
 
@@ -180,6 +182,8 @@ LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
 	for (int ring = 0; ring < kind / 32; ring++)
 		insert_ring(&input);
 	world_load(input.world);
+	routing_demand(input.world->graph, INDEX_FORCED);
+	world_idle(input.world, 1);
 	add_view(&input, false);
 	while (input.left > 0 && input.world->table->count < MOST_ROWS)
 		take_step(&input);

@@ -82,6 +82,7 @@ typedef struct Graph
 
 	/* What views build over the graph and share. engine.h keeps them in step with it. */
 	struct SimpleGraph *simple;
+	struct Router *router; /* private to routing/ */
 	struct Layers *layers;
 	struct LayerLifecycle *layer_lifecycle; /* private to layers/; it outlasts the layers */
 	bool layers_given_up;   /* building them in idle time has failed, likely for memory */

@@ -31,6 +31,14 @@ list_key(const Patch *patch, Flow side, Vertex vertex)
 	return (uint64_t) vertex * 2 + (patch->directed ? side : FLOW_OUT);
 }
 
+Vertex
+patch_touched_vertex(const Patch *patch, size_t slot)
+{
+	uint64_t key = intmap_key_at(&patch->lists, slot);
+
+	return key != UINT64_MAX ? (Vertex) (key / 2) : NO_VERTEX;
+}
+
 static void
 add_pending(Patch *patch, Flow side, ArcChange change, bool hides)
 {

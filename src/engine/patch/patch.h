@@ -21,6 +21,7 @@ typedef struct PatchBase
 	Adjacency sides[2];
 	const uint32_t *mentions;
 	uint32_t id_limit;
+	const struct Hierarchy *index; /* the routing index of these arrays, or NULL */
 } PatchBase;
 
 /* A row of the edge table that came (+1) or went (-1). */
@@ -73,12 +74,14 @@ struct Patch
 	IntMap lists;    /* by vertex and side */
 	IntMap mentions; /* by vertex: what to add to the base's count */
 	IntMap ids;      /* edge_ids.c's, by the two ends; not set up while it is empty */
+
+	struct IndexReader *index_reader; /* routing/'s; NULL until a query has used the index */
 };
 
 static inline PatchBase
 patch_base_of(const Graph *graph)
 {
-	return (PatchBase){{graph->out, graph->in}, graph->mentions, graph->id_limit};
+	return (PatchBase){{graph->out, graph->in}, graph->mentions, graph->id_limit, NULL};
 }
 
 /* Makes a patch without changes, in place. Its memory hangs from `memory`. */
@@ -115,6 +118,9 @@ extern bool patch_has_vertex(const Patch *patch, Vertex vertex);
 
 /* At least the vertex's degree, without the cost of bringing its list up to date. */
 extern uint64_t patch_degree_bound(const Patch *patch, Flow side, Vertex vertex);
+
+/* The vertex whose list is in a slot below patch->lists.slots, or NO_VERTEX. */
+extern Vertex patch_touched_vertex(const Patch *patch, size_t slot);
 
 /* For patch_arcs(). */
 extern Arcs patch_own_arcs(Patch *patch, Flow side, Vertex vertex);

@@ -44,13 +44,15 @@ PATH_KERNELS(&program, NULL)
 
 static const IncgraphOption options[] = {PATH_DIRECTION, ALL_PAIRS_OPTION, PATH_WITH_ORIGIN};
 
+static const PairRules pair_rules = {.adds_weights = true};
+
 static const Algorithm all_pairs = {
 	.name = "sssp",
 	.options = options,
 	.option_count = 3,
 	.program = &program,
 	.check = check_sssp,
-	ALL_PAIRS_ALGORITHM(&pairs_by_program, "distance", COLUMN_REAL),
+	ALL_PAIRS_ALGORITHM(&pair_rules, "distance", COLUMN_REAL),
 };
 
 PATH_ORIGIN_VARIANT("sssp", paths_read_min, check_sssp, "distance", COLUMN_REAL)

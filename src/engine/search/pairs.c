@@ -10,6 +10,7 @@
 #include "engine/search/pairs.h"
 
 #include "engine/base/heap.h"
+#include "engine/routing/query.h"
 #include "engine/search/labels.h"
 #include "engine/view/view.h"
 
@@ -46,6 +47,8 @@ struct PairSearch
 	Walk ends[2];
 	int64_t lead; /* the arcs scanned from the source, less those from the target */
 	double best;
+	Vertex last_ends[2];
+	uint64_t streaks[2]; /* the calls in a row that have had that end */
 
 	/* For pairs_next(). */
 	VECTOR(Walk *) walks;
@@ -89,6 +92,16 @@ const Algorithm reach_algorithm = {.program = &reach_program, .pairs = &pairs_by
 static const PairRules by_depth = {.counts_edges = true};
 
 const Algorithm depth_algorithm = {.program = &reach_program, .pairs = &by_depth};
+
+IndexDemand
+pairs_index_demand(const Algorithm *algorithm, Strategy strategy)
+{
+	if (algorithm->pairs == NULL || !algorithm->pairs->adds_weights)
+		return INDEX_UNWANTED;
+	if (strategy == STRATEGY_AUTO)
+		return INDEX_IF_GOOD;
+	return strategy == STRATEGY_LAYERED ? INDEX_FORCED : INDEX_UNWANTED;
+}
 
 void
 pairs_compute(View *view)
@@ -354,16 +367,61 @@ aim_at(PairSearch *search, Vertex source, Vertex target)
 		meet(search, FLOW_IN, target, search->sign * search->program->unit);
 }
 
+static inline double
+value_within(double cost, double limit)
+{
+	return cost < INFINITY && cost <= limit ? cost : NAN;
+}
+
+/* If one end stays for long, its plain search is cheaper, since that goes on from pair to pair. */
+static bool
+ask_index(PairSearch *search, Vertex source, Vertex target, double *distance)
+{
+	const Vertex ends[2] = {source, target};
+	uint64_t most = index_searches_per_scan(search->graph) / 2;
+
+	for (int end = 0; end < 2; end++)
+	{
+		search->streaks[end] = ends[end] == search->last_ends[end] ? search->streaks[end] + 1 : 1;
+		search->last_ends[end] = ends[end];
+	}
+	return search->streaks[FLOW_OUT] <= most && search->streaks[FLOW_IN] <= most &&
+		   index_distance(search->graph, source, target, distance);
+}
+
+bool
+pairs_favor_table(const PairSearch *search, const size_t counts[2])
+{
+	size_t fewer = counts[0] < counts[1] ? counts[0] : counts[1];
+
+	return search->rules->adds_weights &&
+		   counts[0] + counts[1] <= fewer * index_searches_per_scan(search->graph);
+}
+
+bool
+pairs_table(PairSearch *search, const Vertex *const ends[2], const size_t counts[2], double limit,
+			double *values)
+{
+	if (!index_matrix(search->graph, ends[0], counts[0], ends[1], counts[1], values))
+		return false;
+	for (size_t i = 0; i < counts[0] * counts[1]; i++)
+		values[i] = value_within(values[i], cost_of_limit(search, limit));
+	return true;
+}
+
 double
 pairs_value(PairSearch *search, Vertex source, Vertex target, double limit)
 {
 	Walk *forward = &search->ends[FLOW_OUT];
+	double distance;
 
 	patch_spend(search->graph, 1);
 	if (source == NO_VERTEX || target == NO_VERTEX)
 		return NAN;
-	search->is_busy = true;
 	limit = cost_of_limit(search, limit);
+	if (search->rules->adds_weights && ask_index(search, source, target, &distance))
+		return value_within(distance, limit);
+	search->is_busy = true;
 	if (search->rules->solve == NULL)
 	{
 		aim_at(search, source, target);
@@ -376,7 +434,7 @@ pairs_value(PairSearch *search, Vertex source, Vertex target, double limit)
 		search->best = labels_find(&forward->labels, target)->distance;
 	}
 	search->is_busy = false;
-	return search->best < INFINITY && search->best <= limit ? search->sign * search->best : NAN;
+	return search->sign * value_within(search->best, limit);
 }
 
 static inline double

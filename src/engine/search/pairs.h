@@ -5,6 +5,7 @@
 #ifndef INCGRAPH_SEARCH_PAIRS_H
 #define INCGRAPH_SEARCH_PAIRS_H
 
+#include "engine/routing/routing.h"
 #include "engine/search/search.h"
 #include "engine/view/algorithm.h"
 
@@ -12,6 +13,7 @@
 typedef struct PairRules
 {
 	bool counts_edges; /* every edge adds 1, so a search need not look past its limit */
+	bool adds_weights; /* values are distances, so a routing index can give them */
 
 	/*
 	 * For values that are no best paths: gives all rows of one source, each value as a distance.
@@ -27,7 +29,10 @@ extern const PairRules pairs_by_program;
 		.name = "all_pairs", .type = INCGRAPH_BOOLEAN, .greatest = 1                               \
 	}
 
-/* The worker keeps nothing for such a view. */
+/* How much a view of any algorithm wants its graph to have a routing index. */
+extern IndexDemand pairs_index_demand(const Algorithm *algorithm, Strategy strategy);
+
+/* The worker keeps nothing else for such a view. */
 extern void pairs_compute(View *view);
 extern bool pairs_repair(View *view);
 
@@ -74,6 +79,16 @@ extern bool pairs_prepare(PairSearch **search, Patch *graph, Memory *memory,
  * NAN is none. An end that was the same in the last call goes on with its search.
  */
 extern double pairs_value(PairSearch *search, Vertex source, Vertex target, double limit);
+
+/* Whether there is a routing index, and pairs_table() would beat searches for so many ends. */
+extern bool pairs_favor_table(const PairSearch *search, const size_t counts[2]);
+
+/*
+ * Gives values[i * counts[FLOW_IN] + j] what pairs_value() would for the i-th source and the j-th
+ * target, in one operation on the routing index. False if that cannot serve the patch.
+ */
+extern bool pairs_table(PairSearch *search, const Vertex *const ends[2], const size_t counts[2],
+						double limit, double *values);
 
 /* Starts on the rows of some distinct sources (FLOW_OUT) or targets (FLOW_IN). */
 extern void pairs_begin(PairSearch *search, Flow flow, const Vertex *roots, size_t count,

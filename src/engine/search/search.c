@@ -12,6 +12,7 @@
 #include <math.h>
 
 #include "engine/base/heap.h"
+#include "engine/routing/query.h"
 #include "engine/search/labels.h"
 
 #define LOOKAHEAD 8
@@ -271,12 +272,31 @@ trace_path(End *forward, End *backward, Vertex meeting, Memory *memory)
 	return path;
 }
 
+static bool
+ask_index(Patch *graph, Memory *memory, Vertex source, Vertex target, VisitVector *path)
+{
+	EdgeVector edges;
+	double distance = 0;
+
+	if (source == target || !index_path(graph, source, target, memory, &edges))
+		return false;
+	if (edges.count == 0)
+		return true;
+	VECTOR_RESERVE(memory, *path, edges.count + 1);
+	path->items[path->count++] = (Visit){source, 0};
+	for (size_t i = 0; i < edges.count; i++)
+		path->items[path->count++] = (Visit){edges.items[i].to, distance += edges.items[i].weight};
+	VECTOR_FREE(memory, edges);
+	return true;
+}
+
 VisitVector
 search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target)
 {
 	VisitVector path = {0};
 
-	if (!patch_has_vertex(graph, source) || !patch_has_vertex(graph, target))
+	if (!patch_has_vertex(graph, source) || !patch_has_vertex(graph, target) ||
+		ask_index(graph, memory, source, target, &path))
 		return path;
 
 	LabelSpace space = {.memory = memory_create_child(memory), .graph = graph, .ends = 2};

@@ -22,7 +22,10 @@ typedef struct Visit
 
 typedef VECTOR(Visit) VisitVector;
 
-/* A lightest path, source first, or nothing if there is none. The result lies in `memory`. */
+/*
+ * A lightest path, source first, or nothing if there is none. The result lies in `memory`. It uses
+ * the graph's routing index if there is one.
+ */
 extern VisitVector search_shortest_path(Patch *graph, Memory *memory, Vertex source, Vertex target);
 
 /* The vertices within `hops` edges of `start`, without it, nearest first. */

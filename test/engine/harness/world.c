@@ -1,6 +1,8 @@
 #include "harness/world.h"
 
+#include "engine/routing/routing.h"
 #include "harness/grow.h"
+#include "harness/routes.h"
 
 World *
 world_create(bool directed, int threads)
@@ -82,6 +84,13 @@ check_subjects(World *world, int first)
 					subject->view->algorithm->name, i, subject->view->run.strategy,
 					(unsigned long long) faults, rows.count);
 	}
+	if (routing_hierarchy(world->graph) != NULL)
+	{
+		Patch patch = routes_patch(world->graph, fresh->memory);
+		Random random = random_create(world->host.requests);
+
+		EXPECT(expect_routes(&patch, fresh, &random) == 0);
+	}
 	memory_destroy(fresh->memory);
 }
 
@@ -148,6 +157,7 @@ void
 world_commit(World *world)
 {
 	EXPECT(engine_apply(world->graph));
+	routing_update(world->graph);
 	for (int i = 0; i < world->subject_count; i++)
 	{
 		Subject *subject = world->subjects[i];
@@ -168,6 +178,11 @@ world_idle(World *world, int steps)
 	int count = world_views(world, views);
 	bool more = true;
 
+	if (steps > 0 && routing_is_due(world->graph))
+	{
+		routing_build(world->graph);
+		routing_install(world->graph);
+	}
 	for (int step = 0; more && step < steps; step++)
 		more = engine_idle(world->graph, views, count);
 	return more;

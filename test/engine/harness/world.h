@@ -59,10 +59,10 @@ extern int world_views(const World *world, View **views);
 /* Puts the table's changes through the graph and every view as one batch, and checks the views. */
 extern void world_commit(World *world);
 
-/* Does at most so many steps of idle work; true if there is more. */
+/* Builds the routing index if that is due, and does so many idle steps; true if there are more. */
 extern bool world_idle(World *world, int steps);
 
-/* Runs every view's checker on its published rows and a freshly built graph. */
+/* Checks every view's published rows, and any routing index, against a freshly built graph. */
 extern void world_check(World *world);
 
 /* The published cells of the first row of a key, or NULL. They hold until the next batch. */
