@@ -187,15 +187,14 @@ choose_way(Matches *matches)
 	}
 	if (matches->links != NULL)
 		return WAY_INDEX;
-	if (search->size > matches->slots / LARGE_SHARE)
-		return WAY_SCAN;
-	if (!matches->has_given_up && find_by_search(matches))
-		return WAY_LIST;
-	if (!matches->has_given_up)
+	if (search->size <= matches->slots / LARGE_SHARE && !matches->has_given_up)
 	{
+		if (find_by_search(matches))
+			return WAY_LIST;
 		matches->has_given_up = true;
-		return WAY_SCAN;
 	}
+	if (matches->reads < matches->slots)
+		return WAY_SCAN;
 	build_index(matches);
 	return WAY_INDEX;
 }

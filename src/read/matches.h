@@ -2,9 +2,9 @@
  * A view's rows with a given value in a column such as `component` or `parent`.
  *
  * They are found by a search of the graph as it was for the rows (engine/search/row_search.h). A
- * large group is quicker to pick out of all rows. Once the searches have cost as much as that, or
- * if the graph is out of reach, the next value gets such a scan, and later ones an index of the
- * column. So any number of values cost what they return, plus a few scans at worst.
+ * large group is quicker to pick out by a scan of all rows. So is any value once the searches have
+ * cost as much as that, or if the graph is out of reach. After one whole scan, an index of the
+ * column is built. So any number of values cost what they return, plus a few scans at worst.
  */
 #ifndef INCGRAPH_READ_MATCHES_H
 #define INCGRAPH_READ_MATCHES_H
