@@ -179,6 +179,28 @@ COMMIT;
 SELECT vertex, component = (TABLE before), component > 0 FROM ring WHERE vertex IN (1, 3) ORDER BY 1;
 DROP TABLE edge, wanted, before CASCADE;
 
+-- Each of these deletes makes a repair read a hub's edges, so it gives way to a copy. That keeps the labels too.
+CREATE TABLE edge AS SELECT 1 AS source, 2 AS target, v AS weight FROM generate_series(1, 1000) v
+    UNION ALL SELECT 1 + (v % 3 = 0)::int, v, 0 FROM generate_series(10, 6000) v UNION ALL VALUES (-1, -2, 0);
+SELECT incgraph.create_graph('g', 'edge', weight => 'weight');
+SELECT incgraph.create_view('ring', 'g', 'components', '{"label": "stable"}');
+SELECT count(*) FROM ring;
+UPDATE edge SET source = -3, target = -4 WHERE source = -1;
+SELECT * FROM ring WHERE vertex IN (-3, 1, 2) ORDER BY 1;
+BEGIN;
+DELETE FROM edge WHERE target = 2;
+SELECT * FROM ring WHERE vertex IN (-3, 1, 2) ORDER BY 1;
+DO $$
+DECLARE
+    plan json;
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, FORMAT json) TABLE ring' INTO plan;
+    ASSERT plan -> 0 -> 'Plan' ->> 'Rows From' = 'a copy of the shared graph';
+END $$;
+SELECT count(*) FROM ring WHERE component = (SELECT component FROM ring WHERE vertex = 2);
+ROLLBACK;
+DROP TABLE edge CASCADE;
+
 -- In a stored view they outlast a load, and new options.
 CREATE TABLE edge AS SELECT v AS source, v + 1 AS target FROM generate_series(1, 11) v WHERE v NOT IN (2, 5);
 SELECT incgraph.create_graph('g', 'edge');

@@ -21,6 +21,10 @@ my $everything = $TRIANGLE . q{
 	SELECT incgraph.create_view('shard', 'h', 'vertex_partition', '{"parts": 4}', stored => true);
 	INSERT INTO split SELECT v, v * 7 % 100 FROM generate_series(1, 150) v;
 	INSERT INTO split SELECT v, v * 3 % 100 FROM generate_series(1, 150) v;
+	SELECT incgraph.create_view('ring', 'h', 'components', '{"label": "stable"}', stored => true);
+	INSERT INTO split VALUES (700, 701);
+	SELECT incgraph.sync('h');
+	UPDATE split SET source = 800, target = 801 WHERE source = 700;
 	SELECT incgraph.sync('g'), incgraph.sync('h');
 };
 my $placement = 'SELECT md5(array_agg(shard ORDER BY vertex)::text) FROM shard';
@@ -34,6 +38,8 @@ sub is_whole
 	is(sql($node, "SELECT FROM incgraph.sync('g') g, incgraph.sync('h') h; SELECT max(distance) FROM kept", $database),
 		'5', "$name: the stored view follows");
 	is(sql($node, $placement, $database), $placed, "$name: no row of the placement moved") if $placed;
+	is(sql($node, 'SELECT max(component) > count(DISTINCT component) FROM ring', $database),
+		't', "$name: the stable labels keep their gap") if $placed && sql($node, "SELECT to_regclass('ring')", $database);
 	is(sql($node, "SELECT channels FROM incgraph.views WHERE view = 'dist'::regclass", $database),
 		'{news}', "$name: the watch is there");
 	sql($node, 'INSERT INTO split VALUES (500, 1), (501, 2); TRUNCATE split_1', $database);

@@ -84,4 +84,12 @@ $node->restart;
 $heard = heard_after("DELETE FROM edge WHERE target = 'A'");
 ok($heard->{few} && $heard->{labels} && !$heard->{bare}, 'watches survive a restart');
 
+sql($node, q{
+	INSERT INTO edge VALUES ('p', 'q', 1), ('q', 'r', 1), ('m', 'n', 1);
+	SELECT incgraph.create_view('ring', 'g', 'components', '{"label": "stable", "with_size": true}');
+	SELECT incgraph.watch('ring', 'ring', '"p"', with_rows => true)});
+my $label = sql($node, "SELECT component FROM ring WHERE vertex = 'p'");
+$heard = heard_after("LISTEN ring; INSERT INTO edge VALUES ('n', 'r', 1)");
+is_deeply($heard->{ring}[0]{rows}, [ { vertex => 'p', component => $label, size => 5 } ], 'a ring that grows keeps its label');
+
 finish($node);
