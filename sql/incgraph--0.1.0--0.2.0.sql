@@ -9,16 +9,19 @@ RETURNS boolean IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'incgra
 
 -- Two functions gain arguments. No command does that, and dropping them would lose their grants and fail
 -- where users' functions depend on them. So each takes over the signature of a model, and keeps its oid.
+-- The trigger incgraph_ddl_start lets GRANT and REVOKE go on naming them by their former arguments.
 
 CREATE FUNCTION create_graph_model(name text, edges regclass,
                                    source text DEFAULT 'source', target text DEFAULT 'target',
                                    weight text DEFAULT NULL, reverse_weight text DEFAULT NULL,
                                    directed boolean DEFAULT true, filter text DEFAULT NULL,
-                                   acyclic boolean DEFAULT false, id text DEFAULT NULL, replace boolean DEFAULT false)
+                                   acyclic boolean DEFAULT false, id text DEFAULT NULL, replace boolean DEFAULT false,
+                                   owner regrole DEFAULT NULL, settings text[] DEFAULT NULL)
 RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_create_graph';
 
 CREATE FUNCTION create_view_model(name text, graph regclass, algorithm text,
-                                  options jsonb DEFAULT '{}', stored boolean DEFAULT false, replace boolean DEFAULT false)
+                                  options jsonb DEFAULT '{}', stored boolean DEFAULT false, replace boolean DEFAULT false,
+                                  settings text[] DEFAULT NULL)
 RETURNS regclass LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_create_view';
 
 UPDATE pg_catalog.pg_proc p
@@ -36,7 +39,7 @@ DROP FUNCTION create_graph_model, create_view_model;
 CREATE FUNCTION add_edges(graph regclass, edges regclass,
                           source text DEFAULT 'source', target text DEFAULT 'target',
                           weight text DEFAULT NULL, reverse_weight text DEFAULT NULL,
-                          filter text DEFAULT NULL, id text DEFAULT NULL)
+                          filter text DEFAULT NULL, id text DEFAULT NULL, settings text[] DEFAULT NULL)
 RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_add_edges';
 
 CREATE FUNCTION remove_edges(graph regclass, edges regclass)
@@ -61,8 +64,8 @@ GRANT EXECUTE ON FUNCTION wal_lag_bytes, routing_index TO PUBLIC;
 
 -- The script that makes a graph again
 
-CREATE FUNCTION swap_settings(settings text[])
-RETURNS text[] STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_swap_settings';
+CREATE FUNCTION run_as_owner(view regclass, statement text)
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_run_as_owner';
 
 CREATE FUNCTION definition_calls(graph regclass)
 RETURNS TABLE (relation regclass, our_columns int, calls text)
@@ -70,8 +73,9 @@ STABLE ROWS 5 LANGUAGE c AS 'MODULE_PATHNAME', 'incgraph_definition_calls';
 
 -- The search_path makes every name come out qualified, and the formats make constants read the same anywhere.
 CREATE FUNCTION definition(graph regclass)
-RETURNS text STABLE LANGUAGE sql
-SET search_path = pg_catalog, pg_temp SET datestyle = ISO SET intervalstyle = postgres SET extra_float_digits = 1 SET jit = off
+RETURNS text STABLE STRICT LANGUAGE sql
+SET search_path = pg_catalog, pg_temp SET datestyle = ISO SET intervalstyle = postgres SET extra_float_digits = 1
+SET standard_conforming_strings = on SET jit = off
 AS $$
 WITH made AS MATERIALIZED (
     SELECT relation, our_columns, calls, c.* FROM incgraph.definition_calls(graph) JOIN pg_class c ON c.oid = relation
@@ -82,21 +86,49 @@ WITH made AS MATERIALIZED (
     FROM made JOIN pg_attribute ON attrelid = relation AND NOT attisdropped
 ), roles (role, name) AS (
     SELECT oid, quote_ident(rolname) FROM pg_roles UNION ALL SELECT 0, 'PUBLIC'
+), sequences AS (
+    SELECT relation, relowner, attnum, attname, attidentity, seqrelid::regclass AS sequence, seqtypid,
+           format('INCREMENT %s MINVALUE %s MAXVALUE %s START %s CACHE %s%s', seqincrement, seqmin, seqmax, seqstart, seqcache,
+                  CASE WHEN seqcycle THEN ' CYCLE' END) AS options
+    FROM made JOIN pg_depend ON (classid, refclassid, refobjid) = ('pg_class'::regclass, 'pg_class'::regclass, relation)
+    JOIN pg_sequence ON seqrelid = objid JOIN pg_attribute ON (attrelid, attnum) = (relation, refobjsubid)
+), alterations (step, place, relation, evaluates, action) AS (
+    -- The server evaluates defaults, generated columns and checks over the view's rows as whoever alters it.
+    SELECT 2, attnum, relation, attidentity = '', concat_ws(' ', format('ADD IF NOT EXISTS %I', attname), format_type(atttypid, atttypmod),
+        'COLLATE ' || nullif(attcollation, typcollation)::regcollation,
+        CASE WHEN attidentity <> '' THEN (
+                SELECT format('GENERATED %s AS IDENTITY (SEQUENCE NAME %s %s)', CASE attidentity WHEN 'a' THEN 'ALWAYS' ELSE 'BY DEFAULT' END, sequence, options)
+                FROM sequences s WHERE (s.relation, s.attnum) = (attrelid, a.attnum) LIMIT 1)
+             WHEN attgenerated <> '' THEN format('GENERATED ALWAYS AS (%s)%s', pg_get_expr(adbin, adrelid), CASE attgenerated WHEN 's' THEN ' STORED' END)
+             ELSE 'DEFAULT ' || pg_get_expr(adbin, adrelid) END,
+        CASE WHEN attnotnull THEN 'NOT NULL' END)
+    FROM made JOIN pg_attribute a ON attrelid = relation AND attnum > our_columns AND NOT attisdropped
+    JOIN pg_type t ON t.oid = atttypid
+    LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+
+    UNION ALL
+    SELECT 5, (contype = 'f')::int, relation, contype = 'c', format('ADD CONSTRAINT %I %s', conname, pg_get_constraintdef(c.oid))
+    FROM made JOIN pg_constraint c ON conrelid = relation AND contype IN ('c', 'f', 'u', 'x') AND conparentid = 0
+    WHERE pg_get_constraintdef(c.oid) !~ '^CHECK \(incgraph\.(view|watch)_definition\('
+
+    UNION ALL
+    SELECT 6, 0, relation, false, 'REPLICA IDENTITY ' || CASE relreplident WHEN 'f' THEN 'FULL' WHEN 'n' THEN 'NOTHING' ELSE 'USING INDEX ' || quote_ident(i.name) END
+    FROM made LEFT JOIN LATERAL (SELECT (SELECT relname FROM pg_class WHERE oid = indexrelid) FROM pg_index
+                                 WHERE indrelid = relation AND indisreplident AND NOT indisprimary) i (name) ON true
+    WHERE relkind = 'r' AND relreplident <> 'd' AND (relreplident <> 'i' OR i.name IS NOT NULL)
 ), steps (step, place, statement) AS (
     SELECT 1, (relation <> graph)::int, left(calls, -2) FROM made
 
     UNION ALL
-    SELECT 2, attnum, concat_ws(' ', format('ALTER TABLE %s ADD IF NOT EXISTS %I', relation, attname),
-        CASE WHEN is_serial THEN 'serial' || attlen ELSE format_type(atttypid, atttypmod) END,
-        'COLLATE ' || nullif(attcollation, typcollation)::regcollation,
-        CASE WHEN attidentity <> '' THEN format('GENERATED %s AS IDENTITY', CASE attidentity WHEN 'a' THEN 'ALWAYS' ELSE 'BY DEFAULT' END)
-             WHEN attgenerated <> '' THEN format('GENERATED ALWAYS AS (%s)%s', pg_get_expr(adbin, adrelid), CASE attgenerated WHEN 's' THEN ' STORED' END)
-             WHEN NOT is_serial THEN 'DEFAULT ' || pg_get_expr(adbin, adrelid) END,
-        CASE WHEN attnotnull THEN 'NOT NULL' END)
-    FROM made JOIN pg_attribute ON attrelid = relation AND attnum > our_columns AND NOT attisdropped
-    JOIN pg_type t ON t.oid = atttypid
-    LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum),
-    LATERAL (SELECT attidentity = '' AND pg_get_serial_sequence(relation::text, attname) IS NOT NULL) s (is_serial)
+    SELECT 2, 0, format(E'CREATE SEQUENCE IF NOT EXISTS %s AS %s %s;\nALTER SEQUENCE %1$s OWNER TO %4$s', sequence, seqtypid::regtype, options, relowner::regrole)
+    FROM sequences WHERE attidentity = ''
+
+    UNION ALL
+    SELECT 3, 0, format('ALTER SEQUENCE %s OWNED BY %s.%I', sequence, relation, attname) FROM sequences WHERE attidentity = ''
+
+    UNION ALL
+    SELECT step, place, CASE WHEN evaluates THEN format('SELECT incgraph.run_as_owner(%L, %L)', relation, statement) ELSE statement END
+    FROM alterations, format('ALTER TABLE %s %s', relation, action) statement
 
     UNION ALL
     SELECT 3, 0, format('ALTER TABLE %s SET (%I = %L)', relation, option_name, option_value)
@@ -106,11 +138,6 @@ WITH made AS MATERIALIZED (
     SELECT 4, 0, regexp_replace(pg_get_indexdef(indexrelid), '^(CREATE (UNIQUE )?INDEX)', '\1 IF NOT EXISTS')
     FROM made JOIN pg_index ON indrelid = relation AND indisvalid
     WHERE NOT EXISTS (SELECT FROM pg_constraint WHERE (conrelid, conindid) = (indrelid, indexrelid) AND contype <> 'f')
-
-    UNION ALL
-    SELECT 5, (contype = 'f')::int, format('ALTER TABLE %s ADD CONSTRAINT %I %s', relation, conname, pg_get_constraintdef(c.oid))
-    FROM made JOIN pg_constraint c ON conrelid = relation AND contype IN ('c', 'f', 'u', 'x') AND conparentid = 0
-    WHERE pg_get_constraintdef(c.oid) !~ '^CHECK \(incgraph\.(view|watch)_definition\('
 
     UNION ALL
     SELECT 6, 0, concat(pg_get_triggerdef(t.oid), CASE WHEN tgenabled <> 'O' THEN
@@ -146,11 +173,16 @@ WITH made AS MATERIALIZED (
     UNION ALL
     SELECT 9, 0, format('COMMENT ON %s %s IS %L', upper((pg_identify_object(classoid, objoid, 0)).type), relation, description)
     FROM made JOIN pg_description ON (classoid, objoid, objsubid) = ('pg_class'::regclass, relation, 0)
+
+    UNION ALL
+    SELECT 9, 1, format('COMMENT ON COLUMN %s.%I IS %L', relation, attname, description)
+    FROM made JOIN pg_description ON (classoid, objoid) = ('pg_class'::regclass, relation)
+    JOIN pg_attribute ON (attrelid, attnum) = (relation, objsubid)
 )
 SELECT string_agg(statement || E';\n', '' ORDER BY step, place, statement COLLATE "C") FROM steps
 $$;
 
-GRANT EXECUTE ON FUNCTION swap_settings, definition_calls, definition TO PUBLIC;
+GRANT EXECUTE ON FUNCTION run_as_owner, definition_calls, definition TO PUBLIC;
 
 -- A read may have to evaluate a graph's expressions, and those need not be fit for a parallel query.
 
@@ -198,7 +230,7 @@ DROP EVENT TRIGGER incgraph_ddl_start;
 DROP EVENT TRIGGER incgraph_ddl_end;
 
 CREATE EVENT TRIGGER incgraph_ddl_start ON ddl_command_start
-WHEN TAG IN ('DROP EXTENSION', 'DROP SCHEMA', 'CREATE TABLE', 'ALTER TABLE', 'CREATE SCHEMA')
+WHEN TAG IN ('DROP EXTENSION', 'DROP SCHEMA', 'CREATE TABLE', 'ALTER TABLE', 'CREATE SCHEMA', 'GRANT', 'REVOKE')
 EXECUTE FUNCTION on_ddl_start();
 
 CREATE EVENT TRIGGER incgraph_ddl_end ON ddl_command_end

@@ -132,7 +132,53 @@ SELECT incgraph.sync('g') > 0;
 SELECT vertex, distance, note FROM kept WHERE vertex > 9;
 
 -- Casts that decide the key type stay.
+ALTER DEFAULT PRIVILEGES IN SCHEMA "My App" REVOKE SELECT ON TABLES FROM PUBLIC;
+SET ROLE regress_maker;
 SELECT incgraph.create_graph('wide', 'other', 'source::bigint', 'target::bigint', id => 'NULL', acyclic => true);
 SELECT split_part(incgraph.definition('wide'), E'\n', 1);
+
+-- A superuser runs none of the owner's code, neither in the script nor by changing the graph.
+CREATE FUNCTION mine(int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+BEGIN
+    ASSERT current_user = 'regress_maker', 'ran as ' || current_user;
+    RETURN $1;
+END $$;
+CREATE DOMAIN checked AS int CHECK (mine(VALUE) > 0);
+CREATE TABLE word AS SELECT 'a' COLLATE "C" AS source, 'b' COLLATE "C" AS target, 1 AS n;
+SELECT incgraph.create_graph('own', 'word', weight => 'mine(n) + mine(1)');
+SELECT incgraph.add_edges('own', 'word', 'target COLLATE "POSIX"', 'source', weight => 'mine(2)');
+SELECT incgraph.create_view('owned', 'own', 'bfs', '{"source": "a"}', stored => true);
+ALTER TABLE owned ADD a int DEFAULT mine(1), ADD b int GENERATED ALWAYS AS (mine(depth)) STORED, ADD c checked DEFAULT 1,
+    ADD CHECK (mine(depth) >= 0), ADD d int GENERATED ALWAYS AS IDENTITY (START 50), ADD ticket text, REPLICA IDENTITY FULL;
+CREATE INDEX ON owned (mine(depth + mine(1)));
+CREATE SEQUENCE ticket START 7 OWNED BY owned.ticket;
+ALTER TABLE owned ALTER ticket SET DEFAULT 'T' || nextval('ticket');
+COMMENT ON COLUMN owned.depth IS 'In hops';
+ALTER VIEW own RENAME source TO x;
+ALTER VIEW own RENAME target TO source;
+ALTER VIEW own RENAME x TO target;
+RESET ROLE;
+SELECT incgraph.add_edges('own', 'word', 'source', 'source');
+SELECT incgraph.definition('own') AS script, pg_get_viewdef('own') AS query \gset
+SELECT incgraph.drop_graph('own', cascade => true);
+\o /dev/null
+:script
+\o
+SELECT incgraph.definition('own') = :'script', pg_get_viewdef('own') = :'query';
+SET ROLE regress_maker;
+SELECT min(d), min(ticket), col_description('owned'::regclass, 2), (SELECT relreplident FROM pg_class WHERE oid = 'owned'::regclass) FROM owned;
+RESET ROLE;
+\set VERBOSITY sqlstate
+SELECT incgraph.run_as_owner('owned', 'RESET ROLE');
+SET ROLE regress_guest;
+SELECT incgraph.run_as_owner('owned', 'SELECT');
+SELECT incgraph.create_graph('gift', 'mine', weight => '1 / 0', owner => 'regress_maker');
+RESET ROLE;
+
+-- No graph can take edges from its own views.
+SELECT incgraph.add_edges('own', 'owned', 'vertex', $$vertex || 'x'$$);
+SELECT incgraph.create_view('further', incgraph.create_graph('over', 'owned', 'vertex', 'parent'), 'components', stored => true);
+SELECT incgraph.create_graph('own', 'further', 'vertex', 'component', replace => true);
+SELECT incgraph.create_view('owned', 'over', 'bfs', '{"source": "a"}', stored => true, replace => true);
 DROP SCHEMA "My App" CASCADE;
 DROP ROLE regress_maker, regress_guest;

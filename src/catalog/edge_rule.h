@@ -46,7 +46,7 @@ typedef struct EdgeRule
 	Expr *fields[FIELD_COUNT];
 	Survey survey;       /* of the fields */
 	List *kept_settings; /* as texts */
-	List *settings;      /* the same for owner_enter(); only a graph's definition has them */
+	List *settings;      /* the same for owner_enter() */
 } EdgeRule;
 
 /* The rules in the query of a view, or NIL unless it has the form of a graph. */

@@ -41,7 +41,7 @@ path_of(List *schemas)
 }
 
 /* The path is kept as it resolves now, so "$user" and schemas that do not exist yet are gone. */
-List *
+static List *
 kept_settings_of_session(void)
 {
 	List *texts = list_make1(psprintf("search_path=%s", path_of(fetch_search_path(false))));
@@ -66,7 +66,15 @@ kept_settings_from_array(Datum array)
 	return texts;
 }
 
-Datum
+List *
+kept_settings_argument(FunctionCallInfo fcinfo, int number)
+{
+	return number < PG_NARGS() && !PG_ARGISNULL(number)
+			   ? kept_settings_from_array(PG_GETARG_DATUM(number))
+			   : kept_settings_of_session();
+}
+
+static Datum
 kept_settings_to_array(List *texts)
 {
 	ArrayBuildState *array = initArrayResult(TEXTOID, CurrentMemoryContext, false);
@@ -94,26 +102,6 @@ split_setting(const char *text, char **name, char **value)
 		if (strcmp(*name, names[i]) == 0)
 			return true;
 	return strcmp(*name, "search_path") == 0;
-}
-
-/* A time zone or locale that this machine lacks is only worth a warning. */
-List *
-kept_settings_swap(List *texts)
-{
-	List *former = NIL;
-	char *name;
-	char *value;
-	ListCell *cell;
-
-	foreach (cell, texts)
-	{
-		if (!split_setting(lfirst(cell), &name, &value))
-			continue;
-		former = lcons(psprintf("%s=%s", name, GetConfigOption(name, false, false)), former);
-		set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, WARNING,
-						  false);
-	}
-	return former;
 }
 
 /* A restore makes schemas first, so one that is younger than the relation has taken over a name. */

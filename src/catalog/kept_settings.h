@@ -5,20 +5,17 @@
 #ifndef INCGRAPH_KEPT_SETTINGS_H
 #define INCGRAPH_KEPT_SETTINGS_H
 
+#include "fmgr.h"
 #include "nodes/pg_list.h"
 
-/* This session's, as a list of such texts. */
-extern List *kept_settings_of_session(void);
-
-/* Between such a list and a text[]. */
+/* A list of such texts, from a text[]. */
 extern List *kept_settings_from_array(Datum array);
-extern Datum kept_settings_to_array(List *texts);
 
-/* That array as a constant in SQL. */
+/* Those that the argument gives, or else this session's. */
+extern List *kept_settings_argument(FunctionCallInfo fcinfo, int number);
+
+/* The list as a constant text[] in SQL. */
 extern char *kept_settings_literal(List *texts);
-
-/* Applies them until the transaction ends, and returns the settings that they replace. */
-extern List *kept_settings_swap(List *texts);
 
 /*
  * Turns stored texts into what owner_enter() takes, for the relation that holds them. If a schema

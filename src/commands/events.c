@@ -35,6 +35,7 @@
 #include "catalog/view_definition.h"
 #include "commands/existing_rows.h"
 #include "commands/expression.h"
+#include "commands/former_signatures.h"
 #include "commands/lent_right.h"
 #include "commands/triggers.h"
 #include "shared/locks.h"
@@ -302,17 +303,20 @@ check_replaced_view(Oid view)
 	ViewDeclaration declaration;
 	ListCell *cell;
 
+	/* In a restore the owner has yet to get its rights. */
+	if (settings_show_restore())
+		return;
 	if (graph != NULL)
 	{
 		foreach (cell, graph->rules)
-			rule_check(lfirst(cell));
-		if (graph->captured && !settings_show_restore())
+			rule_check(lfirst(cell), graph->owner);
+		if (graph->captured)
 			constraint_check_all(view);
 		return;
 	}
 	foreach (cell, view_list(view))
 		if (view_declaration_read(lfirst_oid(cell), &declaration) && declaration.graph == view &&
-			compat_owns_relation(view, declaration.owner) && !settings_show_restore())
+			compat_owns_relation(view, declaration.owner))
 			ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
 					errmsg("\"%s\" would no longer be a graph, and view \"%s\" depends on it",
 						   relation_name(view), relation_name(declaration.view)),
@@ -546,6 +550,8 @@ incgraph_on_ddl_start(PG_FUNCTION_ARGS)
 
 	if (IsA(statement, DropStmt))
 		prepare_drop((DropStmt *) statement);
+	else if (IsA(statement, GrantStmt))
+		former_signatures_complete((GrantStmt *) statement);
 	else if (!IsBinaryUpgrade)
 		prepare_partitions(statement, statement);
 	PG_RETURN_VOID();

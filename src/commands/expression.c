@@ -173,21 +173,26 @@ check_expression(Node *expression, GraphField field, Relation table)
 }
 
 void
-rule_check(const EdgeRule *rule)
+rule_check(const EdgeRule *rule, Oid owner)
 {
 	Relation table = table_open(rule->table, AccessShareLock);
+	OwnerScope scope = owner_enter(owner, rule->settings);
 
 	for (int field = 0; field < FIELD_COUNT; field++)
 		if (rule->fields[field] != NULL)
 			check_expression((Node *) rule->fields[field], field, table);
+	owner_leave(scope);
 	table_close(table, NoLock);
 }
 
+/* The parser keeps only the outer of two COLLATE clauses, so the rule would change on a replay. */
 static Node *
 collate(Node *expression, Oid collation)
 {
 	if (exprCollation(expression) == collation)
 		return expression;
+	while (IsA(expression, CollateExpr))
+		expression = (Node *) ((CollateExpr *) expression)->arg;
 
 	CollateExpr *collated = makeNode(CollateExpr);
 
@@ -254,30 +259,33 @@ parser_over(Relation table, Alias *alias)
 }
 
 EdgeRule *
-rule_parse(Oid oid, char *const texts[FIELD_COUNT], GraphKind *kind, const char *function)
+rule_parse(const RuleCall *call, GraphKind *kind, Oid owner)
 {
-	Relation table = table_open(oid, NoLock);
+	Relation table = table_open(call->table, NoLock);
 	ParseState *parser = parser_over(table, NULL);
 	EdgeRule *rule = palloc0(sizeof(EdgeRule));
 	Node *fields[FIELD_COUNT] = {0};
 
 	for (int field = 0; field < FIELD_COUNT; field++)
-		if (texts[field] != NULL)
+		if (call->texts[field] != NULL)
 			fields[field] = read_argument(
-				parser, &(Argument){table, function, field_names[field], texts[field]});
+				parser, &(Argument){table, call->function, field_names[field], call->texts[field]});
 	parser->p_sourcetext = NULL;
 	cast_keys(parser, fields, kind);
 	cast_values(parser, fields);
 	table_close(table, NoLock);
 
-	rule->table = oid;
+	rule->table = call->table;
 	for (int field = 0; field < FIELD_COUNT; field++)
 		rule->fields[field] = (Expr *) fields[field];
 	kind->has_ids |= fields[FIELD_ID] != NULL;
-	rule_check(rule);
 	edge_rule_finish(rule);
 	if (rule->survey.runs_user_code)
-		rule->kept_settings = kept_settings_of_session();
+		rule->kept_settings = call->settings;
+
+	/* The rule is younger than any schema on its path. */
+	rule->settings = kept_settings_read(rule->kept_settings, OID_MAX, owner, NIL);
+	rule_check(rule, owner);
 	return rule;
 }
 

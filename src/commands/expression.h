@@ -10,16 +10,26 @@
 /* What the edge table is called in that SQL. */
 #define EDGE_ALIAS "edge"
 
+/* What create_graph and add_edges are told about a rule. */
+typedef struct RuleCall
+{
+	const char *function; /* for messages */
+	Oid table;
+	char *texts[FIELD_COUNT];
+	List *settings; /* to keep, if the rule runs users' code */
+} RuleCall;
+
 /*
  * Makes a rule of the texts that are not NULL, for a table that is locked. Names resolve by the
  * caller's search_path. The keys are cast to the kind's type, or else give it one if it has none.
- * `function` is for messages.
  */
-extern EdgeRule *rule_parse(Oid table, char *const texts[FIELD_COUNT], GraphKind *kind,
-							const char *function);
+extern EdgeRule *rule_parse(const RuleCall *call, GraphKind *kind, Oid owner);
 
-/* Raises an error for a rule that rule_parse() would refuse. */
-extern void rule_check(const EdgeRule *rule);
+/*
+ * Raises an error for a rule that rule_parse() would refuse. Both call the functions that have
+ * constant arguments, and do so as `owner`.
+ */
+extern void rule_check(const EdgeRule *rule, Oid owner);
 
 extern char *rule_field_sql(const EdgeRule *rule, GraphField field);
 

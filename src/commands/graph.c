@@ -5,19 +5,23 @@
 
 #include "access/xlog.h"
 #include "catalog/pg_inherits.h"
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 
 #include "capture/buffer.h"
+#include "catalog/kept_settings.h"
 #include "catalog/view_definition.h"
 #include "commands/existing_rows.h"
 #include "commands/expression.h"
+#include "commands/feedback.h"
 #include "commands/graph_view.h"
 #include "commands/triggers.h"
 #include "read/private.h"
 #include "read/reading.h"
 #include "support/calls.h"
+#include "support/compat.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_create_graph);
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_add_edges);
@@ -76,16 +80,8 @@ kind_of(const GraphDefinition *graph)
 					   graph->has_ids};
 }
 
-/* What create_graph and add_edges are told about a rule. */
-typedef struct RuleCall
-{
-	const char *function;
-	Oid table;
-	char *texts[FIELD_COUNT];
-} RuleCall;
-
 static RuleCall
-rule_arguments(FunctionCallInfo fcinfo, int filter, int id)
+rule_arguments(FunctionCallInfo fcinfo, int filter, int id, int kept)
 {
 	RuleCall call = {get_func_name(fcinfo->flinfo->fn_oid), required_relation(fcinfo, 1, "edges")};
 
@@ -95,21 +91,23 @@ rule_arguments(FunctionCallInfo fcinfo, int filter, int id)
 	call.texts[FIELD_REVERSE_WEIGHT] = optional_text(fcinfo, 5);
 	call.texts[FIELD_ID] = optional_text(fcinfo, id);
 	call.texts[FIELD_FILTER] = optional_text(fcinfo, filter);
+	call.settings = kept_settings_argument(fcinfo, kept);
 	return call;
 }
 
 /* It does not keep writers out, since the graph may turn out to have the rule already. */
 static EdgeRule *
-parse_call(const RuleCall *call, GraphKind *kind)
+parse_call(const RuleCall *call, GraphKind *kind, Oid owner)
 {
 	lock_owned_relation(call->table, AccessShareLock);
 	check_table(call->table);
-	return rule_parse(call->table, call->texts, kind, call->function);
+	return rule_parse(call, kind, owner);
 }
 
 static void
 take_in_rule(Oid graph, const RuleCall *call, Arrival arrival)
 {
+	feedback_refuse(graph);
 	triggers_provide(graph, call->table);
 	existing_rows_admit(graph, arrival);
 	if (call->texts[FIELD_WEIGHT] == NULL)
@@ -162,12 +160,37 @@ check_same_columns(const GraphDefinition *graph, const GraphKind *kind)
 				errhint("Drop it and create it again; incgraph.definition() gives a script."));
 }
 
+/* InvalidOid if none is given. The graph's expressions will run as that role. */
+static Oid
+owner_argument(FunctionCallInfo fcinfo, int number)
+{
+	if (number >= PG_NARGS() || PG_ARGISNULL(number))
+		return InvalidOid;
+
+	Oid owner = PG_GETARG_OID(number);
+
+	GetUserNameFromId(owner, false);
+	compat_require_role(GetUserId(), owner);
+	return owner;
+}
+
+static const GraphDefinition *
+hand_over(const GraphDefinition *graph, Oid owner)
+{
+	Oid oid = graph->graph;
+
+	if (OidIsValid(owner) && owner != graph->owner)
+		run_sql("ALTER VIEW %s OWNER TO %s", relation_sql_name(oid),
+				quote_identifier(GetUserNameFromId(owner, false)));
+	return graph_definition_get(oid);
+}
+
 /* The call stands for the first rule, and those that add_edges gave stay. */
 static void
-replace_graph(Oid oid, const RuleCall *call, GraphKind kind)
+replace_graph(Oid oid, const RuleCall *call, GraphKind kind, Oid owner)
 {
-	const GraphDefinition *graph = lock_graph(oid, ShareUpdateExclusiveLock);
-	EdgeRule *first = parse_call(call, &kind);
+	const GraphDefinition *graph = hand_over(lock_graph(oid, ShareUpdateExclusiveLock), owner);
+	EdgeRule *first = parse_call(call, &kind, graph->owner);
 	List *rules = list_make1(first);
 
 	check_same_columns(graph, &kind);
@@ -186,10 +209,11 @@ Datum
 incgraph_create_graph(PG_FUNCTION_ARGS)
 {
 	text *given_name = DatumGetTextPP(required_argument(fcinfo, 0, "name"));
-	RuleCall call = rule_arguments(fcinfo, 7, 9);
+	RuleCall call = rule_arguments(fcinfo, 7, 9, 12);
 	GraphKind kind = {.directed = DatumGetBool(required_argument(fcinfo, 6, "directed")),
 					  .acyclic = added_flag(fcinfo, 8, "acyclic")};
 	bool replace = added_flag(fcinfo, 10, "replace");
+	Oid owner = owner_argument(fcinfo, 11);
 
 	if (kind.acyclic && !kind.directed)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -202,7 +226,7 @@ incgraph_create_graph(PG_FUNCTION_ARGS)
 
 	if (OidIsValid(graph))
 	{
-		replace_graph(graph, &call, kind);
+		replace_graph(graph, &call, kind, owner);
 		PG_RETURN_OID(graph);
 	}
 
@@ -210,9 +234,10 @@ incgraph_create_graph(PG_FUNCTION_ARGS)
 
 	lock_owned_relation(call.table, ShareRowExclusiveLock);
 
-	List *rules = list_make1(parse_call(&call, &kind));
+	List *rules = list_make1(parse_call(&call, &kind, OidIsValid(owner) ? owner : GetUserId()));
 
 	graph = graph_view_create(name, &kind, rules);
+	hand_over(graph_definition_get(graph), owner);
 	take_in_rule(graph, &call, ARRIVAL_BY_FIRST_RULE);
 	PG_RETURN_OID(graph);
 }
@@ -221,10 +246,10 @@ Datum
 incgraph_add_edges(PG_FUNCTION_ARGS)
 {
 	Oid oid = required_relation(fcinfo, 0, "graph");
-	RuleCall call = rule_arguments(fcinfo, 6, 7);
+	RuleCall call = rule_arguments(fcinfo, 6, 7, 8);
 	const GraphDefinition *graph = lock_graph(oid, ShareUpdateExclusiveLock);
 	GraphKind kind = kind_of(graph);
-	EdgeRule *rule = parse_call(&call, &kind);
+	EdgeRule *rule = parse_call(&call, &kind, graph->owner);
 	ListCell *cell;
 
 	foreach (cell, graph->rules)

@@ -1,6 +1,9 @@
 /*
  * The calls that make a graph, its views and their watches again. incgraph.definition(), which is
  * written in SQL, adds what any relation can have: options, indexes, grants and the like.
+ *
+ * Whoever runs the script may have more rights than the owners have. So no statement evaluates an
+ * expression before its object has its owner, and none does so as the caller.
  */
 #include "postgres.h"
 
@@ -15,9 +18,10 @@
 #include "catalog/view_definition.h"
 #include "commands/expression.h"
 #include "support/calls.h"
+#include "support/compat.h"
 
 PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_definition_calls);
-PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_swap_settings);
+PGDLLEXPORT PG_FUNCTION_INFO_V1(incgraph_run_as_owner);
 
 static char *
 name_literal(Oid relation)
@@ -25,33 +29,46 @@ name_literal(Oid relation)
 	return quote_literal_cstr(relation_sql_name(relation));
 }
 
-/* A SELECT finds the row of its FROM first, and then evaluates its columns from left to right. */
+/* The arguments come without their closing parenthesis. */
 static void
 append_call(StringInfo script, const char *call, List *kept_settings)
 {
 	appendStringInfo(script, "SELECT incgraph.%s", call);
 	if (kept_settings != NIL)
-		appendStringInfo(
-			script, ",\n    incgraph.swap_settings(former) FROM incgraph.swap_settings(%s) former",
-			kept_settings_literal(kept_settings));
-	appendStringInfoString(script, ";\n");
+		appendStringInfo(script, ",\n    settings => %s", kept_settings_literal(kept_settings));
+	appendStringInfoString(script, ");\n");
+}
+
+static const char *
+role_name(Oid role)
+{
+	return quote_identifier(GetUserNameFromId(role, false));
 }
 
 static void
-append_owner(StringInfo script, Oid relation, Oid owner)
+append_rename(StringInfo script, Oid relation, const char *from, const char *to)
 {
-	appendStringInfo(script, "ALTER TABLE %s OWNER TO %s;\n", relation_sql_name(relation),
-					 quote_identifier(GetUserNameFromId(owner, false)));
-}
-
-static void
-append_rename(StringInfo script, Oid relation, int index, const char *given_name)
-{
-	char *name = get_attname(relation, (AttrNumber) (index + 1), false);
-
-	if (strcmp(name, given_name) != 0)
+	if (strcmp(from, to) != 0)
 		appendStringInfo(script, "ALTER TABLE %s RENAME %s TO %s;\n", relation_sql_name(relation),
-						 quote_identifier(given_name), quote_identifier(name));
+						 quote_identifier(from), quote_identifier(to));
+}
+
+/* A column whose given name has gone to another of ours has to make way first. */
+static void
+append_renames(StringInfo script, Oid relation, const char *const *given_names, int count)
+{
+	const char **names = palloc(count * sizeof(char *));
+
+	for (int i = 0; i < count; i++)
+	{
+		int holder = get_attnum(relation, given_names[i]) - 1;
+
+		names[i] = holder >= 0 && holder < i ? psprintf("incgraph_%d", i + 1) : given_names[i];
+		append_rename(script, relation, given_names[i], names[i]);
+	}
+	for (int i = 0; i < count; i++)
+		append_rename(script, relation, names[i],
+					  get_attname(relation, (AttrNumber) (i + 1), false));
 }
 
 static bool
@@ -85,10 +102,10 @@ append_rule(StringInfo script, const GraphDefinition *graph, const EdgeRule *rul
 			appendStringInfo(&call, ", %s => %s", field_names[field],
 							 quote_literal_cstr(texts[field]));
 	if (is_first)
-		appendStringInfo(&call, "%s%s, replace => true",
+		appendStringInfo(&call, "%s%s, replace => true, owner => %s",
 						 graph->directed ? "" : ", directed => false",
-						 graph->acyclic ? ", acyclic => true" : "");
-	appendStringInfoChar(&call, ')');
+						 graph->acyclic ? ", acyclic => true" : "",
+						 quote_literal_cstr(role_name(graph->owner)));
 	append_call(script, call.data, rule->kept_settings);
 }
 
@@ -109,12 +126,9 @@ put_graph(FunctionCallInfo fcinfo, const GraphDefinition *graph)
 	int columns = FIELD_ID + graph->has_ids;
 	StringInfo script = makeStringInfo();
 
-	append_rule(script, graph, linitial(graph->rules));
-	append_owner(script, graph->graph, graph->owner);
-	for (int i = 1; i < list_length(graph->rules); i++)
+	for (int i = 0; i < list_length(graph->rules); i++)
 		append_rule(script, graph, list_nth(graph->rules, i));
-	for (int i = 0; i < columns; i++)
-		append_rename(script, graph->graph, i, field_names[i]);
+	append_renames(script, graph->graph, field_names, columns);
 	put_script(fcinfo, graph->graph, columns, script);
 }
 
@@ -122,23 +136,26 @@ static void
 put_view(FunctionCallInfo fcinfo, const ViewDeclaration *view)
 {
 	const Algorithm *algorithm = view_algorithm(view);
+	const char *names[MAX_COLUMNS];
 	StringInfo script = makeStringInfo();
 	ListCell *cell;
 
 	append_call(script,
-				psprintf("create_view(%s, %s, %s, %s%s, replace => true)", name_literal(view->view),
+				psprintf("create_view(%s, %s, %s, %s%s, replace => true", name_literal(view->view),
 						 name_literal(view->graph), quote_literal_cstr(view->algorithm_name),
 						 json_literal(view->options), view->stored ? ", stored => true" : ""),
 				view->kept_settings);
-	append_owner(script, view->view, view->owner);
+	appendStringInfo(script, "ALTER TABLE %s OWNER TO %s;\n", relation_sql_name(view->view),
+					 role_name(view->owner));
 	for (int i = 0; i < algorithm->column_count; i++)
-		append_rename(script, view->view, i, algorithm->columns[i].name);
+		names[i] = algorithm->columns[i].name;
+	append_renames(script, view->view, names, algorithm->column_count);
 	foreach (cell, view->watches)
 	{
 		const WatchDeclaration *watch = lfirst(cell);
 
 		append_call(script,
-					psprintf("watch(%s, %s, %s, with_rows => %s)", name_literal(view->view),
+					psprintf("watch(%s, %s, %s, with_rows => %s", name_literal(view->view),
 							 quote_literal_cstr(watch->channel), json_literal(watch->vertices),
 							 watch->with_rows ? "true" : "false"),
 					NIL);
@@ -184,8 +201,22 @@ incgraph_definition_calls(PG_FUNCTION_ARGS)
 	return (Datum) 0;
 }
 
+/* SET ROLE would not do, since the owner's code could take it back. */
 Datum
-incgraph_swap_settings(PG_FUNCTION_ARGS)
+incgraph_run_as_owner(PG_FUNCTION_ARGS)
 {
-	return kept_settings_to_array(kept_settings_swap(kept_settings_from_array(PG_GETARG_DATUM(0))));
+	Oid oid = required_relation(fcinfo, 0, "view");
+	char *statement = required_text(fcinfo, 1, "statement");
+
+	lock_owned_relation(oid, AccessShareLock);
+
+	ViewDeclaration view = view_declaration_get(oid);
+
+	compat_require_role(GetUserId(), view.owner);
+
+	OwnerScope scope = view_owner_enter(&view);
+
+	run_sql("%s", statement);
+	owner_leave(scope);
+	PG_RETURN_VOID();
 }

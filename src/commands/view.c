@@ -17,6 +17,7 @@
 #include "catalog/cache.h"
 #include "catalog/kept_settings.h"
 #include "catalog/pg_constraint.h"
+#include "commands/feedback.h"
 #include "commands/triggers.h"
 #include "follow/stored_table.h"
 #include "follow/watch.h"
@@ -249,7 +250,10 @@ redefine_view(const ViewDeclaration *before, const ViewDeclaration *after)
 	drop_constraint(before->view, before->constraint);
 	write_definition(after);
 	if (after->graph != before->graph)
+	{
+		feedback_refuse(after->graph);
 		buffer_touch(before->graph, false);
+	}
 
 	const ViewDefinition *view = view_definition_get(after->view);
 
@@ -288,7 +292,7 @@ replace_view(ViewDeclaration *view)
 }
 
 static void
-make_view(ViewDeclaration *view, const char *name)
+make_view(ViewDeclaration *view, const char *name, List *kept_settings)
 {
 	const Algorithm *algorithm = view_algorithm(view);
 	TupleDesc columns = view_row_type(algorithm, &graph_definition_get(view->graph)->key);
@@ -298,7 +302,7 @@ make_view(ViewDeclaration *view, const char *name)
 	view->view = relation_by_sql_name(name);
 	view->constraint = "incgraph_view";
 	if (view->stored)
-		triggers_guard_truncate(view->view, kept_settings_of_session());
+		triggers_guard_truncate(view->view, kept_settings);
 	write_definition(view);
 	meet_graph(view_definition_get(view->view));
 	if (view->stored)
@@ -330,7 +334,7 @@ incgraph_create_view(PG_FUNCTION_ARGS)
 	if (OidIsValid(view.view))
 		replace_view(&view);
 	else
-		make_view(&view, new_relation_sql_name(given_name));
+		make_view(&view, new_relation_sql_name(given_name), kept_settings_argument(fcinfo, 6));
 	PG_RETURN_OID(view.view);
 }
 

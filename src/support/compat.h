@@ -27,7 +27,9 @@
 	object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE)
 #define compat_schema_aclcheck(schema, role)                                                       \
 	object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE)
+#define compat_require_role(member, role) check_can_set_role(member, role)
 #else
+#define compat_require_role(member, role) check_is_member_of_role(member, role)
 #define compat_schema_aclcheck(schema, role) pg_namespace_aclcheck(schema, role, ACL_USAGE)
 #define compat_owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #define compat_function_aclcheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)

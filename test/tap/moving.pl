@@ -133,6 +133,26 @@ for my $dump (glob 'tap/dumps/*.sql')
 	}
 }
 
+# A dump names functions by the arguments that they had in its release.
+my $rights = q{
+	SELECT proname, has_function_privilege('public', oid, 'EXECUTE'), has_function_privilege('pg_monitor', oid, 'EXECUTE')
+	FROM pg_proc WHERE proname IN ('create_graph', 'create_view') ORDER BY 1};
+sql($node, "CREATE DATABASE $_") for 'granted', 'regranted';
+sql($node, q{
+	CREATE EXTENSION incgraph VERSION '0.1.0';
+	REVOKE ALL ON ALL FUNCTIONS IN SCHEMA incgraph FROM PUBLIC;
+	GRANT EXECUTE ON FUNCTION incgraph.create_graph TO pg_monitor}, 'granted');
+$node->command_ok([ 'pg_dump', '-Fc', '-f', "$folder/granted", 'granted' ], 'changed grants: dumped');
+$node->command_ok([ 'pg_restore', '-j2', '--exit-on-error', '-d', 'regranted', "$folder/granted" ], 'changed grants: restored');
+is(sql($node, $rights, 'regranted'), "create_graph|f|t\ncreate_view|f|f", 'changed grants: they hold');
+sql($node, q{
+	SET search_path = incgraph;
+	DO $$ BEGIN FOR i IN 1..2 LOOP GRANT ALL ON ROUTINE sync, create_view(text, regclass, text, jsonb, bool) TO PUBLIC; END LOOP; END $$}, 'regranted');
+is(sql($node, $rights, 'regranted'), "create_graph|f|t\ncreate_view|t|t", 'a script may name the former arguments too');
+like(($node->psql('regranted', 'GRANT ALL ON FUNCTION incgraph.create_view(text, regclass, text, json, bool) TO PUBLIC'))[2],
+	qr/does not exist/, 'but no others');
+sql($node, "DROP DATABASE $_") for 'granted', 'regranted';
+
 sql($node, 'CREATE DATABASE clone TEMPLATE original');
 is_whole($node, 'clone', $placed, 'template');
 sql($node, 'DROP EXTENSION incgraph CASCADE', 'clone');
@@ -146,6 +166,8 @@ $_->init(extra => [ '--encoding=UTF8', '--no-locale', '--data-checksums' ]) for 
 $new->append_conf('postgresql.conf', "shared_preload_libraries = 'incgraph'");
 $old->start;
 sql($old, "CREATE EXTENSION incgraph; $everything");
+sql($old, 'CREATE DATABASE granted');
+sql($old, "CREATE EXTENSION incgraph VERSION '0.1.0'; REVOKE ALL ON FUNCTION incgraph.create_view FROM PUBLIC", 'granted');
 $placed = sql($old, $placement);
 note 'upgrading from ' . sql($old, 'SHOW server_version');
 $old->stop;
@@ -160,5 +182,6 @@ wait_until($new, "count(*) = 2 FROM incgraph.graphs WHERE state = 'ready'", 'pre
 is(sql($new, "SELECT DISTINCT datname FROM pg_stat_activity WHERE backend_type = 'incgraph worker'"),
 	'postgres', 'and leaves other databases alone');
 is_whole($new, 'postgres', $placed, 'upgrade');
+is(sql($new, "ALTER EXTENSION incgraph UPDATE; $rights", 'granted'), "create_graph|t|t\ncreate_view|f|f", 'upgrade: changed grants hold');
 
 finish($node, $new);
