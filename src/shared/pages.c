@@ -174,13 +174,20 @@ pages_write_view(PagedSheet *sheets, const View *view, Memory *memory, PageWrite
 	}
 }
 
+static void
+free_page(PageWriter *writer, Memory *memory, PageRef page, size_t bytes)
+{
+	memory_free_shared(memory, page.block, bytes);
+}
+
 void
 pages_write_private(PagedSheet *sheets, const View *view)
 {
+	PageWriter writer = {.stamp = 1, .retire = free_page};
+
 	for (int i = 0; i < MAX_SHEETS; i++)
 		if ((sheets[i].bounded = bounded_columns(view->algorithm, i)) > 0)
-			pages_write(&sheets[i], &view->output.sheets[i], view->memory,
-						&(PageWriter){.stamp = 1});
+			pages_write(&sheets[i], &view->output.sheets[i], view->memory, &writer);
 }
 
 static void *
