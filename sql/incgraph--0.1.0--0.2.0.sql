@@ -107,6 +107,11 @@ WITH made AS MATERIALIZED (
     LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
 
     UNION ALL
+    SELECT 2, attnum, relation, true, format('ALTER %I SET NOT NULL', attname)
+    FROM made JOIN pg_attribute ON attrelid = relation AND attnum BETWEEN 1 AND our_columns AND attnotnull
+    WHERE NOT EXISTS (SELECT FROM pg_index WHERE indrelid = relation AND indisprimary AND attnum = ANY (indkey))
+
+    UNION ALL
     SELECT 5, (contype = 'f')::int, relation, contype = 'c', format('ADD CONSTRAINT %I %s', conname, pg_get_constraintdef(c.oid))
     FROM made JOIN pg_constraint c ON conrelid = relation AND contype IN ('c', 'f', 'u', 'x') AND conparentid = 0
     WHERE pg_get_constraintdef(c.oid) !~ '^CHECK \(incgraph\.(view|watch)_definition\('

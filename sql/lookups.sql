@@ -172,8 +172,12 @@ ROLLBACK;
 
 -- Stable labels: one that a transaction makes up is negative until it has committed.
 CREATE TABLE before AS SELECT component FROM ring WHERE vertex = 1;
+SELECT incgraph.create_view('kept_ring', 'g', 'components', '{"label": "stable"}', stored => true);
 BEGIN;
 DELETE FROM edge WHERE source = 2;
+SET LOCAL incgraph.max_private_edges = 1000000;
+SELECT incgraph.value('kept_ring', 1) > 0, incgraph.value('kept_ring', 3) > 0;
+SET LOCAL incgraph.max_private_edges = 0;
 SELECT vertex, component = (TABLE before), component > 0 FROM ring WHERE vertex IN (1, 3) ORDER BY 1;
 COMMIT;
 SELECT vertex, component = (TABLE before), component > 0 FROM ring WHERE vertex IN (1, 3) ORDER BY 1;

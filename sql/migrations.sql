@@ -149,7 +149,8 @@ SELECT incgraph.create_graph('own', 'word', weight => 'mine(n) + mine(1)');
 SELECT incgraph.add_edges('own', 'word', 'target COLLATE "POSIX"', 'source', weight => 'mine(2)');
 SELECT incgraph.create_view('owned', 'own', 'bfs', '{"source": "a"}', stored => true);
 ALTER TABLE owned ADD a int DEFAULT mine(1), ADD b int GENERATED ALWAYS AS (mine(depth)) STORED, ADD c checked DEFAULT 1,
-    ADD CHECK (mine(depth) >= 0), ADD d int GENERATED ALWAYS AS IDENTITY (START 50), ADD ticket text, REPLICA IDENTITY FULL;
+    ADD CHECK (mine(depth) >= 0), ADD d int GENERATED ALWAYS AS IDENTITY (START 50), ADD ticket text,
+    ALTER depth SET NOT NULL, REPLICA IDENTITY FULL;
 CREATE INDEX ON owned (mine(depth + mine(1)));
 CREATE SEQUENCE ticket START 7 OWNED BY owned.ticket;
 ALTER TABLE owned ALTER ticket SET DEFAULT 'T' || nextval('ticket');
@@ -167,6 +168,7 @@ SELECT incgraph.drop_graph('own', cascade => true);
 SELECT incgraph.definition('own') = :'script', pg_get_viewdef('own') = :'query';
 SET ROLE regress_maker;
 SELECT min(d), min(ticket), col_description('owned'::regclass, 2), (SELECT relreplident FROM pg_class WHERE oid = 'owned'::regclass) FROM owned;
+SELECT attname FROM pg_attribute WHERE attrelid = 'owned'::regclass AND attnum > 0 AND attnotnull ORDER BY attnum;
 RESET ROLE;
 \set VERBOSITY sqlstate
 SELECT incgraph.run_as_owner('owned', 'RESET ROLE');
@@ -180,5 +182,11 @@ SELECT incgraph.add_edges('own', 'owned', 'vertex', $$vertex || 'x'$$);
 SELECT incgraph.create_view('further', incgraph.create_graph('over', 'owned', 'vertex', 'parent'), 'components', stored => true);
 SELECT incgraph.create_graph('own', 'further', 'vertex', 'component', replace => true);
 SELECT incgraph.create_view('owned', 'over', 'bfs', '{"source": "a"}', stored => true, replace => true);
+CREATE TABLE whole (vertex int, component int) PARTITION BY RANGE (vertex);
+SELECT incgraph.create_view('part', incgraph.create_graph('top', 'whole', 'vertex', 'vertex + 1'), 'components', stored => true, settings => '{}');
+ALTER TABLE whole ATTACH PARTITION part DEFAULT;
+
+-- A view that keeps no settings, as those of 0.1.0, gets none from the script.
+SELECT incgraph.definition('top') ~ $$settings => '\{\}'$$;
 DROP SCHEMA "My App" CASCADE;
 DROP ROLE regress_maker, regress_guest;

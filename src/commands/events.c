@@ -35,6 +35,7 @@
 #include "catalog/view_definition.h"
 #include "commands/existing_rows.h"
 #include "commands/expression.h"
+#include "commands/feedback.h"
 #include "commands/former_signatures.h"
 #include "commands/lent_right.h"
 #include "commands/triggers.h"
@@ -310,6 +311,7 @@ check_replaced_view(Oid view)
 	{
 		foreach (cell, graph->rules)
 			rule_check(lfirst(cell), graph->owner);
+		feedback_refuse(view);
 		if (graph->captured)
 			constraint_check_all(view);
 		return;
@@ -324,13 +326,17 @@ check_replaced_view(Oid view)
 }
 
 static void
-admit_attached_rows(Oid graph_oid, Node *statement)
+admit_partitions(Oid graph, Oid table, Node *statement)
 {
-	const GraphDefinition *graph = graph_definition_find(graph_oid);
 	const AlterTableCmd *command = partition_command(statement);
+	bool are_empty = announce_empty_partitions(graph, table, statement);
 
-	if (graph != NULL && command != NULL && command->subtype == AT_AttachPartition)
-		existing_rows_admit(graph_oid, ARRIVAL_BY_ATTACH);
+	if (command == NULL || command->subtype != AT_AttachPartition ||
+		graph_definition_find(graph) == NULL)
+		return;
+	feedback_refuse(graph);
+	if (!are_empty)
+		existing_rows_admit(graph, ARRIVAL_BY_ATTACH);
 }
 
 static void
@@ -356,8 +362,7 @@ tend_table(Oid table, Node *statement)
 		triggers_update_guard(table);
 	foreach (cell, graphs)
 	{
-		if (!announce_empty_partitions(lfirst_oid(cell), table, statement))
-			admit_attached_rows(lfirst_oid(cell), statement);
+		admit_partitions(lfirst_oid(cell), table, statement);
 		tell_worker(lfirst_oid(cell));
 	}
 

@@ -29,14 +29,12 @@ name_literal(Oid relation)
 	return quote_literal_cstr(relation_sql_name(relation));
 }
 
-/* The arguments come without their closing parenthesis. */
-static void
-append_call(StringInfo script, const char *call, List *kept_settings)
+/* What 0.1.0 made keeps none, and must not take on those of whoever runs the script. */
+static char *
+settings_argument(bool runs_user_code, List *kept_settings)
 {
-	appendStringInfo(script, "SELECT incgraph.%s", call);
-	if (kept_settings != NIL)
-		appendStringInfo(script, ",\n    settings => %s", kept_settings_literal(kept_settings));
-	appendStringInfoString(script, ");\n");
+	return runs_user_code ? psprintf(",\n    settings => %s", kept_settings_literal(kept_settings))
+						  : "";
 }
 
 static const char *
@@ -87,10 +85,8 @@ append_rule(StringInfo script, const GraphDefinition *graph, const EdgeRule *rul
 {
 	bool is_first = rule == linitial(graph->rules);
 	char *texts[FIELD_COUNT];
-	StringInfoData call;
 
-	initStringInfo(&call);
-	appendStringInfo(&call, "%s(%s, %s", is_first ? "create_graph" : "add_edges",
+	appendStringInfo(script, "SELECT incgraph.%s(%s, %s", is_first ? "create_graph" : "add_edges",
 					 name_literal(graph->graph), name_literal(rule->table));
 	rule_texts(rule, is_first, texts);
 
@@ -99,14 +95,15 @@ append_rule(StringInfo script, const GraphDefinition *graph, const EdgeRule *rul
 		texts[FIELD_ID] = "NULL::bigint";
 	for (int field = 0; field < FIELD_COUNT; field++)
 		if (texts[field] != NULL)
-			appendStringInfo(&call, ", %s => %s", field_names[field],
+			appendStringInfo(script, ", %s => %s", field_names[field],
 							 quote_literal_cstr(texts[field]));
 	if (is_first)
-		appendStringInfo(&call, "%s%s, replace => true, owner => %s",
+		appendStringInfo(script, "%s%s, replace => true, owner => %s",
 						 graph->directed ? "" : ", directed => false",
 						 graph->acyclic ? ", acyclic => true" : "",
 						 quote_literal_cstr(role_name(graph->owner)));
-	append_call(script, call.data, rule->kept_settings);
+	appendStringInfo(script, "%s);\n",
+					 settings_argument(rule->survey.runs_user_code, rule->kept_settings));
 }
 
 static void
@@ -140,11 +137,11 @@ put_view(FunctionCallInfo fcinfo, const ViewDeclaration *view)
 	StringInfo script = makeStringInfo();
 	ListCell *cell;
 
-	append_call(script,
-				psprintf("create_view(%s, %s, %s, %s%s, replace => true", name_literal(view->view),
-						 name_literal(view->graph), quote_literal_cstr(view->algorithm_name),
-						 json_literal(view->options), view->stored ? ", stored => true" : ""),
-				view->kept_settings);
+	appendStringInfo(script, "SELECT incgraph.create_view(%s, %s, %s, %s%s, replace => true%s);\n",
+					 name_literal(view->view), name_literal(view->graph),
+					 quote_literal_cstr(view->algorithm_name), json_literal(view->options),
+					 view->stored ? ", stored => true" : "",
+					 settings_argument(view->stored, view->kept_settings));
 	appendStringInfo(script, "ALTER TABLE %s OWNER TO %s;\n", relation_sql_name(view->view),
 					 role_name(view->owner));
 	for (int i = 0; i < algorithm->column_count; i++)
@@ -154,11 +151,9 @@ put_view(FunctionCallInfo fcinfo, const ViewDeclaration *view)
 	{
 		const WatchDeclaration *watch = lfirst(cell);
 
-		append_call(script,
-					psprintf("watch(%s, %s, %s, with_rows => %s", name_literal(view->view),
-							 quote_literal_cstr(watch->channel), json_literal(watch->vertices),
-							 watch->with_rows ? "true" : "false"),
-					NIL);
+		appendStringInfo(script, "SELECT incgraph.watch(%s, %s, %s, with_rows => %s);\n",
+						 name_literal(view->view), quote_literal_cstr(watch->channel),
+						 json_literal(watch->vertices), watch->with_rows ? "true" : "false");
 	}
 	put_script(fcinfo, view->view, algorithm->column_count, script);
 }

@@ -146,7 +146,7 @@ fill_stored_view(const ViewDefinition *view, Snapshot snapshot)
 	Snapshot kept_rows = view->algorithm->keeps_placement ? NULL : snapshot;
 
 	key_reader_init_private(&keys, keyed->keys);
-	result_init_private(&result, private_view_compute(keyed, view, kept_rows), NULL, &keys);
+	result_init_private(&result, private_view_compute(keyed, view, kept_rows, true), NULL, &keys);
 	difference_add_table(difference, view->declared.view, snapshot, &result, NULL);
 	stored_table_write(&view->declared, difference);
 

@@ -98,7 +98,8 @@ private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle)
 }
 
 View *
-private_view_compute(KeyedGraph *keyed, const ViewDefinition *definition, Snapshot stored_rows)
+private_view_compute(KeyedGraph *keyed, const ViewDefinition *definition, Snapshot stored_rows,
+					 bool to_store)
 {
 	Memory *memory = memory_create_child(keyed->graph->memory);
 	Options options = definition->options.engine;
@@ -110,7 +111,7 @@ private_view_compute(KeyedGraph *keyed, const ViewDefinition *definition, Snapsh
 
 	View *view = view_create(keyed->graph, memory, definition->algorithm, &options);
 
-	view->is_provisional = !definition->declared.stored;
+	view->is_provisional = !to_store;
 	view_compute_or_resume(view, keyed, resumes ? definition->declared.view : InvalidOid,
 						   stored_rows);
 	return view;
@@ -309,7 +310,7 @@ add_view(PrivateGraph *private_graph, const ViewDefinition *definition, Snapshot
 				errhint("Read the views in separate statements."));
 	private_graph->sound = false;
 
-	View *view = private_view_compute(private_graph->keyed, definition, snapshot);
+	View *view = private_view_compute(private_graph->keyed, definition, snapshot, false);
 	MemoryContext caller = MemoryContextSwitchTo(private_graph->context);
 	PrivateView *added = palloc(sizeof(PrivateView));
 

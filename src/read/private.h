@@ -18,9 +18,12 @@ typedef struct PrivateGraph PrivateGraph;
  */
 extern KeyedGraph *private_graph_build(Oid graph, Snapshot snapshot, Obstacle obstacle);
 
-/* Computes a view of it. Given a snapshot, a stored view resumes from its rows in that. */
+/*
+ * Computes a view of it. Given a snapshot, a stored view resumes from its rows in that. Its new
+ * labels are provisional unless the caller is going to store them.
+ */
 extern View *private_view_compute(KeyedGraph *keyed, const ViewDefinition *view,
-								  Snapshot stored_rows);
+								  Snapshot stored_rows, bool to_store);
 
 /* The same through the session's cache. The caller releases what it gets. */
 extern PrivateGraph *private_acquire(Oid graph, Snapshot snapshot, Obstacle obstacle, bool limited);
