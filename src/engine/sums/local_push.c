@@ -5,22 +5,20 @@
  * All of the rank starts as the source's residual. A push keeps 1 - damping of a vertex's residual
  * as its rank, and passes the rest along its edges, or back to the source from a sink. No rank is
  * ever too high, and together they lack just the sum of the residuals. So pushes go on until that
- * is within the tolerance, in rounds that each take the vertices with the most residual for an
- * edge.
+ * is within the tolerance.
+ *
+ * A vertex is pushed many times. So those that are reached are numbered, and a vertex's arcs are
+ * copied under those numbers at its first push.
  */
 #include "engine/sums/local_push.h"
 
-/* Each round's threshold is this much lower than the last. */
-#define THRESHOLD_STEP 4
-
-typedef struct LocalRank
+typedef struct Reached
 {
 	Vertex vertex;
-	bool is_queued;
-	double cost; /* of a push: the degree, plus one */
+	uint32_t degree;  /* until its first push, a bound on that */
+	size_t first_arc; /* SIZE_MAX until then */
 	double rank;
-	double residual;
-} LocalRank;
+} Reached;
 
 typedef struct LocalPush
 {
@@ -28,117 +26,132 @@ typedef struct LocalPush
 	Memory *memory;
 	double damping;
 	bool weighted;
-	double threshold;
-	VECTOR(LocalRank) ranks; /* the source's comes first */
-	IntMap places;           /* by vertex: its place in `ranks`, plus one */
-	VECTOR(uint32_t) queue;  /* of places */
+	IntMap numbers; /* by vertex: its number, plus one. The source's is 0. */
+
+	/* By number. */
+	VECTOR(Reached) reached;
+	VECTOR(double) residuals;
+
+	/* By arc: the number of its head, and its share of what the tail passes on. */
+	VECTOR(uint32_t) heads;
+	VECTOR(double) shares;
 } LocalPush;
 
-static void
-queue_if_due(LocalPush *push, uint32_t place)
+static uint32_t
+number_of(LocalPush *push, Vertex vertex)
 {
-	LocalRank *rank = &push->ranks.items[place];
+	uint32_t *number = intmap_add(&push->numbers, vertex);
 
-	if (rank->is_queued || rank->residual < push->threshold * rank->cost)
-		return;
-	rank->is_queued = true;
-	VECTOR_PUSH(push->memory, push->queue, place);
+	if (*number == 0)
+	{
+		uint32_t degree = patch_degree_bound(push->graph, FLOW_OUT, vertex);
+
+		VECTOR_PUSH(push->memory, push->reached, (Reached){vertex, degree, SIZE_MAX, 0});
+		VECTOR_PUSH(push->memory, push->residuals, 0);
+		*number = push->reached.count;
+	}
+	return *number - 1;
 }
 
 static void
-add_residual(LocalPush *push, Vertex vertex, double residual)
+add_arc(LocalPush *push, uint32_t head, double share)
 {
-	uint32_t *place = intmap_add(&push->places, vertex);
-
-	if (*place == 0)
-	{
-		double cost = 1 + (double) patch_degree_bound(push->graph, FLOW_OUT, vertex);
-
-		VECTOR_PUSH(push->memory, push->ranks, (LocalRank){.vertex = vertex, .cost = cost});
-		*place = push->ranks.count;
-	}
-	push->ranks.items[*place - 1].residual += residual;
-	queue_if_due(push, *place - 1);
+	VECTOR_PUSH(push->memory, push->heads, head);
+	VECTOR_PUSH(push->memory, push->shares, share);
 }
 
 /* Weights count relative to the heaviest, so that their sum cannot overflow. */
 static void
-push_from(LocalPush *push, uint32_t place)
+copy_arcs(LocalPush *push, size_t number)
 {
-	LocalRank *rank = &push->ranks.items[place];
-	Arcs arcs = patch_arcs(push->graph, FLOW_OUT, rank->vertex);
-	double passed = push->damping * rank->residual;
+	Arcs arcs = patch_arcs(push->graph, FLOW_OUT, push->reached.items[number].vertex);
+	size_t first = push->heads.count;
 	double heaviest = 0;
 	double total = push->weighted ? 0 : arcs.degree;
 
-	rank->rank += rank->residual - passed;
-	rank->residual = 0;
-	rank->is_queued = false;
 	for (uint32_t i = 0; i < arcs.degree && push->weighted; i++)
 		heaviest = arcs.weights[i] > heaviest ? arcs.weights[i] : heaviest;
 	for (uint32_t i = 0; i < arcs.degree && heaviest > 0; i++)
 		total += arcs.weights[i] / heaviest;
 
 	if (total == 0)
-		add_residual(push, push->ranks.items[0].vertex, passed);
+		add_arc(push, 0, 1);
 	for (uint32_t i = 0; i < arcs.degree && total > 0; i++)
-		add_residual(push, arcs.ends[i],
-					 passed / total * (push->weighted ? arcs.weights[i] / heaviest : 1));
-	patch_spend(push->graph, 1 + arcs.degree);
+		add_arc(push, number_of(push, arcs.ends[i]),
+				(push->weighted ? arcs.weights[i] / heaviest : 1) / total);
+	push->reached.items[number].first_arc = first;
+	push->reached.items[number].degree = push->heads.count - first;
 }
 
-/* Returns the sum of the residuals after it, given that before it. */
+/* Returns the rank that the vertex has gained. */
 static double
-run_round(LocalPush *push, double residuals, double tolerance)
+push_from(LocalPush *push, size_t number)
 {
-	for (uint32_t place = 0; place < push->ranks.count; place++)
+	if (push->reached.items[number].first_arc == SIZE_MAX)
+		copy_arcs(push, number);
+
+	Reached *tail = &push->reached.items[number];
+	double *residuals = push->residuals.items;
+	double passed = push->damping * residuals[number];
+	double kept = residuals[number] - passed;
+
+	tail->rank += kept;
+	residuals[number] = 0;
+	for (size_t arc = tail->first_arc; arc < tail->first_arc + tail->degree; arc++)
+		residuals[push->heads.items[arc]] += passed * push->shares.items[arc];
+	patch_spend(push->graph, tail->degree);
+	return kept;
+}
+
+/*
+ * Pushes the vertices whose residual for each arc is at least half the mean. Those have at least
+ * half of all residual, so each sweep makes headway. False once there is no need for one.
+ */
+static bool
+sweep(LocalPush *push, double tolerance)
+{
+	double left = 0;
+	double arcs = 0;
+
+	for (size_t number = 0; number < push->reached.count; number++)
 	{
-		queue_if_due(push, place);
+		left += push->residuals.items[number];
+		arcs += push->reached.items[number].degree + 1.0;
 		patch_spend(push->graph, 1);
 	}
-	for (size_t next = 0; next < push->queue.count && residuals > tolerance;)
-	{
-		uint32_t place = push->queue.items[next++];
+	if (left <= tolerance)
+		return false;
 
-		residuals -= (1 - push->damping) * push->ranks.items[place].residual;
-		push_from(push, place);
-		if (next <= push->ranks.count)
-			continue;
-		push->queue.count -= next;
-		memmove(push->queue.items, push->queue.items + next, push->queue.count * sizeof(uint32_t));
-		next = 0;
-	}
-	push->queue.count = 0;
+	double threshold = left / arcs / 2;
 
-	/* The running sum has gathered rounding errors. */
-	residuals = 0;
-	for (uint32_t place = 0; place < push->ranks.count; place++)
+	for (size_t number = 0; number < push->reached.count && left > tolerance; number++)
 	{
-		residuals += push->ranks.items[place].residual;
-		push->ranks.items[place].is_queued = false;
+		if (push->residuals.items[number] >= threshold * (push->reached.items[number].degree + 1.0))
+			left -= push_from(push, number);
 		patch_spend(push->graph, 1);
 	}
-	return residuals;
+	return true;
 }
 
 VisitVector
 sums_push_locally(Patch *graph, Memory *memory, Vertex source, double damping, double tolerance,
 				  bool weighted)
 {
-	LocalPush push = {graph, memory, damping, weighted, .threshold = 1};
+	LocalPush push = {.graph = graph, .memory = memory, .damping = damping, .weighted = weighted};
 	VisitVector rows = {0};
 
-	intmap_reset(&push.places, memory, sizeof(uint32_t), 0);
-	add_residual(&push, source, 1);
-	for (double residuals = 1; residuals > tolerance; push.threshold /= THRESHOLD_STEP)
-		residuals = run_round(&push, residuals, tolerance);
+	intmap_reset(&push.numbers, memory, sizeof(uint32_t), 0);
+	number_of(&push, source);
+	push.residuals.items[0] = 1;
+	while (sweep(&push, tolerance))
+		continue;
 
-	for (size_t i = 0; i < push.ranks.count; i++)
+	for (size_t i = 0; i < push.reached.count; i++)
 	{
-		LocalRank rank = push.ranks.items[i];
+		Reached row = push.reached.items[i];
 
-		if (rank.rank > 0)
-			VECTOR_PUSH(memory, rows, (Visit){.vertex = rank.vertex, .distance = rank.rank});
+		if (row.rank > 0)
+			VECTOR_PUSH(memory, rows, (Visit){.vertex = row.vertex, .distance = row.rank});
 		patch_spend(graph, 1);
 	}
 	return rows;
