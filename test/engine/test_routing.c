@@ -469,6 +469,12 @@ test_cost(void)
 	EXPECT(index_distance(&patch, 97, 50003, &distance) && distance == 9);
 	EXPECT(search_shortest_path(&patch, world->memory, 97, 50003).count == 4);
 	EXPECT(patch.steps < 1000 && world->host.peak_bytes - bytes < 131072);
+
+	/* A long new road is left to a new order. */
+	for (int64_t key = 0; key > -10000; key--)
+		table_insert(world->table, key, key - 1, 1);
+	world_commit(world);
+	EXPECT(state_of(world) == INDEX_BUILDING);
 	world_destroy(world);
 }
 

@@ -10,54 +10,71 @@
 
 #include "engine/base/cpu.h"
 
-/* The rows of so many lowest nodes are fetched ahead. Higher ones are shared by many queries. */
-#define COLD_ROWS 24
+/* A climb waits for memory more than it computes, so it fetches the weights so many rows ahead. */
+#define ROWS_AHEAD 4
 
 typedef struct Climber
 {
 	Flow side;
 	size_t step;
+	size_t height;
 	NodeRow row; /* of the node before */
 	const NodeId *nodes;
 	double *distances;
 	double *front;
 } Climber;
 
-static Climber
-begin_climb(IndexReader *reader, Flow side, NodeId start)
+/* Lists the ancestors of both starts by turns, so that their cache misses overlap. */
+static void
+list_ancestors(IndexReader *reader, NodeId source, NodeId target)
 {
 	const Hierarchy *hierarchy = reader->metric.hierarchy;
+	NodeId ids[2] = {source, target};
+	size_t counts[2] = {0, 0};
+
+	for (size_t step = 0; ids[0] != NO_NODE || ids[1] != NO_NODE; step++)
+		for (int side = 0; side < 2; side++)
+		{
+			if (ids[side] == NO_NODE)
+				continue;
+			VECTOR_RESERVE(reader->graph->memory, reader->climbs[side].nodes, step + 1);
+			reader->climbs[side].nodes.items[step] = ids[side];
+			counts[side] = step + 1;
+			if (step < ROWS_AHEAD)
+				__builtin_prefetch(hierarchy_row(hierarchy, ids[side]).weights[side]);
+			ids[side] = hierarchy->nodes[ids[side]].parent;
+		}
+	for (int side = 0; side < 2; side++)
+		reader->climbs[side].nodes.count = counts[side];
+}
+
+static inline Climber
+begin_climb(IndexReader *reader, Flow side)
+{
 	Memory *memory = reader->graph->memory;
 	Climb *climb = &reader->climbs[side];
-	NodeVector nodes = climb->nodes;
 
-	nodes.count = 0;
-	for (NodeId id = start; id != NO_NODE; id = hierarchy->nodes[id].parent)
-	{
-		if (nodes.count == nodes.capacity)
-		{
-			VECTOR_RESERVE(memory, climb->nodes, 2 * nodes.count + 256);
-			nodes.items = climb->nodes.items;
-			nodes.capacity = climb->nodes.capacity;
-		}
-		if (nodes.count < COLD_ROWS)
-		{
-			NodeRow row = hierarchy_row(hierarchy, id);
-
-			__builtin_prefetch(row.heads);
-			__builtin_prefetch(row.weights[side]);
-		}
-		nodes.items[nodes.count++] = id;
-	}
-	climb->nodes.count = nodes.count;
-	VECTOR_RESERVE(memory, climb->distances, nodes.capacity);
-	VECTOR_RESERVE(memory, climb->front, hierarchy->most_heads + ROW_LANES);
+	VECTOR_RESERVE(memory, climb->distances, climb->nodes.capacity);
+	VECTOR_RESERVE(memory, climb->front, reader->metric.hierarchy->most_heads + ROW_LANES);
 	climb->front.items[0] = 0;
 	return (Climber){.side = side,
+					 .height = climb->nodes.count,
 					 .row.degree = 1,
-					 .nodes = nodes.items,
+					 .nodes = climb->nodes.items,
 					 .distances = climb->distances.items,
 					 .front = climb->front.items};
+}
+
+static inline __attribute__((always_inline)) void
+fetch_ahead(const Hierarchy *hierarchy, const Climber *climber)
+{
+	if (climber->step + ROWS_AHEAD >= climber->height)
+		return;
+
+	NodeRow row = hierarchy_row(hierarchy, climber->nodes[climber->step + ROWS_AHEAD]);
+
+	for (uint32_t i = 0; i < row.degree + WEIGHTS_PER_LINE - 1; i += WEIGHTS_PER_LINE)
+		__builtin_prefetch(row.weights[climber->side] + i);
 }
 
 /* The first `count` entries belong to `heads`, which are all among those of the row. */
@@ -112,35 +129,37 @@ climb_to(IndexReader *reader, Climber *climber, size_t end)
 	uint64_t arcs = 0;
 
 	while (climber->step < end)
+	{
+		fetch_ahead(reader->metric.hierarchy, climber);
 		arcs += relax(climber, arrive(reader, climber));
+	}
 	return arcs;
 }
 
 static inline __attribute__((always_inline)) uint64_t
-alone(IndexReader *reader, Flow side, NodeId start)
+alone(IndexReader *reader, Flow side)
 {
-	Climber climber = begin_climb(reader, side, start);
+	Climber climber = begin_climb(reader, side);
 
-	return climb_to(reader, &climber, reader->climbs[side].nodes.count);
+	return climb_to(reader, &climber, climber.height);
 }
 
 static inline __attribute__((always_inline)) Summit
-together(IndexReader *reader, NodeId source, NodeId target)
+together(IndexReader *reader)
 {
-	Climber forward = begin_climb(reader, FLOW_OUT, source);
-	Climber backward = begin_climb(reader, FLOW_IN, target);
-	size_t height = reader->climbs[FLOW_OUT].nodes.count;
-	size_t ends[2] = {height, reader->climbs[FLOW_IN].nodes.count};
+	Climber forward = begin_climb(reader, FLOW_OUT);
+	Climber backward = begin_climb(reader, FLOW_IN);
+	size_t ends[2] = {forward.height, backward.height};
 	Summit summit = {INFINITY, NO_NODE, 0};
 
 	while (ends[0] > 0 && ends[1] > 0 && forward.nodes[ends[0] - 1] == backward.nodes[ends[1] - 1])
 		ends[0]--, ends[1]--;
-	if (ends[0] == height)
+	if (ends[0] == forward.height)
 		return summit;
 	summit.arcs = climb_to(reader, &forward, ends[0]) + climb_to(reader, &backward, ends[1]);
 
 	/* The ancestors that they share. No lighter path leads through one that is too far already. */
-	while (forward.step < height)
+	while (forward.step < forward.height)
 	{
 		double from = arrive(reader, &forward);
 		double to = arrive(reader, &backward);
@@ -156,26 +175,27 @@ together(IndexReader *reader, NodeId source, NodeId target)
 }
 
 TARGET_AVX2 static uint64_t
-alone_avx2(IndexReader *reader, Flow side, NodeId start)
+alone_avx2(IndexReader *reader, Flow side)
 {
-	return alone(reader, side, start);
+	return alone(reader, side);
 }
 
 TARGET_AVX2 static Summit
-together_avx2(IndexReader *reader, NodeId source, NodeId target)
+together_avx2(IndexReader *reader)
 {
-	return together(reader, source, target);
+	return together(reader);
 }
 
 uint64_t
 climb_alone(IndexReader *reader, Flow side, NodeId start)
 {
-	return cpu_has_avx2() ? alone_avx2(reader, side, start) : alone(reader, side, start);
+	list_ancestors(reader, side == FLOW_OUT ? start : NO_NODE, side == FLOW_IN ? start : NO_NODE);
+	return cpu_has_avx2() ? alone_avx2(reader, side) : alone(reader, side);
 }
 
 Summit
 climb_together(IndexReader *reader, NodeId source, NodeId target)
 {
-	return cpu_has_avx2() ? together_avx2(reader, source, target)
-						  : together(reader, source, target);
+	list_ancestors(reader, source, target);
+	return cpu_has_avx2() ? together_avx2(reader) : together(reader);
 }

@@ -170,6 +170,7 @@ count_vertices(HierarchyShape *shape, NodeId id, uint32_t vertices)
 	for (; id != NO_NODE; id = hierarchy->nodes[id].parent)
 	{
 		hierarchy->details[id].subtree += vertices;
+		shape->climbed++;
 		shape->size.search_arcs +=
 			(uint64_t) vertices * (hierarchy->nodes[id].degree + ARCS_PER_ROW);
 	}
@@ -249,6 +250,7 @@ meet(HierarchyShape *shape, NodeId a, NodeId b, NodeId first_new)
 			hierarchy->epoch += hierarchy->details[lower].anchor < first_new;
 		}
 		a = hierarchy->nodes[lower].parent;
+		shape->climbed++;
 	}
 	return a;
 }

@@ -83,6 +83,8 @@ typedef struct NodeRow
 /* Weights may be read on to a multiple of this, so that loops over them need no remainder. */
 #define ROW_LANES 4
 
+#define WEIGHTS_PER_LINE 8 /* of the cache */
+
 static inline size_t
 row_words(uint32_t capacity, bool directed)
 {
@@ -99,6 +101,15 @@ row_at(uint64_t *words, uint32_t degree, size_t capacity, bool directed)
 	NodeId *via = directed ? (NodeId *) (in + capacity) : heads + capacity;
 
 	return (NodeRow){degree, heads, {out, in}, {via, directed ? via + capacity : via}};
+}
+
+/* The head is known to be there. */
+static inline uint32_t
+column_from(const NodeId *heads, uint32_t column, NodeId head)
+{
+	while (heads[column] != head)
+		column++;
+	return column;
 }
 
 static inline uint64_t *

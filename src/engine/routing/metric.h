@@ -23,7 +23,7 @@ typedef struct Metric
 	IntMap own_rows; /* a reader's, by node */
 	size_t own_bytes;
 
-	/* For metric.c. */
+	/* For repair.c. */
 	Heap queue;    /* of the rows to be visited, lowest first */
 	IntMap visits; /* by node */
 	Words saved;   /* those rows as they were */
@@ -42,6 +42,13 @@ metric_row(const Metric *metric, NodeId id)
 
 	return own != NULL ? *own : hierarchy_row(metric->hierarchy, id);
 }
+
+#define BOTH_SIDES (1 << FLOW_OUT | 1 << FLOW_IN)
+
+/* Writes those sides of a row that has the node's heads, and returns the work. Any thread may, with
+ * scratch of its own. */
+extern uint64_t metric_compute_row(const Metric *metric, NodeId id, NodeRow row, int side_bits,
+								   Words *words);
 
 /* For the owner: computes all rows, in parallel. */
 extern void metric_customize(Metric *metric);

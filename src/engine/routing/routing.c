@@ -29,6 +29,10 @@
 #define WORN 1.5
 #define RUINED 6.0
 
+/* A long chain of new vertices takes quadratic time. A batch gets about as long as a contraction.
+ */
+#define CLIMBS_PER_ARC 32
+
 /* A batch that changes edges for more than one in so many nodes has all rows computed anew. */
 #define LARGE_BATCH 64
 
@@ -171,6 +175,8 @@ extend(Index *index, const Graph *graph, const EdgeVector *edges, bool may_have_
 	   VertexVector *originals)
 {
 	NodeId first_new = index->shape.hierarchy.node_count;
+	uint64_t most_climbed =
+		index->shape.climbed + CLIMBS_PER_ARC * (index->built.arcs + SMALL_ARCS);
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
@@ -187,7 +193,7 @@ extend(Index *index, const Graph *graph, const EdgeVector *edges, bool may_have_
 			VECTOR_PUSH(index->shape.memory, *originals, original);
 		if (index->shape.size.arcs == arcs)
 			continue;
-		if (has_grown(index, RUINED))
+		if (has_grown(index, RUINED) || index->shape.climbed > most_climbed)
 			return false;
 		host_poll(graph->host);
 	}

@@ -23,6 +23,7 @@ typedef struct HierarchyShape
 	Hierarchy hierarchy;
 	Memory *memory;
 	ShapeSize size;
+	uint64_t climbed; /* the nodes that shape_join() has passed */
 
 	uint32_t node_capacity;
 	size_t annex_words; /* in use */
