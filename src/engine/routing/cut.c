@@ -74,13 +74,14 @@ struct Cutter
 {
 	Memory *memory;
 	Mesh mesh;
-	uint32_t widest;
+	WidthLimit widest;
 	Point *points;
 	int32_t (*hops)[LANDMARKS];
 	uint32_t *order;
 	uint32_t *queues; /* by place in the order */
 
 	MeshCell cell;
+	uint32_t most_flow;
 	uint32_t *members; /* the cell's part of the order */
 	uint32_t *queue;   /* and of the queues */
 	Stage stage;
@@ -374,7 +375,7 @@ is_hopeless(const Cutter *cutter)
 {
 	double half = cutter->cell.count / 2.0;
 
-	return cutter->flow > cutter->widest ||
+	return cutter->flow > cutter->most_flow ||
 		   score_of(cutter->flow, half, half) >= cutter->best_score;
 }
 
@@ -598,6 +599,8 @@ void
 cutter_begin(Cutter *cutter, MeshCell cell)
 {
 	take_cell(cutter, cell);
+	cutter->most_flow =
+		(uint32_t) (cutter->widest.base + cutter->widest.per_root * sqrt(cell.count));
 	cutter->radius = 0;
 	cutter->aside_hops = -1;
 	cutter->best_score = INFINITY;
@@ -611,7 +614,7 @@ cutter_parts(const Cutter *cutter)
 }
 
 void
-cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, uint32_t widest,
+cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, WidthLimit widest,
 			   Memory *memory)
 {
 	Point *points = memory_alloc(memory, mesh->count * sizeof(Point));

@@ -31,11 +31,11 @@ typedef struct Cutter Cutter;
 
 /*
  * Fills `cutters` with `count` that share their arrays by point. They arrange `order`, which has a
- * place for each point, and look for no separator of more than `widest` points. The first has begun
+ * place for each point, and look for no separator beyond `widest`. The first has begun
  * to split the whole mesh into its components.
  */
 extern void cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order,
-						   uint32_t widest, Memory *memory);
+						   WidthLimit widest, Memory *memory);
 
 extern void cutter_begin(Cutter *cutter, MeshCell cell);
 

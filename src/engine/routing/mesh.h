@@ -16,6 +16,13 @@ typedef struct Mesh
 	uint32_t *names; /* by point: its vertex, or its point in the mesh that was peeled */
 } Mesh;
 
+/* The most points that the separator of a cell may have. */
+typedef struct WidthLimit
+{
+	double base;
+	double per_root; /* times the square root of the cell's points */
+} WidthLimit;
+
 /*
  * The graph may take batches whenever this polls. The mesh then has every edge that was there
  * throughout, and any of the others. The graph has fewer than 2^31 edges.

@@ -76,7 +76,7 @@ run_cutter(void *context, size_t index, size_t end, int thread)
 }
 
 static bool
-dissect(const Mesh *mesh, uint32_t *order, uint32_t widest, Memory *memory)
+dissect(const Mesh *mesh, uint32_t *order, WidthLimit widest, Memory *memory)
 {
 	Host *host = memory_host(memory);
 	int threads = parallel_pays(host, (uint64_t) mesh->count * WORK_PER_VERTEX) ? host->threads : 1;
@@ -100,7 +100,7 @@ dissect(const Mesh *mesh, uint32_t *order, uint32_t widest, Memory *memory)
 }
 
 uint32_t *
-order_mesh(const Mesh *mesh, uint32_t widest, Memory *memory)
+order_mesh(const Mesh *mesh, WidthLimit widest, Memory *memory)
 {
 	uint32_t *order = memory_alloc(memory, mesh->count * sizeof(uint32_t));
 	Memory *scratch = memory_create_child(memory);

@@ -8,8 +8,8 @@
 
 /*
  * Lists the points, the one to be contracted last first. NULL as soon as some part of the mesh is
- * found to have no separator of at most `widest` points. The result does not depend on the threads.
+ * found to have no separator within `widest`. The result does not depend on the threads.
  */
-extern uint32_t *order_mesh(const Mesh *mesh, uint32_t widest, Memory *memory);
+extern uint32_t *order_mesh(const Mesh *mesh, WidthLimit widest, Memory *memory);
 
 #endif

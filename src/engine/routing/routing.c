@@ -12,11 +12,14 @@
 #include "engine/routing/shape.h"
 
 /*
- * A planar graph has separators of about the root of its vertices, a road graph far smaller ones,
- * and a social graph ones of a tenth of all. A full grid has some ten arcs for each vertex and
- * edge.
+ * Each part of a planar graph has a separator of about the root of its vertices, and a road graph
+ * has far smaller ones. Social and web graphs have a core without. A dense spot does no harm while
+ * it is small beside the root of the whole graph.
  */
-#define WIDEST_PER_ROOT 2
+#define WIDEST_PER_ROOT 2.0
+#define HARMLESS_PER_ROOT 0.125
+
+/* A full grid has some ten arcs for each of its vertices and edges. */
 #define ARCS_PER_ELEMENT 12
 #define FORCED_LENIENCE 4
 
@@ -318,10 +321,11 @@ build_fresh(Graph *graph)
 
 	Memory *scratch = memory_create_child(router->build);
 	Mesh mesh = mesh_copy(graph, scratch);
-	uint32_t widest = SMALL_WIDTH + (uint32_t) (WIDEST_PER_ROOT * sqrt(mesh.count));
+	WidthLimit widest = {lenience * (SMALL_WIDTH + HARMLESS_PER_ROOT * sqrt(mesh.count)),
+						 lenience * WIDEST_PER_ROOT};
 	uint64_t most_arcs =
 		SMALL_ARCS + ARCS_PER_ELEMENT * ((uint64_t) mesh.count + mesh.starts[mesh.count] / 2);
-	const uint32_t *order = order_mesh(&mesh, lenience * widest, scratch);
+	const uint32_t *order = order_mesh(&mesh, widest, scratch);
 
 	if (order == NULL)
 		return INDEX_NO_SEPARATORS;
