@@ -176,8 +176,10 @@ fill_table(PairCursor *cursor, uint64 line)
 		if (pairs_table(cursor->search, ends, counts, cursor->query.limit, cursor->table.items))
 			cursor->table.count = counts[0] * counts[1];
 	}
+
+	/* The index may be there for the next line, or be worth repairing for the patch by then. */
 	cursor->first_line = line;
-	cursor->end_line = line + counts[flow];
+	cursor->end_line = line + (cursor->table.count > 0 ? counts[flow] : 1);
 }
 
 static double

@@ -165,11 +165,17 @@ note_failure(Resident *resident, ResidentView *view, const Problem *problem)
 {
 	bool is_hopeless = worker_host_take_hopeless();
 	bool was_first = view->view == NULL;
+	bool lacks_memory =
+		!is_hopeless && ERRCODE_TO_CATEGORY(problem->sqlstate) == ERRCODE_INSUFFICIENT_RESOURCES;
 
-	if (was_first && view->footing == FOOTING_TWIN && !view->options.background && !is_hopeless &&
-		ERRCODE_TO_CATEGORY(problem->sqlstate) == ERRCODE_INSUFFICIENT_RESOURCES)
+	if (lacks_memory && was_first && view->footing == FOOTING_TWIN && !view->options.background)
 	{
 		views_give_up_twin(resident, view);
+		return;
+	}
+	if (lacks_memory && indexing_give_way(resident))
+	{
+		views_reset(resident, view);
 		return;
 	}
 

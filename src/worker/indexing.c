@@ -35,21 +35,24 @@ give_up(Resident *resident, bool keeps_index, const char *why)
 						resident->oid, why));
 }
 
+bool
+indexing_give_way(Resident *resident)
+{
+	IndexFigures figures = routing_figures(resident->keyed->graph);
+
+	if (figures.demand != INDEX_IF_GOOD || figures.bytes == 0)
+		return false;
+	resident_exclude_searches(resident);
+	give_up(resident, false, "the graph or a view needs the memory");
+	return true;
+}
+
 /* A batch may have to move a side of the adjacency, which is less than half of the graph. */
 void
 indexing_make_room(Resident *resident, int64 room)
 {
-	const Graph *graph = resident->keyed->graph;
-
-	if (room >= (int64) memory_own_bytes(graph->memory) / 2)
-		return;
-
-	IndexFigures figures = routing_figures(graph);
-
-	if (figures.demand != INDEX_IF_GOOD || figures.state > INDEX_REBUILDING)
-		return;
-	resident_exclude_searches(resident);
-	give_up(resident, false, "the graph needs the memory");
+	if (room < (int64) memory_own_bytes(resident->keyed->graph->memory) / 2)
+		indexing_give_way(resident);
 }
 
 static void

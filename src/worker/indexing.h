@@ -8,7 +8,11 @@
 
 #include "worker/resident.h"
 
-/* In a round, before a batch: gives up an index that nobody insists on, if memory is short. */
+/* Gives up an index that nobody insists on, and says if there was one. The caller publishes next.
+ */
+extern bool indexing_give_way(Resident *resident);
+
+/* In a round, before a batch: does that if memory is short. */
 extern void indexing_make_room(Resident *resident, int64 room);
 
 /* In a round that is about to publish: follows its batch, if any, and what the views now want. */

@@ -125,6 +125,8 @@ views_remove(Resident *resident, ResidentView *view)
 
 	views_reset(resident, view);
 	follower_remove(resident, view);
+	if (resident->keyed != NULL)
+		routing_retry(resident->keyed->graph); /* the index may have given way to this view */
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
 	while (*link != view->status)

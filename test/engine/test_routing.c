@@ -100,6 +100,13 @@ test_weightless_edges(void)
 	world_commit(world);
 	world_idle(world, 1);
 	EXPECT(state_of(world) == INDEX_TOO_HEAVY);
+
+	table_delete(world->table, world->table->count - 1);
+	for (int64_t key = 0; key < 100; key++)
+		table_insert(world->table, key, key + 1, 1);
+	world_commit(world);
+	world_idle(world, 1);
+	EXPECT(state_of(world) == INDEX_READY);
 	world_destroy(world);
 }
 
@@ -199,6 +206,78 @@ test_wear(void)
 		EXPECT(routing_figures(world->graph).arcs < 7 * arcs);
 	}
 	EXPECT(routing_is_due(world->graph));
+	world_destroy(world);
+}
+
+/* A depot with a link to every few junctions makes the index only a little larger. */
+static void
+test_hubs(void)
+{
+	World *world = grid_world(80, -1, 1);
+
+	world_idle(world, 1);
+
+	uint64_t search_arcs = routing_figures(world->graph).search_arcs;
+
+	for (int64_t key = 0; key < 80 * 80; key += 3)
+		table_insert(world->table, -1 - key % 2, key, 500);
+	world_commit(world);
+	world_idle(world, 1);
+	EXPECT(state_of(world) == INDEX_READY &&
+		   routing_figures(world->graph).search_arcs < search_arcs * 5 / 4);
+	world_check(world);
+	world_destroy(world);
+}
+
+static void
+commit_chain(World *world, int64_t first, int64_t length)
+{
+	for (int64_t key = first; key < first + length; key++)
+		table_insert(world->table, key, key + 1, 1);
+	world_commit(world);
+}
+
+/* Following a new chain takes quadratic time, long before the index has grown too large. */
+static void
+test_costly_batch(void)
+{
+	World *world = grid_world(80, -1, 1);
+
+	world_idle(world, 1);
+	commit_chain(world, 6399, 100);
+	EXPECT(state_of(world) == INDEX_READY);
+	commit_chain(world, 6499, 2500);
+	EXPECT(state_of(world) == INDEX_BUILDING);
+
+	/* One that comes during a build wastes that, and may be the last batch for good. */
+	routing_build(world->graph);
+	commit_chain(world, 8999, 2500);
+	routing_install(world->graph);
+	EXPECT(state_of(world) == INDEX_OUTRUN && routing_is_due(world->graph));
+	world_idle(world, 1);
+	EXPECT(state_of(world) == INDEX_READY);
+	world_check(world);
+	world_destroy(world);
+}
+
+/* Where each index is soon dropped for memory, builds become ever rarer, and show their bytes. */
+static void
+test_lasting_shortage(void)
+{
+	World *world = grid_world(12, -1, 1);
+
+	for (int64_t batch = 0; batch < 100; batch++)
+	{
+		if (routing_is_due(world->graph))
+		{
+			routing_build(world->graph);
+			EXPECT(routing_figures(world->graph).bytes > 0);
+			routing_install(world->graph);
+			routing_give_up(world->graph, false);
+		}
+		commit_chain(world, batch, 10);
+	}
+	EXPECT(routing_figures(world->graph).builds == 5 && routing_figures(world->graph).bytes == 0);
 	world_destroy(world);
 }
 
@@ -516,6 +595,9 @@ main(void)
 	test_trees_stay_shallow();
 	test_giving_up();
 	test_wear();
+	test_hubs();
+	test_costly_batch();
+	test_lasting_shortage();
 	test_faults(true);
 	test_faults(false);
 	test_reader_faults();

@@ -66,4 +66,11 @@ configure($node, 'incgraph.max_memory', '1GB');
 wait_until($node, "'ready' = $STATE", 'and gets its index once there is room');
 is(sql($node, 'SELECT loads FROM incgraph.graphs'), $loads, 'with no new load');
 
+# A new view would fit but for the index.
+sql($node, q{SELECT incgraph.alter_view('apart', '{"strategy": "auto"}'); SELECT incgraph.sync('g')});
+configure($node, 'incgraph.max_memory', sql($node, 'SELECT (memory_bytes / 1024 + 32) | 1 FROM incgraph.graphs') . 'kB');
+sql($node, q{SELECT incgraph.create_view('parts', 'g', 'components')});
+is(shared($node, 'SELECT count(DISTINCT component) FROM parts'), 1, 'a view is computed in place of an index that nobody insists on');
+like(sql($node, "SELECT $STATE"), qr/^given up: .* memory/, 'which says why it has gone');
+
 finish($node);

@@ -151,6 +151,7 @@ lay_out(HierarchyShape *shape)
 			hierarchy->most_heads = node->degree;
 		shape->size.search_arcs +=
 			(uint64_t) hierarchy->details[id].subtree * (node->degree + ARCS_PER_ROW);
+		shape->size.work += (uint64_t) node->degree * (node->degree / 2 + ARCS_PER_ROW);
 		node->row = (PoolPlace) words;
 		node->capacity = node->degree + node->degree % 2;
 		node->degree = 0;

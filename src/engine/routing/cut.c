@@ -23,6 +23,13 @@
 /* The share of a cell that is sources, and again sinks. So no side is smaller than about this. */
 #define TERMINAL_SHARE 0.27
 
+/*
+ * A hub has more neighbors than the root of all points, and so many times the mean. Hops through it
+ * say nothing of where points lie, so if hubs are few they are the first separator.
+ */
+#define HUB_OVER_MEAN 8
+#define MOST_HUBS 32
+
 /* Marks that no clock reaches, so that searches pass these points by. */
 #define MARK_SEPARATOR UINT32_MAX
 #define MARK_SOURCE (UINT32_MAX - 1)
@@ -613,6 +620,15 @@ cutter_parts(const Cutter *cutter)
 	return &cutter->parts;
 }
 
+static bool
+is_hub(const Mesh *mesh, uint32_t point)
+{
+	uint64_t degree = mesh_degree(mesh, point);
+
+	return degree * degree > mesh->count &&
+		   degree * mesh->count > HUB_OVER_MEAN * (uint64_t) mesh->starts[mesh->count];
+}
+
 void
 cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, WidthLimit widest,
 			   Memory *memory)
@@ -620,9 +636,12 @@ cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, W
 	Point *points = memory_alloc(memory, mesh->count * sizeof(Point));
 	int32_t(*hops)[LANDMARKS] = memory_alloc(memory, mesh->count * sizeof *hops);
 	uint32_t *queues = memory_alloc(memory, mesh->count * sizeof(uint32_t));
+	VertexVector hubs = {0};
 
 	for (uint32_t point = 0; point < mesh->count; point++)
 	{
+		if (is_hub(mesh, point))
+			VECTOR_PUSH(memory, hubs, point);
 		points[point] = (Point){0};
 		queues[point] = point;
 		host_poll_at(memory_host(memory), point);
@@ -638,6 +657,8 @@ cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, W
 							   .order = order,
 							   .queues = queues};
 	}
+	if (hubs.count <= MOST_HUBS)
+		cutters[0]->best_cut = hubs;
 	take_cell(cutters[0], (MeshCell){0, mesh->count, 0});
 	begin_split(cutters[0]);
 }

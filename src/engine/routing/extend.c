@@ -149,6 +149,7 @@ add_arc(HierarchyShape *shape, NodeId tail, NodeId head)
 		hierarchy->most_heads++;
 	hierarchy->details[tail].changed_in = hierarchy->version;
 	shape->size.arcs++;
+	shape->size.work += row.degree + ARCS_PER_ROW;
 	shape->size.search_arcs += hierarchy->details[tail].subtree;
 	return true;
 }
@@ -170,7 +171,7 @@ count_vertices(HierarchyShape *shape, NodeId id, uint32_t vertices)
 	for (; id != NO_NODE; id = hierarchy->nodes[id].parent)
 	{
 		hierarchy->details[id].subtree += vertices;
-		shape->climbed++;
+		shape->size.work += ARCS_PER_ROW;
 		shape->size.search_arcs +=
 			(uint64_t) vertices * (hierarchy->nodes[id].degree + ARCS_PER_ROW);
 	}
@@ -250,7 +251,7 @@ meet(HierarchyShape *shape, NodeId a, NodeId b, NodeId first_new)
 			hierarchy->epoch += hierarchy->details[lower].anchor < first_new;
 		}
 		a = hierarchy->nodes[lower].parent;
-		shape->climbed++;
+		shape->size.work += ARCS_PER_ROW;
 	}
 	return a;
 }

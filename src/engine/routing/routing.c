@@ -32,9 +32,14 @@
 #define WORN 1.5
 #define RUINED 6.0
 
-/* A long chain of new vertices takes quadratic time. A batch gets about as long as a contraction.
+/*
+ * Fitting in a new region or a long new chain takes quadratic time, and a new build is then
+ * quicker. So the work is limited to this share of the build's. A batch gets less, since reads wait
+ * for it.
  */
-#define CLIMBS_PER_ARC 32
+#define WORK_OF_BATCH 0.5
+#define WORK_OF_CATCH_UP 4.0
+#define SMALL_WORK 2000000
 
 /* A batch that changes edges for more than one in so many nodes has all rows computed anew. */
 #define LARGE_BATCH 64
@@ -99,6 +104,13 @@ refuse(Graph *graph, IndexState why)
 	router->patience =
 		router->patience > 0 ? 2 * router->patience : graph->edges / FIRST_PATIENCE + SMALL_WIDTH;
 	router->changes_to_wait = router->patience;
+}
+
+static void
+count_changes(Router *router, uint64_t changes)
+{
+	router->changes_to_wait -=
+		changes < router->changes_to_wait ? changes : router->changes_to_wait;
 }
 
 static void
@@ -172,14 +184,15 @@ has_edge_between(const Graph *graph, Vertex a, Vertex b)
 	return false;
 }
 
-/* Gives each edge an arc, unless it has gone again. False if that ruins the order. */
+/* Gives each edge an arc, unless it has gone again. False if the index cannot take them. */
 static bool
 extend(Index *index, const Graph *graph, const EdgeVector *edges, bool may_have_gone,
 	   VertexVector *originals)
 {
 	NodeId first_new = index->shape.hierarchy.node_count;
-	uint64_t most_climbed =
-		index->shape.climbed + CLIMBS_PER_ARC * (index->built.arcs + SMALL_ARCS);
+	double share = may_have_gone ? WORK_OF_CATCH_UP : WORK_OF_BATCH;
+	uint64_t most_work =
+		index->shape.size.work + (uint64_t) (share * (double) index->built.work) + SMALL_WORK;
 
 	for (size_t i = 0; i < edges->count; i++)
 	{
@@ -187,6 +200,8 @@ extend(Index *index, const Graph *graph, const EdgeVector *edges, bool may_have_
 		uint64_t arcs = index->shape.size.arcs;
 
 		host_poll_at(graph->host, i);
+		if (edge.weight > MOST_WEIGHT)
+			return false;
 		if (edge.from == edge.to || (may_have_gone && !has_edge_between(graph, edge.from, edge.to)))
 			continue;
 
@@ -196,7 +211,7 @@ extend(Index *index, const Graph *graph, const EdgeVector *edges, bool may_have_
 			VECTOR_PUSH(index->shape.memory, *originals, original);
 		if (index->shape.size.arcs == arcs)
 			continue;
-		if (has_grown(index, RUINED) || index->shape.climbed > most_climbed)
+		if (has_grown(index, RUINED) || index->shape.size.work > most_work)
 			return false;
 		host_poll(graph->host);
 	}
@@ -266,13 +281,11 @@ routing_update(Graph *graph)
 {
 	Router *router = graph->router;
 	const Batch *batch = &graph->batch;
-	uint64_t changes = batch->inserted.count + batch->deleted.count;
 
 	if (router == NULL)
 		return;
 	router->patch.base = patch_base_of(graph);
-	router->changes_to_wait -=
-		changes < router->changes_to_wait ? changes : router->changes_to_wait;
+	count_changes(router, batch->inserted.count + batch->deleted.count);
 	if (router->build != NULL)
 	{
 		note_missed(router, &batch->inserted);
@@ -283,8 +296,7 @@ routing_update(Graph *graph)
 		router->index->shape.hierarchy.version++;
 		for (size_t i = 0; i < batch->added.count; i++)
 			shape_forget(&router->index->shape, batch->added.items[i]);
-		if (graph->greatest_weight > MOST_WEIGHT ||
-			!follow(router->index, graph, &batch->inserted, &batch->deleted))
+		if (!follow(router->index, graph, &batch->inserted, &batch->deleted))
 			drop_index(router);
 	}
 }
@@ -307,6 +319,23 @@ routing_is_due(const Graph *graph)
 		   router->changes_to_wait == 0 && (router->index == NULL || is_worn(graph));
 }
 
+/* The graph's greatest weight may be that of an edge that has gone. */
+static bool
+has_too_heavy_edge(const Graph *graph)
+{
+	for (Vertex vertex = 0; graph->greatest_weight > MOST_WEIGHT && vertex < graph->id_limit;
+		 vertex++)
+	{
+		Arcs arcs = adjacency_arcs(&graph->out, vertex);
+
+		for (uint32_t i = 0; i < arcs.degree; i++)
+			if (arcs.weights[i] > MOST_WEIGHT)
+				return true;
+		host_poll_at(graph->host, vertex);
+	}
+	return false;
+}
+
 /* Returns INDEX_READY and sets router->fresh, or says why not. */
 static IndexState
 build_fresh(Graph *graph)
@@ -314,7 +343,7 @@ build_fresh(Graph *graph)
 	Router *router = graph->router;
 	uint32_t lenience = router->built_for == INDEX_FORCED ? FORCED_LENIENCE : 1;
 
-	if (graph->greatest_weight > MOST_WEIGHT)
+	if (has_too_heavy_edge(graph))
 		return INDEX_TOO_HEAVY;
 	if (graph->edges >= INT32_MAX / 2)
 		return INDEX_TOO_MANY_ARCS;
@@ -384,17 +413,26 @@ routing_install(Graph *graph)
 	IndexState outcome = router->outcome;
 
 	if (outcome == INDEX_READY)
-		outcome = graph->greatest_weight > MOST_WEIGHT ? INDEX_TOO_HEAVY : catch_up(graph);
+		outcome = catch_up(graph);
 	if (outcome == INDEX_READY)
 	{
 		drop_index(router);
 		router->index = router->fresh;
 		router->builds++;
 		memory_move(router->index->shape.memory, router->memory);
-		forget_refusal(router);
+
+		/* Memory may still be short, so that the next batch drops this index too. */
+		if (router->refusal != INDEX_NO_MEMORY)
+			router->patience = 0;
+		router->refusal = INDEX_NONE;
 	}
+	else if (outcome == INDEX_OUTRUN)
+		router->refusal = outcome; /* the writer may have finished, so there is no waiting */
 	else if (router->built_for >= router->demand)
+	{
 		refuse(graph, outcome);
+		count_changes(router, router->missed.count);
+	}
 	end_build(graph->router);
 }
 
@@ -441,7 +479,8 @@ routing_figures(const Graph *graph)
 		return (IndexFigures){.demand = router->demand,
 							  .state =
 								  router->refusal != INDEX_NONE ? router->refusal : INDEX_BUILDING,
-							  .builds = router->builds};
+							  .builds = router->builds,
+							  .bytes = router->build != NULL ? memory_bytes(router->build) : 0};
 
 	const HierarchyShape *shape = &router->index->shape;
 
@@ -463,7 +502,7 @@ routing_describe(IndexState state)
 		[INDEX_REBUILDING] = "rebuilding",
 		[INDEX_NO_SEPARATORS] = "given up: the graph has no small separators",
 		[INDEX_TOO_MANY_ARCS] = "given up: it would need too many shortcuts",
-		[INDEX_TOO_HEAVY] = "given up: some edge has weighed more than 1e280",
+		[INDEX_TOO_HEAVY] = "given up: some edge weighs more than 1e280",
 		[INDEX_OUTRUN] = "given up: the graph changed too much while it was built",
 		[INDEX_NO_MEMORY] = "given up: there is not enough memory",
 	};

@@ -33,7 +33,7 @@ typedef enum IndexState
 	INDEX_NO_SEPARATORS,
 	INDEX_TOO_MANY_ARCS,
 	INDEX_TOO_HEAVY,
-	INDEX_OUTRUN,
+	INDEX_OUTRUN, /* which is at once */
 	INDEX_NO_MEMORY,
 } IndexState;
 
@@ -43,7 +43,7 @@ typedef struct IndexFigures
 	IndexState state;
 	uint64_t builds;
 	uint64_t arcs;
-	uint64_t bytes;
+	uint64_t bytes;       /* of the index, or else of a build that is under way */
 	uint64_t search_arcs; /* the mean work of one end of a query, in arcs */
 } IndexFigures;
 

@@ -16,6 +16,7 @@ typedef struct ShapeSize
 	uint64_t arcs;
 	uint64_t vertices;    /* that were given a node */
 	uint64_t search_arcs; /* that searches from all of them would read */
+	uint64_t work;        /* of making the arcs and weighing their triangles, so far; in arcs */
 } ShapeSize;
 
 typedef struct HierarchyShape
@@ -23,7 +24,6 @@ typedef struct HierarchyShape
 	Hierarchy hierarchy;
 	Memory *memory;
 	ShapeSize size;
-	uint64_t climbed; /* the nodes that shape_join() has passed */
 
 	uint32_t node_capacity;
 	size_t annex_words; /* in use */
