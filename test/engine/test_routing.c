@@ -158,10 +158,9 @@ test_giving_up(void)
 	routing_demand(world->graph, INDEX_IF_GOOD);
 	EXPECT(state_of(world) == INDEX_BUILDING);
 
-	world->host.peak_bytes = world->host.bytes;
-
 	int64_t before = world->host.bytes;
 
+	world->host.peak_bytes = before;
 	world_idle(world, 1);
 	EXPECT(state_of(world) == INDEX_NO_SEPARATORS && !routing_is_due(world->graph));
 	EXPECT(world->host.bytes == before && world->host.peak_bytes - before < 40 * 20000);

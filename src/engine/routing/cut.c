@@ -24,6 +24,15 @@
 #define TERMINAL_SHARE 0.27
 
 /*
+ * A flow that needs more phases than this has found no bottleneck, as in a grid, and would take
+ * time in proportion to its width. One cut is then about as good as another, so a large cell starts
+ * again with only a narrow band between its sources and sinks. Its large parts inherit that.
+ */
+#define MOST_WIDE_PHASES 16
+#define LARGE_CELL 32768
+#define NARROW_TERMINAL_SHARE 0.47
+
+/*
  * A hub has more neighbors than the root of all points, and so many times the mean. Hops through it
  * say nothing of where points lie, so if hubs are few they are the first separator.
  */
@@ -110,6 +119,7 @@ struct Cutter
 	VECTOR(Frame) stack;
 	uint32_t flow;
 	uint32_t flow_before; /* this phase */
+	int phases;
 
 	VertexVector cut;
 	uint32_t near_side;
@@ -226,7 +236,8 @@ project(Cutter *cutter, uint32_t first, uint32_t end)
 static Threshold
 find_threshold(const Cutter *cutter, int32_t bucket, int direction)
 {
-	uint32_t quota = (uint32_t) (TERMINAL_SHARE * cutter->cell.count);
+	double share = cutter->cell.is_narrow ? NARROW_TERMINAL_SHARE : TERMINAL_SHARE;
+	uint32_t quota = (uint32_t) (share * cutter->cell.count);
 
 	for (; cutter->histogram[bucket] < quota; bucket += direction)
 		quota -= cutter->histogram[bucket];
@@ -303,6 +314,7 @@ static void
 end_roots(Cutter *cutter)
 {
 	cutter->flow = 0;
+	cutter->phases = 0;
 	begin_phase(cutter);
 }
 
@@ -412,13 +424,19 @@ search_paths(Cutter *cutter)
 static void
 end_phase(Cutter *cutter)
 {
-	if (cutter->flow > cutter->flow_before && !is_hopeless(cutter))
+	if (cutter->flow == cutter->flow_before || is_hopeless(cutter))
 	{
-		begin_phase(cutter);
-		return;
+		enter(cutter, STAGE_HARVEST);
+		cutter->cut.count = cutter->near_side = 0;
 	}
-	enter(cutter, STAGE_HARVEST);
-	cutter->cut.count = cutter->near_side = 0;
+	else if (++cutter->phases >= MOST_WIDE_PHASES && !cutter->cell.is_narrow &&
+			 cutter->cell.count >= LARGE_CELL)
+	{
+		cutter->cell.is_narrow = true;
+		begin_line(cutter, cutter->line);
+	}
+	else
+		begin_phase(cutter);
 }
 
 /* The last phase found no path. The cut is the points that it entered and could not leave. */
@@ -523,7 +541,8 @@ end_part(Cutter *cutter)
 		order_small_cell(&cutter->mesh, cutter->members + cutter->part_start, count);
 	else
 		VECTOR_PUSH(cutter->memory, cutter->parts,
-					(MeshCell){cutter->cell.first + cutter->part_start, count, cutter->cell.clock});
+					(MeshCell){cutter->cell.first + cutter->part_start, count, cutter->cell.clock,
+							   cutter->cell.is_narrow && count >= LARGE_CELL});
 	cutter->part_start = cutter->queued;
 }
 
@@ -659,6 +678,6 @@ cutters_create(Cutter **cutters, int count, const Mesh *mesh, uint32_t *order, W
 	}
 	if (hubs.count <= MOST_HUBS)
 		cutters[0]->best_cut = hubs;
-	take_cell(cutters[0], (MeshCell){0, mesh->count, 0});
+	take_cell(cutters[0], (MeshCell){.count = mesh->count});
 	begin_split(cutters[0]);
 }

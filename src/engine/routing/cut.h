@@ -16,6 +16,7 @@ typedef struct MeshCell
 	uint32_t first;
 	uint32_t count;
 	uint32_t clock; /* at least each of its points' marks */
+	bool is_narrow; /* it is known to have no bottleneck */
 } MeshCell;
 
 typedef VECTOR(MeshCell) MeshCells;

@@ -207,11 +207,11 @@ static EdgeVector
 list_edges(const Unpacking *unpacking, double distance, Memory *memory)
 {
 	const TreeNode *nodes = unpacking->reader->metric.hierarchy->nodes;
-	EdgeVector path = {0};
+	size_t count = unpacking->legs.count;
+	EdgeVector path = {memory_alloc(memory, count * sizeof(Edge)), 0, count};
 	bool may_circle = false;
 
-	VECTOR_RESERVE(memory, path, unpacking->legs.count);
-	for (uint32_t i = 0; i != NO_LEG; i = unpacking->legs.items[i].next)
+	for (uint32_t i = 0; i < count; i = unpacking->legs.items[i].next)
 	{
 		Leg leg = unpacking->legs.items[i];
 		Edge edge = {nodes[leg.from].vertex, nodes[leg.to].vertex, leg.weight};
