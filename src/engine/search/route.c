@@ -12,7 +12,8 @@
 #define SPANS_AHEAD 16
 #define LISTS_AHEAD 8
 
-static inline void
+/* Unless it is inlined at once, GCC takes it for a function without effect and drops the calls. */
+static inline __attribute__((always_inline)) void
 prefetch_after(const PatchBase *base, VisitVector path, size_t step)
 {
 	const Adjacency *out = &base->sides[FLOW_OUT];
