@@ -46,7 +46,7 @@ count_rows(const ViewDefinition *view, double *groups)
 	const ViewStatus *status = slot != NULL ? view_status_find(slot, view->declared.view) : NULL;
 	double rows = status != NULL && status->state == GRAPH_READY ? (double) status->rows : -1;
 
-	*groups = rows >= 0 ? status->groups : 0;
+	*groups = status != NULL && rows >= 0 ? status->groups : 0;
 	if (slot != NULL)
 		slot_unlock(slot);
 	return rows >= 0 ? rows : guess_from_tables(graph_definition_get(view->declared.graph));

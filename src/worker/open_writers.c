@@ -25,7 +25,9 @@ add_if_unseen(List *xids, TransactionId xid, Snapshot snapshot)
 static List *
 add_writers_of_page(List *xids, Page page, Snapshot snapshot)
 {
-	for (OffsetNumber offset = FirstOffsetNumber; offset <= PageGetMaxOffsetNumber(page); offset++)
+	OffsetNumber last = PageGetMaxOffsetNumber(page);
+
+	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
 	{
 		if (!ItemIdIsNormal(PageGetItemId(page, offset)))
 			continue;

@@ -283,7 +283,7 @@ ask_index(Patch *graph, Memory *memory, Vertex source, Vertex target, VisitVecto
 	if (edges.count == 0)
 		return true;
 	VECTOR_RESERVE(memory, *path, edges.count + 1);
-	path->items[path->count++] = (Visit){source, 0};
+	VECTOR_PUSH(memory, *path, (Visit){source, 0});
 	for (size_t i = 0; i < edges.count; i++)
 		path->items[path->count++] = (Visit){edges.items[i].to, distance += edges.items[i].weight};
 	VECTOR_FREE(memory, edges);
