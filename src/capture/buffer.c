@@ -52,7 +52,8 @@ struct ChangeBuffer
 {
 	ChangeBuffer *next;
 	Oid graph;
-	List *tables; /* the edge tables that were written, even if that was rolled back */
+	List *tables;     /* the edge tables that were written, even if that was rolled back */
+	bool is_replayed; /* standbys can keep the graph */
 	char *changes;
 	size_t capacity;
 	Extent extent;
@@ -119,7 +120,8 @@ hand_over(ChangeBuffer *buffer)
 				   .changes = buffer->changes,
 				   .reload = extent->reload,
 				   .rows_changed = extent->rows_changed,
-				   .start = extent->start};
+				   .start = extent->start,
+				   .is_replayed = buffer->is_replayed};
 	handover_send(&buffer->handover);
 }
 
@@ -169,6 +171,7 @@ buffer_of(const GraphDefinition *graph)
 {
 	ChangeBuffer *buffer = find_or_make_buffer(graph);
 
+	buffer->is_replayed = graph->is_replayed;
 	begin_change(buffer, graph);
 	return buffer;
 }

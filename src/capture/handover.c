@@ -52,7 +52,8 @@ handover_send(Handover *handover)
 {
 	/* First, so that a load which starts capturing after we have looked will see this lock. */
 	committer_announce(handover->table);
-	wal_write_chunk(&handover->chunk, !handover->reload, handover->changes);
+	if (handover->is_replayed)
+		wal_write_chunk(&handover->chunk, !handover->reload, handover->changes);
 	if (!launch_is_possible())
 		return;
 	if (!registry_attach(false))

@@ -14,7 +14,8 @@ typedef struct Handover
 	const char *changes;
 	bool reload; /* instead of the changes */
 	bool rows_changed;
-	bool start; /* a worker is wanted even for a graph that was evicted */
+	bool start;       /* a worker is wanted even for a graph that was evicted */
+	bool is_replayed; /* otherwise no standby has a use for it, as with an unlogged table */
 
 	/* Set by handover_send(). */
 	bool urgent;   /* the queue is filling up */

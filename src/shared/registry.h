@@ -183,7 +183,7 @@ slot_is_drained(const GraphSlot *slot)
 {
 	return slot->state == GRAPH_READY && !slot_needs_load(slot) &&
 		   slot->chunks_seen == slot->chunks_queued &&
-		   (XLogRecPtrIsInvalid(slot->wal_seen) || slot->wal_seen >= replay_position());
+		   (XLogRecPtrIsInvalid(slot->wal_seen) || replay_stands_at(slot->wal_seen));
 }
 
 /* The current version if no writer has been handing over or committing since, and otherwise 0. */

@@ -19,6 +19,12 @@ replay_position(void)
 	return GetCurrentReplayRecPtr(NULL);
 }
 
+bool
+replay_stands_at(XLogRecPtr position)
+{
+	return position >= replay_position() && RecoveryInProgress();
+}
+
 void
 replay_begin_giving_way(void)
 {

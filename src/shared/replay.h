@@ -12,6 +12,9 @@
  */
 extern XLogRecPtr replay_position(void);
 
+/* Whether no snapshot can see more than the WAL up to there holds. False after promotion. */
+extern bool replay_stands_at(XLogRecPtr position);
+
 /* From now on, replay_give_way() is in force in this process. Call it before taking a snapshot. */
 extern void replay_begin_giving_way(void);
 

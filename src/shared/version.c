@@ -14,11 +14,23 @@ xid_widen(TransactionId xid)
 									(int32) (xid - XidFromFullTransactionId(next)));
 }
 
-/* The commit log says "committed" before snapshots do, so only a snapshot may be asked this. */
+/*
+ * The commit log says "committed" before snapshots do, so only a snapshot may be asked this.
+ * XidInMVCCSnapshot() may look into pg_subtrans, and so must not be given a helper's snapshot,
+ * which can be older than any of this process.
+ */
 bool
-xid_ended_in(FullTransactionId xid, Snapshot snapshot)
+xid_ended_in(FullTransactionId full_xid, Snapshot snapshot)
 {
-	return !XidInMVCCSnapshot(XidFromFullTransactionId(xid), snapshot);
+	TransactionId xid = XidFromFullTransactionId(full_xid);
+	SnapshotMark mark = snapshot_mark_borrow(snapshot);
+
+	if (TransactionIdPrecedes(xid, mark.xmin))
+		return true;
+	for (int i = 0; i < mark.count; i++)
+		if (mark.running[i] == xid)
+			return false;
+	return TransactionIdPrecedes(xid, mark.xmax);
 }
 
 const PublishedView *

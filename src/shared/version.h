@@ -78,7 +78,7 @@ undecided_chunk_size(uint32 bytes)
 	return MAXALIGN(sizeof(UndecidedChunk) + bytes);
 }
 
-/* Whether the transaction had ended, one way or the other, when the snapshot was taken. */
+/* Whether the top-level transaction had ended, one way or the other, at the snapshot. */
 extern bool xid_ended_in(FullTransactionId xid, Snapshot snapshot);
 
 /* The full form of an xid that is recent enough to be in a snapshot or to hold a lock. */

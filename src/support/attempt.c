@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "access/xlog.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
@@ -25,6 +26,16 @@ keep_error(Problem *problem, const ErrorData *error)
 	problem->sqlstate = error->sqlerrcode;
 	copy_clipped(problem->message, sizeof problem->message, error->message);
 	copy_clipped(problem->hint, sizeof problem->hint, error->hint);
+}
+
+/* A recovery conflict that came too late for its transaction must not cancel the next. */
+static void
+drop_late_conflict(void)
+{
+	if (!InterruptPending || !RecoveryInProgress())
+		return;
+	QueryCancelPending = false;
+	CHECK_FOR_INTERRUPTS();
 }
 
 bool
@@ -75,6 +86,8 @@ attempt(void (*step)(void *), void *argument, Problem *problem)
 
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
+	if (!nested)
+		drop_late_conflict();
 	if (error == NULL)
 		return true;
 	if (nested && error->sqlerrcode == ERRCODE_QUERY_CANCELED)

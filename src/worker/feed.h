@@ -24,19 +24,19 @@ extern void feed_read(void);
 /* Whether something has come for the graph that its published state does not account for. */
 extern bool feed_has_news(const Resident *resident);
 
-/* For a load: the transaction had written the tables, and the load's snapshot does not see it. */
-extern void feed_note_writer(Resident *resident, TransactionId xid);
+/*
+ * For a load: the transaction had written the tables, and the load's snapshot does not see it.
+ * False if it has committed already, untold, so that another load has to follow.
+ */
+extern bool feed_note_writer(Resident *resident, TransactionId xid);
 
 /* Whether the feed followed the right tables for a load under this fingerprint. */
 extern bool feed_fits(const Resident *resident, uint64 fingerprint);
 
 /*
- * Forgets the transactions that have ended in the snapshot, which was taken before the last
- * feed_read(). False if one of them calls for a load.
+ * For a round that is about to read the catalogs. After promotion it ends the feed, and is false if
+ * that calls for a load.
  */
-extern bool feed_resolve(Resident *resident, Snapshot snapshot);
-
-/* The same for a round that is about to read the catalogs. After promotion it ends the feed. */
 extern bool feed_survey(Resident *resident, Snapshot snapshot);
 
 /* Adds to what backlog_report() tells readers. The caller holds the slot's lock. */

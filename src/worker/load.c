@@ -66,18 +66,19 @@ begin_graph(const ScanHeader *header, void *context)
 	Resident *resident = load->resident;
 	Snapshot snapshot = RestoreSnapshot(scan_header_snapshot(header));
 	Committed included = {DLIST_STATIC_INIT(included.chunks)};
+	bool can_keep_up = feed_fits(resident, header->fingerprint);
 
 	backlog_drain_queue();
 	for (int i = 0; i < header->committer_count; i++)
 		if (resident->feed != NULL)
-			feed_note_writer(resident, XidFromFullTransactionId(header->committers[i].xid));
+			can_keep_up &=
+				feed_note_writer(resident, XidFromFullTransactionId(header->committers[i].xid));
 		else if (!header->committers[i].has_queued ||
 				 !backlog_has(resident, header->committers[i].xid))
 			backlog_add_unknown(resident, header->committers[i].xid);
 	remember_snapshot(resident, snapshot);
 	backlog_resolve(resident, snapshot, &included);
 	committed_free(&included);
-	feed_resolve(resident, snapshot);
 
 	if (!key_type_init(&resident->key, header->key_type, header->collation))
 		elog(ERROR, "the key type of a graph has lost its operators");
@@ -92,7 +93,7 @@ begin_graph(const ScanHeader *header, void *context)
 	load->rows = (KeyedLoad){resident->keyed, show_progress, resident};
 
 	LWLockAcquire(&resident->slot->lock, LW_EXCLUSIVE);
-	resident->slot->reload |= !feed_fits(resident, header->fingerprint);
+	resident->slot->reload |= !can_keep_up;
 	resident->slot->loads++;
 	resident->slot->neglect = NEGLECT_NONE;
 	pg_atomic_write_u64(&resident->slot->loaded_rows, 0);

@@ -27,6 +27,8 @@ typedef struct Round
 	Committed committed;
 	bool loads;
 	bool has_batch;
+	bool expects_unsound_views;
+	bool is_reading_views;
 	Problem problem;
 } Round;
 
@@ -97,8 +99,9 @@ reload_is_requested(const Resident *resident)
  * reload, before it became visible, so we find either when we look afterwards.
  */
 static void
-survey(Round *round)
+survey(void *argument)
 {
+	Round *round = argument;
 	Resident *resident = round->resident;
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
 
@@ -137,7 +140,9 @@ survey(Round *round)
 
 	/* Reading a key may check a domain, and users' code needs a snapshot. */
 	PushActiveSnapshot(GetTransactionSnapshot());
-	views_read_catalog(resident);
+	round->is_reading_views = true;
+	views_read_catalog(resident, round->expects_unsound_views);
+	round->is_reading_views = false;
 	PopActiveSnapshot();
 
 	/* Stored views and watches must stop when the owner loses the right to the table. */
@@ -146,8 +151,9 @@ survey(Round *round)
 }
 
 static void
-apply_batch(Round *round)
+apply_batch(void *argument)
 {
+	Round *round = argument;
 	Resident *resident = round->resident;
 
 	resident->batch = (BatchFigures){.changes = round->committed.changes};
@@ -179,15 +185,35 @@ apply_batch(Round *round)
 				errdetail("It is loaded again. An expression in it may not be immutable."));
 }
 
-static void
-follow_changes(void *argument)
+static bool
+is_recovery_conflict(const Problem *problem)
 {
-	Round *round = argument;
+	return RecoveryInProgress() && (problem->sqlstate == ERRCODE_T_R_SERIALIZATION_FAILURE ||
+									problem->sqlstate == ERRCODE_T_R_DEADLOCK_DETECTED);
+}
 
-	survey(round);
-	InvalidateCatalogSnapshot(); /* it would hold up vacuum and replay */
-	if (round->outcome == OUTCOME_CURRENT && !round->loads)
-		apply_batch(round);
+/*
+ * Replay waits for the whole transaction of a snapshot that is in its way, or cancels it. So the
+ * survey has one of its own, and is done again if canceled, adding to what it had found. In a
+ * subtransaction the conflict would end the worker, so a standby uses none until a view needs it.
+ */
+static bool
+follow_changes(Round *round)
+{
+	round->expects_unsound_views = !RecoveryInProgress();
+	while (!attempt(survey, round, &round->problem))
+	{
+		if (!is_recovery_conflict(&round->problem))
+		{
+			if (round->expects_unsound_views || !round->is_reading_views)
+				return false;
+			round->expects_unsound_views = true;
+		}
+		round->is_reading_views = false;
+		round->resident->catalog_generation = 0;
+	}
+	return round->outcome != OUTCOME_CURRENT || round->loads ||
+		   attempt(apply_batch, round, &round->problem);
 }
 
 /* The views that this round has chosen will count as computed in its version. */
@@ -245,8 +271,7 @@ load(Round *round)
 	pgstat_report_activity(STATE_IDLE, NULL);
 }
 
-/* Without a feed each write calls for a load, so a standby loads unasked only what is being read.
- */
+/* Without a feed each write calls for a load, so a standby loads unasked only what is read. */
 static bool
 is_worth_loading(const Round *round)
 {
@@ -256,22 +281,17 @@ is_worth_loading(const Round *round)
 		   pg_atomic_read_u64(&resident->slot->last_read) != resident->read_before_load;
 }
 
-static bool
-has_given_way_to_replay(const Round *round)
-{
-	return round->outcome == OUTCOME_FAILED && RecoveryInProgress() &&
-		   (round->problem.sqlstate == ERRCODE_T_R_SERIALIZATION_FAILURE ||
-			round->problem.sqlstate == ERRCODE_T_R_DEADLOCK_DETECTED);
-}
-
-/* The round is left unfinished. It is due again at once if a reader waits, or else when one does.
- */
+/* Unloads it until it is read. A reader who is still waiting draws another ticket. */
 static bool
 put_off(Round *round)
 {
-	resident_unload(round->resident);
-	round->resident->retry = (Retry){0};
+	Resident *resident = round->resident;
+
+	resident_unload(resident);
+	resident->retry = (Retry){0};
+	resident->read_before_load = pg_atomic_read_u64(&resident->slot->last_read);
 	round->outcome = OUTCOME_CURRENT;
+	publish_outcome(resident, round->ticket, OUTCOME_CURRENT, NULL);
 	return true;
 }
 
@@ -280,11 +300,11 @@ static bool
 advance(Round *round)
 {
 	Resident *resident = round->resident;
-	bool followed = attempt(follow_changes, round, &round->problem);
+	bool followed = follow_changes(round);
 
 	committed_free(&round->committed);
 	if (!followed)
-		return false;
+		return is_recovery_conflict(&round->problem) && put_off(round);
 	if (round->outcome != OUTCOME_CURRENT)
 		return true;
 
@@ -311,7 +331,7 @@ advance(Round *round)
 		resident->retry.at = GetCurrentTimestamp();
 		return true;
 	}
-	if (has_given_way_to_replay(round))
+	if (round->outcome == OUTCOME_FAILED && is_recovery_conflict(&round->problem))
 		return put_off(round);
 	if (round->outcome != OUTCOME_CURRENT)
 		return round->outcome != OUTCOME_FAILED;

@@ -151,7 +151,7 @@ look_up(void *argument)
 
 /* A view that is unsound or forged is left out, and whoever reads it gets the reason. */
 static List *
-sound_definitions(Oid graph, bool *all_sound)
+sound_definitions(Oid graph, bool expects_unsound, bool *all_sound)
 {
 	List *definitions = NIL;
 	ListCell *cell;
@@ -160,7 +160,10 @@ sound_definitions(Oid graph, bool *all_sound)
 	{
 		DefinitionLookup lookup = {lfirst_oid(cell)};
 
-		*all_sound &= attempt(look_up, &lookup, NULL);
+		if (expects_unsound)
+			*all_sound &= attempt(look_up, &lookup, NULL);
+		else
+			look_up(&lookup);
 		if (lookup.definition != NULL && lookup.definition->declared.graph == graph &&
 			!view_is_primary_only(lookup.definition))
 			definitions = lappend(definitions, unconstify(ViewDefinition *, lookup.definition));
@@ -186,11 +189,11 @@ find_view(const Resident *resident, const ViewDefinition *definition)
 }
 
 void
-views_read_catalog(Resident *resident)
+views_read_catalog(Resident *resident, bool expects_unsound)
 {
 	bool follows = !RecoveryInProgress();
 	bool all_sound = true;
-	List *definitions = sound_definitions(resident->oid, &all_sound);
+	List *definitions = sound_definitions(resident->oid, expects_unsound, &all_sound);
 	ListCell *cell;
 
 	/* First, since a graph that is followed is tried again if what comes next fails. */

@@ -6,8 +6,11 @@
 
 #include "worker/resident.h"
 
-/* Brings the list in line with the catalogs. In a transaction. */
-extern void views_read_catalog(Resident *resident);
+/*
+ * Brings the list in line with the catalogs. In a transaction. A view that is unsound raises an
+ * error unless that is expected, which takes a subtransaction for each view.
+ */
+extern void views_read_catalog(Resident *resident, bool expects_unsound);
 
 /* Picks more views to compute: the new ones, and the failed that are worth a try. True if any. */
 extern bool views_choose(Resident *resident);

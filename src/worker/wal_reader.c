@@ -49,9 +49,8 @@ read_page(XLogReaderState *state, XLogRecPtr page, int wanted, XLogRecPtr record
 			   : -1;
 }
 
-/* The record that is being replayed is read too, so that a commit's is always seen. */
-void
-wal_reader_skip(void)
+static void
+drop_reader(void)
 {
 	if (context == NULL)
 		context = AllocSetContextCreate(TopMemoryContext, "incgraph WAL", ALLOCSET_DEFAULT_SIZES);
@@ -59,7 +58,24 @@ wal_reader_skip(void)
 		close_segment(reader);
 	reader = NULL;
 	MemoryContextReset(context);
+}
+
+/* The record that is being replayed is read too, so that a commit's is always seen. */
+void
+wal_reader_skip(void)
+{
+	drop_reader();
 	position = GetXLogReplayRecPtr(&timeline);
+}
+
+/* A record that ends with its page is followed by the next page's header. */
+static XLogRecPtr
+start_of_record_after(XLogRecPtr end)
+{
+	if (end % XLOG_BLCKSZ != 0)
+		return end;
+	return end +
+		   (XLogSegmentOffset(end, wal_segment_size) == 0 ? SizeOfXLogLongPHD : SizeOfXLogShortPHD);
 }
 
 static bool
@@ -74,13 +90,21 @@ read_record(void)
 			wal_segment_size, NULL,
 			XL_ROUTINE(.page_read = read_page, .segment_close = close_segment), NULL);
 		if (reader != NULL)
-			XLogBeginRead(reader, position);
+			XLogBeginRead(reader, start_of_record_after(position));
 	}
 
 	bool is_read = reader != NULL && XLogReadRecord(reader, &error) != NULL;
 
 	MemoryContextSwitchTo(caller);
 	return is_read;
+}
+
+/* A segment from the archive replaces the part of it that was streamed, which may be open here. */
+static bool
+read_record_afresh(void)
+{
+	drop_reader();
+	return read_record();
 }
 
 bool
@@ -90,7 +114,7 @@ wal_reader_read(void (*visit)(XLogReaderState *record))
 
 	for (limit = GetCurrentReplayRecPtr(&current); position < limit; position = reader->EndRecPtr)
 	{
-		if (current != timeline || !read_record())
+		if (current != timeline || !(read_record() || read_record_afresh()))
 		{
 			wal_reader_skip();
 			return false;
