@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "lib/ilist.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -16,6 +17,9 @@
 
 /* Of each of the two queues. A longer message passes in pieces. */
 #define QUEUE_BYTES ((size_t) 256 * 1024)
+
+/* How often one that waits for the worker to take a reply looks whether it holds replay up. */
+#define LOOK_AT_REPLAY_MS 20
 
 struct Helper
 {
@@ -145,11 +149,26 @@ helper_stop(Helper *helper, bool is_idle)
 	MemoryContextDelete(helper->context);
 }
 
+/* Nothing can follow a reply that an error has cut short. */
 void
 helper_reply(const void *bytes, Size size)
 {
-	if (shm_mq_send(own_replies, size, bytes, false, true) != SHM_MQ_SUCCESS)
+	static bool is_sending;
+	shm_mq_result result;
+
+	if (is_sending)
 		proc_exit(0);
+	is_sending = true;
+	while ((result = shm_mq_send(own_replies, size, bytes, true, true)) == SHM_MQ_WOULD_BLOCK)
+	{
+		process_sleep(LOOK_AT_REPLAY_MS);
+		CHECK_FOR_INTERRUPTS();
+		if (IsTransactionState())
+			replay_give_way();
+	}
+	if (result != SHM_MQ_SUCCESS)
+		proc_exit(0);
+	is_sending = false;
 }
 
 static void

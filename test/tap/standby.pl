@@ -16,7 +16,7 @@ sql($primary, q{
 	SELECT incgraph.create_view('kept', 'g', 'sssp', '{"source": 1}', stored => true);
 	SELECT incgraph.create_view('color', 'g', 'coloring', stored => true);
 	BEGIN; SAVEPOINT s; UPDATE edge SET weight = 2 WHERE source = 2; RELEASE s; PREPARE TRANSACTION 'early'});
-my $near = start_standby('near', $primary, 'max_standby_streaming_delay = -1');
+my $near = start_standby('near', $primary, 'max_standby_streaming_delay = -1', 'incgraph.max_workers = 1');
 my $far = start_standby('far', $near);
 
 sub replay
@@ -110,6 +110,21 @@ sql($near, "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE query LIKE
 sql($primary, 'TRUNCATE long');
 replay();
 is(shared($near, "SELECT incgraph.reaches('slow', 1, 1)"), 'f', 'it gives way to replay');
+
+sql($primary, "INSERT INTO long SELECT v, v FROM generate_series(1, 60000) v; SELECT incgraph.reload('slow')");
+replay();
+shared($near, $TO_3);
+$reader->query_until(qr/go/, "\\echo go\nSELECT incgraph.sync('slow');\n");
+wait_until($near, "count(*) > 0 FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND backend_type = 'incgraph helper'", 'a helper scans');
+sql($near, "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE query LIKE 'SELECT incgraph.sync%'");
+$worker = sql($near, 'SELECT DISTINCT worker_pid FROM incgraph.graphs WHERE worker_pid IS NOT NULL');
+kill 'STOP', $worker;
+$holder->query_safe('SELECT pg_advisory_unlock(1)');
+wait_until($near, "count(*) > 0 FROM pg_stat_activity WHERE wait_event = 'Extension' AND backend_type = 'incgraph helper'", 'and waits for a busy worker');
+sql($primary, 'TRUNCATE long');
+replay();
+kill 'CONT', $worker;
+is(shared($near, "SELECT incgraph.reaches('slow', 1, 1)"), 'f', 'it gives way even then');
 $_->quit for $holder, $reader;
 
 expect(set(1), 2, 'no load', 'before promotion');

@@ -89,6 +89,10 @@ sql($primary, 'DELETE FROM later; DELETE FROM ferry');
 sql($primary, join ';', map { set($_) . '; UPDATE other SET n = n + 1; VACUUM (TRUNCATE false) other' } 1 .. 200);
 expect(201, 'no load', 'recovery conflicts cost no graph');
 
+sql($primary, q{CREATE FOREIGN TABLE unsound (vertex int, component int,
+	CHECK (incgraph.view_definition('g'::regclass, 'nonsense'::text, '{}'))) SERVER incgraph});
+expect(201, 'no load', 'nor does an unsound view');
+
 sql($primary, q{CREATE UNLOGGED TABLE fleeting (source text, target text); SELECT incgraph.create_graph('unlogged', 'fleeting')});
 is(sql($primary, q{SELECT pg_current_wal_insert_lsn() AS before \gset
 	INSERT INTO fleeting SELECT md5(v::text), md5(v::text) FROM generate_series(1, 2000) v;
