@@ -110,7 +110,7 @@ my $is_loading = "count(*) > 0 FROM pg_stat_activity WHERE wait_event = 'PgSleep
 $reader->query_until(qr/go/, "\\echo go\nSELECT incgraph.sync('slow');\n");
 wait_until($standby, $is_loading, 'a slow load runs');
 sql($standby, "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE query LIKE 'SELECT incgraph.sync%'");
-sql($primary, 'UPDATE other SET n = 0; VACUUM (TRUNCATE false) other');
+sql($primary, 'BEGIN; LOCK long; COMMIT');
 wait_until($standby, "state = 'unloaded' FROM incgraph.graphs WHERE graph = 'slow'::regclass",
 	'it gives way, and is not tried again for a reader who has left');
 $reader->quit;
