@@ -85,7 +85,8 @@ test_most_reliable_path(void)
 	const Algorithm *algorithm = paths_algorithm(&reliable_program);
 	World *world = world_create(true, 1);
 
-	EXPECT(algorithm->has_paths && algorithm->column_count == 3 && algorithm->option_count == 2);
+	EXPECT(algorithm->has_paths && algorithm->column_count == 3 && algorithm->option_count == 3);
+	EXPECT(algorithm->variants[0].algorithm->pairs != NULL);
 	EXPECT(strcmp(algorithm->columns[1].name, "value") == 0);
 	table_insert(world->table, 1, 2, 3);
 	table_insert(world->table, 2, 3, 3);
