@@ -36,6 +36,8 @@ struct PairCursor
 	PairSearch *search;
 	VertexVector ids[2]; /* of the query's keys, or of the roots */
 	bool has_ids;
+	Vertex last_root; /* within one fetch, or NO_VERTEX */
+	Datum last_root_key;
 
 	PairQuery query;
 	Flow flow;   /* the given end; if both are, the one that changes least often */
@@ -92,18 +94,26 @@ find_ids(PairCursor *cursor, Patch *graph, KeyReader *keys, KeyList list, Vertex
 	}
 }
 
+/* The end that is searched from seldom changes, and its key would lie on another page. */
 static void
 add_row(PairCursor *cursor, KeyReader *keys, Pair pair)
 {
-	VECTOR_PUSH(cursor->memory, cursor->rows,
-				(PairRow){{key_reader_key(keys, pair.ends[0]), key_reader_key(keys, pair.ends[1])},
-						  pair.value});
+	Flow flow = cursor->flow;
+	PairRow row = {.value = pair.value};
+
+	if (pair.ends[flow] != cursor->last_root)
+		cursor->last_root_key = key_reader_key(keys, pair.ends[flow]);
+	cursor->last_root = pair.ends[flow];
+	row.ends[flow] = cursor->last_root_key;
+	row.ends[!flow] = key_reader_key(keys, pair.ends[!flow]);
+	VECTOR_PUSH(cursor->memory, cursor->rows, row);
 }
 
 /* True if the ids have to be found. */
 static bool
 prepare(PairCursor *cursor, Patch *graph)
 {
+	cursor->last_root = NO_VERTEX;
 	if (pairs_prepare(&cursor->search, graph, cursor->memory, cursor->algorithm, &cursor->options))
 		cursor->has_ids = false;
 	return !cursor->has_ids;

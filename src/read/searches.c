@@ -30,7 +30,7 @@ typedef struct SearchCall
 {
 	FunctionCallInfo fcinfo;
 	Search search;
-	void (*form_row)(const struct SearchCall *call, KeyReader *keys, size_t row, Datum *values,
+	void (*form_row)(const struct SearchCall *call, Datum vertex, size_t row, Datum *values,
 					 bool *nulls);
 
 	int key_count;
@@ -112,27 +112,24 @@ find_neighbors(Patch *graph, KeyReader *keys, void *context)
 
 #define MOST_COLUMNS 5
 
-static Datum
-vertex_value(const SearchCall *call, KeyReader *keys, Vertex vertex)
-{
-	return key_to_value(&keys->type, key_reader_key(keys, vertex), call_vertex_type(call->fcinfo));
-}
+/* The keys of so many rows are looked up together, so that their cache misses overlap. */
+#define ROWS_TOGETHER 64
 
 static void
-form_path_row(const SearchCall *call, KeyReader *keys, size_t row, Datum *values, bool *nulls)
+form_path_row(const SearchCall *call, Datum vertex, size_t row, Datum *values, bool *nulls)
 {
 	values[0] = Int32GetDatum((int32) row);
-	values[1] = vertex_value(call, keys, call->visits.items[row].vertex);
+	values[1] = vertex;
 	values[2] = Float8GetDatum(call->visits.items[row].distance);
 }
 
 static void
-form_route_row(const SearchCall *call, KeyReader *keys, size_t row, Datum *values, bool *nulls)
+form_route_row(const SearchCall *call, Datum vertex, size_t row, Datum *values, bool *nulls)
 {
 	const RouteStep *step = &call->route.items[row];
 
 	values[0] = Int32GetDatum((int32) row);
-	values[1] = vertex_value(call, keys, step->vertex);
+	values[1] = vertex;
 	values[2] = Int64GetDatum(step->edge.value);
 	nulls[2] = !step->edge.is_set;
 	values[3] = Float8GetDatum(step->weight);
@@ -141,9 +138,9 @@ form_route_row(const SearchCall *call, KeyReader *keys, size_t row, Datum *value
 }
 
 static void
-form_neighbor_row(const SearchCall *call, KeyReader *keys, size_t row, Datum *values, bool *nulls)
+form_neighbor_row(const SearchCall *call, Datum vertex, size_t row, Datum *values, bool *nulls)
 {
-	values[0] = vertex_value(call, keys, call->visits.items[row].vertex);
+	values[0] = vertex;
 	values[1] = Int32GetDatum((int32) call->visits.items[row].distance);
 }
 
@@ -156,12 +153,24 @@ put_rows(const SearchCall *call, KeyReader *keys)
 	MemoryContext caller = MemoryContextSwitchTo(scratch);
 	Datum values[MOST_COLUMNS];
 	bool nulls[MOST_COLUMNS] = {0};
+	Datum found[ROWS_TOGETHER];
+	Oid type = call_vertex_type(call->fcinfo);
 
-	for (size_t row = 0; row < call->rows; row++)
+	for (size_t first = 0; first < call->rows; first += ROWS_TOGETHER)
 	{
+		size_t end = Min(first + ROWS_TOGETHER, call->rows);
+
 		CHECK_FOR_INTERRUPTS();
-		call->form_row(call, keys, row, values, nulls);
-		tuplestore_putvalues(set->setResult, set->setDesc, values, nulls);
+		for (size_t row = first; row < end; row++)
+			found[row - first] = key_reader_key(keys, call->form_row == form_route_row
+														  ? call->route.items[row].vertex
+														  : call->visits.items[row].vertex);
+		for (size_t row = first; row < end; row++)
+		{
+			call->form_row(call, key_to_value(&keys->type, found[row - first], type), row, values,
+						   nulls);
+			tuplestore_putvalues(set->setResult, set->setDesc, values, nulls);
+		}
 		MemoryContextReset(scratch);
 	}
 	MemoryContextSwitchTo(caller);
@@ -192,7 +201,7 @@ run_search(SearchCall *call)
 	Oid graph = definition->graph;
 	KeyType key = definition->key;
 
-	InitMaterializedSRF(fcinfo, 0);
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	call->keys = palloc(call->key_count * sizeof(Datum));
 	for (int i = 0; i < call->key_count; i++)
 	{
@@ -249,7 +258,7 @@ incgraph_view_route(PG_FUNCTION_ARGS)
 				errmsg("view \"%s\" of %s has no routes", relation_name(view->declared.view),
 					   view->algorithm->name),
 				errhint("Use a view of sssp that has a source, or route(graph, source, target)."));
-	InitMaterializedSRF(fcinfo, 0);
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
 	read_view_path(&call, view);
 	if (call.key_count > 0)
 		search_and_put_rows(&call, view->declared.graph);
